@@ -1,0 +1,1 @@
+"""Settings, presets and the demo's data."""

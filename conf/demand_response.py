@@ -1,0 +1,7 @@
+"""How customers answer prices."""
+
+from .base import SettingsGroup
+
+
+class DemandResponseSettings(SettingsGroup):
+    """How customers answer prices."""

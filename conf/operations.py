@@ -1,0 +1,7 @@
+"""Schedules, servers and retraining."""
+
+from .base import SettingsGroup
+
+
+class OperationsSettings(SettingsGroup):
+    """Schedules, servers and retraining."""

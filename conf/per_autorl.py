@@ -1,0 +1,7 @@
+"""The training and tuning budget of PER-AutoRL."""
+
+from .base import SettingsGroup
+
+
+class PerAutoRLSettings(SettingsGroup):
+    """The training and tuning budget of PER-AutoRL."""

@@ -1,0 +1,1 @@
+"""Day-ahead forecasters of load, wind and PV."""

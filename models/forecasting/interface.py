@@ -1,0 +1,56 @@
+"""What every forecaster takes and gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, ClassVar
+
+from ...conf.settings import Settings
+from ..clock import Floats, SiteClock
+from ..progress import Progress, ignore_progress
+from ..site_data import Target
+
+if TYPE_CHECKING:
+    from optuna.storages import BaseStorage
+
+
+@dataclass(frozen=True)
+class Training:
+    """The days that a forecaster may learn from. Later days calibrate and test it."""
+
+    train_days: Sequence[date]
+    validation_days: Sequence[date]
+    """Days after `train_days`, for tuning and early stopping."""
+    study_storage: "BaseStorage | None" = None
+    """Where Optuna keeps trials, so that tuning can resume; in memory if None."""
+    progress: Progress = ignore_progress
+
+
+class Forecaster(ABC):
+    """Forecasts the 24 clock hours of a day from what was known at that day's issue time."""
+
+    name: ClassVar[str]
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.clock = SiteClock(settings.timezone, settings.issue_hour)
+
+    @abstractmethod
+    def fit(self, target: Target, training: Training) -> None:
+        """Learn from the training's days."""
+
+    @abstractmethod
+    def predict(self, target: Target, days: Sequence[date]) -> Floats:
+        """Forecasts, days by 24 clock hours, in the target's unit; NaN where inputs are missing.
+
+        Inputs come from `Timeline.as_of` at each day's own issue time.
+        """
+
+    @abstractmethod
+    def dump_state(self) -> dict[str, bytes]:
+        """What `fit` learnt, by file name: safetensors, JSON or a library's text format."""
+
+    @abstractmethod
+    def load_state(self, files: Mapping[str, bytes]) -> None:
+        """The inverse of `dump_state`."""

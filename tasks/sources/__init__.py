@@ -1,0 +1,1 @@
+"""Providers' files and services, and users' own files."""
