@@ -1,7 +1,104 @@
 """Which forecasters compete, and on which days."""
 
+from importlib.resources import files
+from typing import Literal, Self, get_args
+
+from pydantic import Field, field_validator, model_validator
+
 from .base import SettingsGroup
+
+ModelName = Literal[
+    "seasonal_naive",
+    "operator",
+    "linear",
+    "ridge",
+    "kernel_ridge",
+    "lightgbm",
+    "per_autorl",
+    "per_autorl_rich",
+    "arima",
+    "lstm",
+    "rdpg",
+    "multi_step",
+    "ensemble",
+]
+MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
 
 
 class ForecastSettings(SettingsGroup):
     """Which forecasters compete, and on which days."""
+
+    models: tuple[ModelName, ...] = Field(
+        default=(
+            "seasonal_naive",
+            "operator",
+            "linear",
+            "ridge",
+            "kernel_ridge",
+            "lightgbm",
+            "per_autorl",
+            "ensemble",
+        ),
+        min_length=1,
+    )
+    """The candidates for champion. `operator` runs only for a target with an operator's forecast;
+    `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm`, `rdpg` and `multi_step` are
+    slow and run only when listed."""
+    validation_days: int = Field(default=365, ge=7, le=1830)
+    """Most days kept for tuning and for the ensemble's weights; at most a quarter of the history."""
+    calibration_days: int = Field(default=120, ge=14, le=1830)
+    """Most days kept for choosing the champion and for its first error fit; at most a quarter of
+    the history."""
+    comparison_days: int = Field(default=14, ge=3, le=90)
+    """The newest days, which a new model never learns from, so that it can be compared with the
+    champion; at most a third of the calibration days."""
+    history_days: int = Field(default=2200, ge=56, le=11000)
+    """Only this many of the newest known days are learnt from."""
+    refit_every_days: int = Field(default=91, ge=1, le=3660)
+    """Days between the origins of a backtest, at each of which the champion learns again."""
+    late_hours: int = Field(default=2, ge=0, le=48)
+    """Data may be this many hours older than usual before a fallback model takes over."""
+    gap_hours: int = Field(default=6, ge=0, le=23)
+    """This many of the last 24 hours may be missing before a fallback model takes over."""
+    stuck_hours: int = Field(default=6, ge=3, le=168)
+    """A meter that repeats one value for this many hours is stuck, unless such runs are usual for
+    it. Idle wind, PV at night and a plant at full output are not stuck."""
+    holiday_country: str | None = Field(default=None, pattern=r"^([A-Z]{2}|none)$")
+    """Whose public holidays count: an ISO code such as `US`, or `none`. By default, the country
+    of the site's time zone."""
+    holiday_subdivision: str | None = None
+    """A state or region with holidays of its own, such as `NY`. Needs `holiday_country`."""
+
+    @field_validator("models")
+    @classmethod
+    def _check_models(cls, models: tuple[ModelName, ...]) -> tuple[ModelName, ...]:
+        if set(models) == {"ensemble"}:
+            return ("ridge", "kernel_ridge", "lightgbm", "ensemble")
+        return tuple(dict.fromkeys(models))
+
+    @model_validator(mode="after")
+    def _check_holidays(self) -> Self:
+        country, subdivision = self.holiday_country, self.holiday_subdivision
+        if country is None or country == "none":
+            if subdivision is not None:
+                raise ValueError("holiday_subdivision needs a holiday_country, such as US")
+            return self
+        import holidays  # slow to import, and seldom needed here
+
+        try:
+            holidays.country_holidays(country, subdiv=subdivision)
+        except NotImplementedError as error:
+            raise ValueError(
+                f"no holidays are known ({error}); mend holiday_country or holiday_subdivision"
+            ) from error
+        return self
+
+    def country_of_holidays(self, timezone: str) -> str | None:
+        """The country whose holidays count at a site in `timezone`, if any."""
+        if self.holiday_country is not None:
+            return None if self.holiday_country == "none" else self.holiday_country
+        if timezone.startswith("US/"):
+            return "US"
+        table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
+        rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
+        return next((row[0] for row in rows if row[2] == timezone), None)

@@ -38,7 +38,14 @@ class Forecaster(ABC):
 
     @abstractmethod
     def fit(self, target: Target, training: Training) -> None:
-        """Learn from the training's days."""
+        """Learn from the training days; the validation days only tune and stop the learning."""
+
+    def refit(self, target: Target, days: Sequence[date]) -> "Forecaster":
+        """A new forecaster that has learnt from `days`, with the choices that `fit` made.
+
+        This one is left as it is. A forecaster that cannot learn again returns itself.
+        """
+        return self
 
     @abstractmethod
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
