@@ -45,7 +45,7 @@ class ForecastSettings(SettingsGroup):
     `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm`, `rdpg` and `multi_step` are
     slow and run only when listed."""
     validation_days: int = Field(default=365, ge=7, le=1830)
-    """Most days kept for tuning and for the ensemble's weights; at most a quarter of the history."""
+    """Most days kept for tuning and the ensemble's weights; at most a quarter of the history."""
     calibration_days: int = Field(default=120, ge=14, le=1830)
     """Most days kept for choosing the champion and for its first error fit; at most a quarter of
     the history."""

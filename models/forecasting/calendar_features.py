@@ -46,7 +46,7 @@ def working_day_features(settings: Settings, days: Sequence[date]) -> dict[str, 
         "is_minor_holiday": is_in(minor, 0) * is_weekday,
         "is_holiday_eve": is_in(major, -1) * is_weekday,
         "is_bridge_day": is_in(major, 1) * (weekday == 4) + is_in(major, -1) * (weekday == 0),
-        "is_year_end": (is_year_end & is_weekday).astype(float),
+        "is_year_end": 1.0 * is_year_end * is_weekday,
         "was_minor_holiday": is_in(minor, 1),
         **{f"was_holiday_{back}_days_ago": is_in(major_weekdays, back) for back in (1, 2, 7)},
     }
