@@ -1,0 +1,91 @@
+"""The out-of-sample errors that each day's forecast may learn from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...conf.settings import Settings
+from ..clock import Floats, SiteClock
+from ..timeline import Timeline
+
+Indices = NDArray[np.int64]
+
+
+class ForecastRecord(Protocol):
+    """Out-of-sample forecasts of one series, such as `forecasting.day_ahead.Forecasts`."""
+
+    @property
+    def days(self) -> Sequence[date]: ...
+
+    @property
+    def values(self) -> Floats:
+        """Days by 24 clock hours."""
+        ...
+
+    @property
+    def actual(self) -> Floats:
+        """Days by 24 clock hours; an hour that is NaN here teaches nothing."""
+        ...
+
+    @property
+    def band_scale(self) -> Floats:
+        """For each day, how much larger than usual its errors are expected to be."""
+        ...
+
+
+def align(record: ForecastRecord, days: Sequence[date]) -> tuple[Floats, Floats, Floats]:
+    """The record's values, actuals and band scales on `days`, which include its own."""
+    row_of = {day: row for row, day in enumerate(days)}
+    rows = [row_of[day] for day in record.days]
+    values, actual = np.full((2, len(days), 24), np.nan)
+    band_scale = np.ones(len(days))
+    values[rows], actual[rows], band_scale[rows] = record.values, record.actual, record.band_scale
+    return values, actual, band_scale
+
+
+def look_back(values: NDArray[Any], length: int, missing: object) -> NDArray[Any]:
+    """From days by hours to days by hours by age, where age 0 is the day before."""
+    padded = np.vstack([np.full((length, values.shape[1]), missing, values.dtype), values[:-1]])
+    return np.ascontiguousarray(sliding_window_view(padded, length, axis=0)[..., ::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """For each day, the days before it as they were known at its issue time.
+
+    Both arrays are days by 24 clock hours by age. NaN is unknown.
+    """
+
+    forecasts: Floats
+    actuals: Floats
+
+    @classmethod
+    def collect(
+        cls, history: Timeline, forecast: Floats, days: Sequence[date], settings: Settings
+    ) -> "Windows":
+        clock = SiteClock(settings.timezone, settings.issue_hour)
+        length = settings.uncertainty.window_days
+        grid = np.where(np.isfinite(forecast), clock.grid(days), np.datetime64("NaT", "us"))
+        moments = clock.issue_times(days)[:, None, None]
+        actuals = history.as_of(look_back(grid, length, "NaT"), moments)
+        return cls(look_back(forecast, length, np.nan), actuals)
+
+    @property
+    def errors(self) -> Floats:
+        return self.forecasts - self.actuals
+
+    def first_news(self) -> tuple[Floats, Indices]:
+        """Days by 24: each hour's actual as first seen, and the index of the day that saw it."""
+        day_count, _, length = self.actuals.shape
+        actual, seen_on = np.full((day_count, 24), np.nan), np.full((day_count, 24), day_count)
+        for wait in range(min(length, day_count - 1), 0, -1):
+            seen = self.actuals[wait:, :, wait - 1]
+            is_seen = np.isfinite(seen)
+            np.copyto(actual[:-wait], seen, where=is_seen)
+            np.copyto(seen_on[:-wait], np.arange(wait, day_count)[:, None], where=is_seen)
+        return actual, seen_on
