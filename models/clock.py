@@ -49,7 +49,7 @@ class SiteClock:
         return moment.astimezone(ZoneInfo(self.timezone)).date()
 
     def hours(self, days: Sequence[date]) -> pl.DataFrame:
-        """The real hours of distinct `days` in time order: `time_utc`, `day`, `hour`, `day_index`."""
+        """The real hours of distinct `days`, in order: `time_utc`, `day`, `hour`, `day_index`."""
         wanted = pl.DataFrame({"day": list(days)}, {"day": pl.Date}).with_row_index("day_index")
         first, last = min(days, default=date(2000, 1, 1)), max(days, default=date(2000, 1, 1))
         start = datetime.combine(first - timedelta(days=1), time(), UTC)
@@ -63,7 +63,7 @@ class SiteClock:
         )
 
     def grid(self, days: Sequence[date]) -> Times:
-        """UTC starts, days by 24 clock hours: NaT for a skipped hour, the first of a repeated one."""
+        """UTC starts, days by 24 clock hours: NaT for a skipped hour, the first if repeated."""
         hours = self.hours(days).unique(["day", "hour"], keep="first")
         grid = np.full((len(days), 24), np.datetime64("NaT", "us"))
         grid[hours["day_index"].to_numpy(), hours["hour"].to_numpy()] = hours["time_utc"].to_numpy()

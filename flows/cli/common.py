@@ -1,0 +1,82 @@
+"""What all commands share: options, logging, and a standard output that holds only the result."""
+
+import logging
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...conf.errors import InputError
+
+if TYPE_CHECKING:
+    from ...tasks.workspace import Workspace
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--config",
+        metavar="FILE",
+        help="Settings file or preset name. Default: gridmorrow.yaml in the home, if it is there.",
+    ),
+]
+HomeOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--home",
+        metavar="DIR",
+        help="Where runs write. Default: GRIDMORROW_HOME, else the current folder.",
+    ),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def parse_day(text: str | None, option: str = "--date") -> date | None:
+    if text is None:
+        return None
+    try:
+        return date.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{option} {text!r} is not a day. Write it like 2019-11-03.") from None
+
+
+class _StderrHandler(logging.Handler):
+    """Looks standard error up for each line, as a progress bar swaps it while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Send our log, and whatever a library prints, to standard error."""
+    logger, handler = logging.getLogger("gridmorrow"), _StderrHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+@contextmanager
+def prefect_session(workspace: "Workspace") -> Iterator[None]:
+    """`working`, with a Prefect server. Import the flow inside: Prefect is set up on import."""
+    from ..prefect_server import connected
+
+    with working(), connected(workspace):
+        yield
+
+
+def finish(summary: Mapping[str, Any], text: str, as_json: bool, exit_code: int = 0) -> None:
+    """Print the result for a person or a program, and end the command."""
+    from ...tasks.files import json_text
+
+    typer.echo(json_text(summary) if as_json else text.rstrip("\n") + "\n", nl=False)
+    if exit_code:
+        raise typer.Exit(exit_code)

@@ -1,0 +1,115 @@
+"""The Prefect server that a command talks to. Import Prefect only after entering `connected`."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..conf.errors import GridmorrowError
+from ..tasks.files import locked
+from ..tasks.workspace import Workspace
+from .servers import LOOPBACK, Server, free_port, is_healthy, running
+
+_DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_LOGGING_EXTRA_LOGGERS": "gridmorrow",
+    "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
+    # Tracebacks go to the run's log in the UI; the terminal gets the plain message.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+}
+# A temporary server only records runs. It must not start the deployments that `serve` left behind.
+_TEMPORARY = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    **{
+        f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
+        for service in ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS")
+    },
+}
+
+
+def configure(prefect_dir: Path) -> None:
+    """Keep Prefect's home inside ours and its telemetry off, unless the user says otherwise."""
+    for name, value in {**_DEFAULTS, "PREFECT_HOME": str(prefect_dir)}.items():
+        os.environ.setdefault(name, value)
+
+
+def api_url(port: int) -> str:
+    return f"http://{LOOPBACK}:{port}/api"
+
+
+def served_marker(prefect_dir: Path) -> Path:
+    """The file in which a running `serve` leaves its API address."""
+    return prefect_dir / "served_api_url"
+
+
+@contextmanager
+def started(prefect_dir: Path, port: int, *, is_temporary: bool) -> Iterator[Server]:
+    """A Prefect server on the home's database, named in `PREFECT_API_URL` while it runs."""
+    command = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    options = ["--host", LOOPBACK, "--port", str(port), "--log-level", "warning"]
+    environment = {
+        "PREFECT_API_URL": api_url(port),
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(prefect_dir / "ui"),
+        **(_TEMPORARY if is_temporary else {}),
+    }
+    with ExitStack() as stack:
+        # Two first runs would otherwise both create the database's tables.
+        with locked(prefect_dir / "start"):
+            server = stack.enter_context(
+                running(
+                    "Prefect server", command + options, environment, prefect_dir / "server.log"
+                )
+            )
+            server.wait_until_healthy(f"{api_url(port)}/health")
+        os.environ["PREFECT_API_URL"] = api_url(port)
+        stack.callback(os.environ.pop, "PREFECT_API_URL")
+        stack.callback(_send_pending_records)
+        yield server
+
+
+def _send_pending_records() -> None:
+    """Prefect sends logs and task states in the background; they must arrive before it stops."""
+    if "prefect" in sys.modules:
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        APILogWorker.drain_all(timeout=10)
+        EventsWorker.drain_all(timeout=10)
+
+
+def check_reachable() -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            raise GridmorrowError(
+                f"The Prefect server at {client.api_url.copy_with(userinfo=b'')} does not answer. "
+                "Start it, or unset PREFECT_API_URL to use a temporary one."
+            )
+
+
+@contextmanager
+def connected(workspace: Workspace) -> Iterator[None]:
+    """Use `PREFECT_API_URL`, else the home's running `serve`, else a temporary server."""
+    configure(workspace.prefect_dir)
+    if not os.environ.get("PREFECT_API_URL"):
+        with suppress(FileNotFoundError):
+            served = served_marker(workspace.prefect_dir).read_text()
+            if is_healthy(f"{served}/health"):
+                os.environ["PREFECT_API_URL"] = served
+    if os.environ.get("PREFECT_API_URL"):
+        check_reachable()
+        yield
+        return
+    # Links lead to where `serve` will show this run, as the temporary server has no UI.
+    port = workspace.settings.operations.prefect_port
+    os.environ.setdefault("PREFECT_UI_URL", f"http://{LOOPBACK}:{port}")
+    with started(workspace.prefect_dir, free_port(), is_temporary=True):
+        yield

@@ -1,0 +1,69 @@
+"""What a flow run shows in the Prefect UI: its summary, its tables and a link to MLflow."""
+
+import os
+import re
+from typing import TYPE_CHECKING
+
+from prefect.artifacts import create_link_artifact, create_markdown_artifact
+from prefect.runtime import flow_run
+
+from .mlflow_store import without_credentials
+from .report.page import Page, Table
+
+if TYPE_CHECKING:
+    from .tracking import Run
+
+_MAX_TABLE_ROWS = 100
+
+
+def link_runs(run: "Run") -> None:
+    """Point the MLflow run and the current Prefect run, if any, at each other."""
+    if flow_run.id is None or run.failures:
+        return
+    ui = without_credentials(os.environ.get("PREFECT_UI_URL", ""))
+    url = f"{ui}/runs/flow-run/{flow_run.id}" if ui else without_credentials(flow_run.ui_url or "")
+    run.set_tags(
+        {
+            "prefect.flow_run_id": flow_run.id,
+            "prefect.flow_run_url": url,
+            "mlflow.note.content": f"[Open this run in Prefect]({url})",
+        }
+    )
+    create_link_artifact(run.url, "Open this run in MLflow", key="mlflow-run")
+
+
+def _escape(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    return re.sub(
+        r"[\\`*_\[\]<>|#&!~]", lambda match: f"&#{ord(match[0])};", " ".join(text.split())
+    )
+
+
+def _table_markdown(table: Table) -> str:
+    rows = table.cells()
+    lines = [table.frame.columns, ["---"] * table.frame.width, *rows[:_MAX_TABLE_ROWS]]
+    text = "\n".join("| " + " | ".join(map(_escape, line)) + " |" for line in lines)
+    more = f"\n\nThe page has all {len(rows)} rows." if len(rows) > _MAX_TABLE_ROWS else ""
+    return f"### {_escape(table.caption)}\n\n{text}{more}"
+
+
+def summary_markdown(page: Page) -> str:
+    facts = [f"{label}: {value}" for label, value in page.facts.items()]
+    parts = [f"# {_escape(page.title)}", _escape(page.subtitle)]
+    for heading, items in [
+        ("In short", facts),
+        ("What to do", page.actions),
+        ("What to worry about", page.warnings),
+    ]:
+        if items:
+            parts += [f"## {heading}", "\n".join(f"- {_escape(item)}" for item in items)]
+    return "\n\n".join(parts)
+
+
+def show_page(run: "Run", page: Page) -> None:
+    """Show the page's summary and tables as artifacts of the current flow run."""
+    key = re.sub(r"[^a-z0-9]+", "-", f"{run.workspace.settings.name}-{flow_run.flow_name}".lower())
+    link = "" if run.failures else f"\n\n[Open this run in MLflow]({run.url})"
+    create_markdown_artifact(summary_markdown(page) + link, key=f"{key}-summary")
+    if tables := page.tables():
+        create_markdown_artifact("\n\n".join(map(_table_markdown, tables)), key=f"{key}-tables")
