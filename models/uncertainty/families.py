@@ -40,10 +40,18 @@ def compare_families(errors: Floats) -> pl.DataFrame:
             float(fit.kwds["df"]) if "df" in fit.kwds else None,
             log_likelihood := float(fit.logpdf(errors).sum()),
             2 * len(fit.kwds) - 2 * log_likelihood,
-            float(stats.ks_1samp(errors, fit.cdf, method="asymp")[0]),
+            _ks_distance(fit.cdf(np.sort(errors))),
         )
         for family, fit in fit_families(errors).items()
     ]
     numbers = ["location", "scale", "degrees_of_freedom", "log_likelihood", "aic", "ks_distance"]
     schema = {"family": pl.String, **dict.fromkeys(numbers, pl.Float64)}
     return pl.DataFrame(rows, schema, orient="row").sort("aic")
+
+
+def _ks_distance(ranks: Floats) -> float:
+    """The widest gap between the sorted errors' fitted and observed cumulative probability."""
+    half_step = 0.5 / len(ranks)
+    return float(
+        np.abs(ranks - np.linspace(half_step, 1 - half_step, len(ranks))).max() + half_step
+    )

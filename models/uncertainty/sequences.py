@@ -35,7 +35,8 @@ class ProbabilitySequence:
                 f"uncertainty.step_kw ({step:g}) is too fine for errors that span "
                 f"{highest - lowest:,.0f} kW: raise it, or set it to null."
             )
-        return cls._from_cumulative(first, step, cdf((np.arange(first, last) + 0.5) * step))
+        borders: Floats = (np.arange(first, last, dtype=np.float64) + 0.5) * step
+        return cls._from_cumulative(first, step, cdf(borders))
 
     @classmethod
     def _from_cumulative(cls, first: int, step: float, between: Floats) -> "ProbabilitySequence":

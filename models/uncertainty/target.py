@@ -135,7 +135,7 @@ def fit_target(
 
 def _limits(target: Target, forecast: Floats, windows: Windows) -> tuple[Floats, Floats]:
     """From zero to the capacity; a load that has been seen to export has no floor."""
-    exports = (windows.actuals < 0).any((1, 2))[:, None] | (forecast < 0)
+    exports = np.any(windows.actuals < 0, (1, 2)).reshape(-1, 1) | (forecast < 0)
     floor = np.where(exports & (target.kind == "load"), -np.inf, 0.0)
     return floor, np.full_like(floor, np.inf if target.capacity is None else target.capacity)
 
