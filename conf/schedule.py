@@ -1,7 +1,39 @@
-"""How the schedule is solved."""
+"""How the schedule is solved and replayed."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from .base import SettingsGroup
+
+_Confidence = Annotated[float, Field(ge=50, le=99.99)]
+
+
+class ReplaySettings(SettingsGroup):
+    """How `backtest` plans past days and settles them against what happened."""
+
+    confidence_levels_pct: tuple[_Confidence, ...] = Field(default=(90, 95, 99), min_length=1)
+    """The confidence levels at which each strategy is replayed."""
+    lost_load_usd_per_kwh: float = Field(default=10, ge=0, le=1e4)
+    """What a kWh unserved is held to cost, in the one figure that adds it to the realised cost."""
 
 
 class ScheduleSettings(SettingsGroup):
     """How the schedule is solved."""
+
+    confidence_pct: _Confidence = 95
+    """Share of hours in which the reserve is to cover the forecast's error."""
+    has_down_reserve: bool = False
+    """Also hold reserve against a net load below the forecast."""
+    chance_constraint: Literal["quantile", "binary"] = "quantile"
+    """`binary` is the paper's form, with a variable for each error; the optimum is the same."""
+    solver: str = Field(default="highs", pattern=r"^[A-Za-z0-9_]+$")
+    """A mixed-integer solver by its Pyomo name: `highs`, `cbc`, `glpk`, `gurobi`, `cplex`."""
+    solver_options: dict[str, bool | int | float | str] = {}
+    """Options in the solver's own words. They win over the two settings below."""
+    gap_pct: float = Field(default=1e-4, ge=0, le=50)
+    """Solving stops once the plan is proved to be this close to the cheapest."""
+    time_limit_seconds: float = Field(default=60, gt=0, le=86_400)
+    """After this long the best plan so far is returned, with its gap."""
+    replay: ReplaySettings = ReplaySettings()
+    """The replay of past days."""

@@ -1,0 +1,54 @@
+"""The plan as a short list of things to do."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import polars as pl
+
+from ..clock import HOUR
+from .local_hours import label_hours, to_local
+from .plan import Plan
+from .shortfalls import format_amount
+
+_WORTH_SAYING_KW = 0.05
+
+
+def list_actions(plan: Plan) -> list[str]:
+    """Starts, stops and each spell of charging, trading, interrupting or shedding, in time order."""
+    labels = label_hours(plan.local_times)
+    end = to_local(plan.hours["time_utc"].to_numpy()[-1:] + HOUR, plan.timezone)[0]
+    labels.append("midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}")
+    timed = list(_list_switches(plan, labels))
+    for column, verb in _name_flows(plan).items():
+        for first, after, peak_kw in _find_spells(plan.hours[column]):
+            rate = f"{'up to ' if after - first > 1 else ''}{format_amount(peak_kw)} kW"
+            timed.append((first, f"{verb} from {labels[first]} to {labels[after]} ({rate})"))
+    return [words for _, words in sorted(timed, key=lambda action: action[0])]
+
+
+def _list_switches(plan: Plan, labels: list[str]) -> Iterator[tuple[int, str]]:
+    for name, state in plan.start.generators.items():
+        statuses = [state.is_on, *plan.hours[f"{name}.is_on"]]
+        for index, is_on in enumerate(statuses[1:]):
+            if is_on != statuses[index]:
+                yield index, f"{'Start' if is_on else 'Stop'} {name} at {labels[index]}"
+            elif is_on and index == 0:
+                yield index, f"Keep {name} running at {labels[index]}"
+
+
+def _name_flows(plan: Plan) -> dict[str, str]:
+    verbs = {"unserved_kw": "Shed load", "interrupted_kw": "Interrupt flexible load"}
+    for battery in plan.site.batteries:
+        verbs[f"{battery.name}.charge_kw"] = f"Charge {battery.name}"
+        verbs[f"{battery.name}.discharge_kw"] = f"Discharge {battery.name}"
+    if plan.site.grid:
+        verbs |= {"import_kw": "Import", "export_kw": "Export"}
+    return verbs | {"dumped_kw": "Dump or curtail surplus"}
+
+
+def _find_spells(power_kw: pl.Series) -> Iterator[tuple[int, int, float]]:
+    """The first hour of each unbroken spell, the hour after it, and its highest power."""
+    for is_active, group in groupby(enumerate(power_kw), lambda hour: hour[1] >= _WORTH_SAYING_KW):
+        indices, values = zip(*group, strict=True)
+        if is_active:
+            yield indices[0], indices[-1] + 1, max(values)

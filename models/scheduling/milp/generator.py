@@ -1,0 +1,120 @@
+"""One generator: commitment, output, reserve and ramps."""
+
+import pyomo.core as pyo
+
+from ....conf.site import GeneratorSettings
+from ...clock import HOUR, to_datetime64
+from ..state import GeneratorState
+from .problem import Block, Problem, add_reserves
+
+
+def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+    steps, state = problem.steps, problem.start.generators[unit.name]
+    block.is_on = pyo.Var(steps, domain=pyo.Binary)
+    block.start = pyo.Var(steps, bounds=(0, 1))
+    block.stop = pyo.Var(steps, bounds=(0, 1))
+    block.supply = pyo.Var(steps, bounds=(0, unit.max_kw))
+    add_reserves(block, problem)
+    block.was_on = [int(state.is_on), *block.is_on.values()]
+    block.is_out = _find_outages(unit, problem)
+
+    _limit_output(block, unit, steps)
+    _count_switches(block, steps)
+    _keep_up(block, unit, state, steps)
+    _keep_down(block, unit, state, steps)
+    _limit_ramps(block, unit, state, steps)
+
+    carbon_usd_per_kwh = unit.emissions_kg_per_kwh * problem.site.carbon_usd_per_kg
+    block.cost = sum(
+        (unit.fuel_usd_per_kwh + carbon_usd_per_kwh) * block.supply[t]
+        + unit.running_usd_per_hour * block.is_on[t]
+        + unit.start_usd * block.start[t]
+        + unit.stop_usd * block.stop[t]
+        + unit.reserve_usd_per_kw * (block.reserve[t] + block.down_reserve[t])
+        for t in steps
+    )
+
+
+def _find_outages(unit: GeneratorSettings, problem: Problem) -> list[bool]:
+    spans = [outage.span_utc(problem.inputs.timezone) for outage in unit.outages]
+    return [
+        any(
+            to_datetime64(start) < hour + HOUR and hour < to_datetime64(end) for start, end in spans
+        )
+        for hour in problem.inputs.times_utc
+    ]
+
+
+def _limit_output(block: Block, unit: GeneratorSettings, steps: range) -> None:
+    block.output_floor = pyo.Constraint(
+        steps, rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t]
+    )
+    block.output_ceiling = pyo.Constraint(
+        steps, rule=lambda b, t: b.supply[t] + b.reserve[t] <= unit.max_kw * b.is_on[t]
+    )
+    block.outage = pyo.Constraint(
+        [t for t in steps if block.is_out[t]], rule=lambda b, t: b.is_on[t] == 0
+    )
+
+
+def _count_switches(block: Block, steps: range) -> None:
+    """`min_up` and `min_down` leave `start` and `stop` no fraction, so they need not be binary."""
+    block.switching = pyo.Constraint(
+        steps, rule=lambda b, t: b.start[t] - b.stop[t] == b.is_on[t] - b.was_on[t]
+    )
+
+
+def _hours_owed(state: GeneratorState, least_hours: int) -> int:
+    """For how many more hours the starting status must last."""
+    return 0 if state.hours_in_status is None else least_hours - state.hours_in_status
+
+
+def _keep_up(block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range) -> None:
+    owed = _hours_owed(state, unit.min_up_hours) if state.is_on else 0
+
+    def rule(b: Block, t: int) -> object:
+        # An outage ends a run, and with it the duty to stay on.
+        back = max((hour + 1 for hour in range(t + 1) if b.is_out[hour]), default=0)
+        first = min(t, max(back, t - unit.min_up_hours + 1))
+        is_still_owed = t < owed and back == 0
+        return sum(b.start[hour] for hour in range(first, t + 1)) + int(is_still_owed) <= b.is_on[t]
+
+    block.min_up = pyo.Constraint(steps, rule=rule)
+
+
+def _keep_down(block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range) -> None:
+    owed = 0 if state.is_on else _hours_owed(state, unit.min_down_hours)
+
+    def rule(b: Block, t: int) -> object:
+        recent = range(max(0, t - unit.min_down_hours + 1), t + 1)
+        return sum(b.stop[hour] for hour in recent) + int(t < owed) <= 1 - b.is_on[t]
+
+    block.min_down = pyo.Constraint(steps, rule=rule)
+
+
+def _limit_ramps(
+    block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range
+) -> None:
+    first_kw = 0.0
+    if state.is_on and state.output_kw is None:
+        steps = steps[1:]
+    elif state.is_on and state.output_kw is not None:
+        first_kw = min(max(state.output_kw, unit.min_kw), unit.max_kw)
+    before = [first_kw, *block.supply.values()]
+
+    if rise_kw := unit.ramp_up_kw_per_hour:
+        block.ramp_up = pyo.Constraint(
+            steps,
+            rule=lambda b, t: (
+                b.supply[t] + b.reserve[t] - before[t]
+                <= rise_kw * b.was_on[t] + max(rise_kw, unit.min_kw) * b.start[t]
+            ),
+        )
+    if fall_kw := unit.ramp_down_kw_per_hour:
+        block.ramp_down = pyo.Constraint(
+            [t for t in steps if not block.is_out[t]],
+            rule=lambda b, t: (
+                before[t] - b.supply[t] + b.down_reserve[t]
+                <= fall_kw * b.is_on[t] + max(fall_kw, unit.min_kw) * b.stop[t]
+            ),
+        )

@@ -1,0 +1,53 @@
+"""Everything that one program is built from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from ....conf.schedule import ScheduleSettings
+from ....conf.site import SiteSettings
+from ...clock import Floats
+from ..inputs import DayInputs
+from ..prices import GridPrices, find_prices
+from ..state import PlantState
+
+Block = Any
+"""A Pyomo block or model, whose attributes come into being as they are assigned."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    inputs: DayInputs
+    site: SiteSettings
+    options: ScheduleSettings
+    start: PlantState
+    """Complete: it names every unit."""
+
+    @property
+    def steps(self) -> range:
+        return range(len(self.inputs.times_utc))
+
+    @cached_property
+    def down_reserve_kw(self) -> Floats | None:
+        """What is to be held downward: without figures of its own, as much as upward."""
+        if not self.options.has_down_reserve:
+            return None
+        given = self.inputs.down_reserve_kw
+        return np.asarray(self.inputs.reserve_kw if given is None else given, float)
+
+    @cached_property
+    def prices(self) -> GridPrices:
+        assert self.site.grid is not None
+        return find_prices(self.site.grid, self.inputs)
+
+
+def add_reserves(block: Block, problem: Problem) -> None:
+    """Give a unit its reserve variables; the downward ones are zeros unless they are needed."""
+    block.reserve = pyo.Var(problem.steps, bounds=(0, None))
+    if problem.down_reserve_kw is None:
+        block.down_reserve = [0] * len(problem.steps)
+    else:
+        block.down_reserve = pyo.Var(problem.steps, bounds=(0, None))

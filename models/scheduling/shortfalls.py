@@ -1,0 +1,96 @@
+"""Where a degraded plan falls short: the hour, the limit and the amount."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import polars as pl
+
+from ...conf.site import BatterySettings, SiteSettings
+from .local_hours import label_hours, to_local
+from .state import PlantState
+
+Limit = Literal["demand", "surplus", "reserve", "down_reserve", "battery_limits", "final_charge"]
+
+_NEGLIGIBLE = 5e-4  # kW or kWh
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """One limit that the plan cannot keep in one hour."""
+
+    time: str
+    """The start of the hour, in local ISO 8601."""
+    limit: Limit
+    amount: float
+    unit: Literal["kW", "kWh"]
+    battery: str | None
+    message: str
+
+
+def format_amount(value: float) -> str:
+    """A figure for a sentence: `15`, `1,204.5`, `0.004`."""
+    return f"{value:,.{1 if abs(value) >= 1 else 3}f}".rstrip("0").rstrip(".")
+
+
+def find_shortfalls(
+    hours: pl.DataFrame, site: SiteSettings, start: PlantState, timezone: str
+) -> tuple[Shortfall, ...]:
+    local = to_local(hours["time_utc"].to_numpy(), timezone)
+    labels = label_hours(local)
+    found = []
+    for index, row in enumerate(hours.iter_rows(named=True)):
+        time, label = local[index].isoformat(), labels[index]
+        for limit, kw, words in _power_misses(row, site):
+            if kw > _NEGLIGIBLE:
+                message = words.format(f"{format_amount(kw)} kW at {label}")
+                found.append(Shortfall(time, limit, round(kw, 4), "kW", None, message))
+        for battery in site.batteries:
+            energy_kwh = [start.battery_kwh[battery.name], *hours[f"{battery.name}.energy_kwh"]]
+            for limit, kwh, words in _energy_misses(battery, energy_kwh, index, label):
+                if kwh > _NEGLIGIBLE:
+                    found.append(Shortfall(time, limit, round(kwh, 4), "kWh", battery.name, words))
+    return tuple(found)
+
+
+def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:
+    net_load = f"net load of {format_amount(row['net_load_kw'])} kW"
+    yield (
+        "demand",
+        row["unserved_kw"],
+        f"Demand is short by {{}}: the site cannot supply a {net_load}.",
+    )
+    yield (
+        "surplus",
+        row["surplus_kw"],
+        f"A surplus of {{}} has nowhere to go: dump_limit_kw is {site.dump_limit_kw or 0:g}.",
+    )
+    directions: dict[Limit, str] = {"reserve": "Reserve", "down_reserve": "Downward reserve"}
+    for limit, name in directions.items():
+        required_kw = row.get(f"{limit}_required_kw", 0)
+        yield (
+            limit,
+            required_kw - row.get(f"{limit}_kw", 0),
+            f"{name} is short by {{}}, of the {format_amount(required_kw)} kW required.",
+        )
+
+
+def _energy_misses(
+    battery: BatterySettings, energy_kwh: list[float], index: int, label: str
+) -> Iterator[tuple[Limit, float, str]]:
+    """`energy_kwh` has the charge before each hour, and then the last."""
+
+    def describe(kwh: float, bound_kwh: float, setting: str) -> tuple[float, str]:
+        side = "below" if kwh < bound_kwh else "above"
+        miss = abs(kwh - bound_kwh)
+        return miss, f"{format_amount(miss)} kWh {side} its {setting} of {bound_kwh:g}"
+
+    before_kwh, last_kwh = energy_kwh[index], energy_kwh[-1]
+    if not battery.min_kwh <= before_kwh <= battery.max_kwh:
+        setting = "min_kwh" if before_kwh < battery.min_kwh else "max_kwh"
+        miss, words = describe(before_kwh, getattr(battery, setting), setting)
+        yield "battery_limits", miss, f"At {label}, {battery.name} is {words}."
+    is_allowed = battery.may_end_higher and battery.end_kwh <= last_kwh <= battery.max_kwh
+    if index == len(energy_kwh) - 2 and not is_allowed:
+        miss, words = describe(last_kwh, battery.end_kwh, "final_kwh")
+        yield "final_charge", miss, f"After the hour from {label}, {battery.name} ends {words}."
