@@ -14,6 +14,7 @@ ModelName = Literal[
     "ridge",
     "kernel_ridge",
     "lightgbm",
+    "mlp",
     "per_autorl",
     "per_autorl_rich",
     "arima",
@@ -36,6 +37,7 @@ class ForecastSettings(SettingsGroup):
             "ridge",
             "kernel_ridge",
             "lightgbm",
+            "mlp",
             "per_autorl",
             "ensemble",
         ),
@@ -73,7 +75,7 @@ class ForecastSettings(SettingsGroup):
     @classmethod
     def _check_models(cls, models: tuple[ModelName, ...]) -> tuple[ModelName, ...]:
         if set(models) == {"ensemble"}:
-            return ("ridge", "kernel_ridge", "lightgbm", "ensemble")
+            return ("ridge", "kernel_ridge", "lightgbm", "mlp", "ensemble")
         return tuple(dict.fromkeys(models))
 
     @model_validator(mode="after")

@@ -61,3 +61,14 @@ class Forecaster(ABC):
     @abstractmethod
     def load_state(self, files: Mapping[str, bytes]) -> None:
         """The inverse of `dump_state`."""
+
+
+def in_folder(folder: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """A forecaster's files, named so that they can lie beside another's."""
+    return {f"{folder}/{name}": content for name, content in files.items()}
+
+
+def from_folder(folder: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """The inverse of `in_folder`, leaving other files out."""
+    prefix = f"{folder}/"
+    return {name[len(prefix) :]: data for name, data in files.items() if name.startswith(prefix)}

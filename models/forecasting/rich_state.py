@@ -39,6 +39,10 @@ class RichState:
     anchor: Floats
     """A naive forecast over `scale`, days by 24."""
 
+    def feature(self, name: str) -> Floats:
+        """One feature, days by 24."""
+        return self.values[..., self.names.index(name)]
+
     def to_output(self, actual: Floats) -> Floats:
         """What a model should give for these actual values."""
         return actual / self.scale[:, None] - self.anchor
