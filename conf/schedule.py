@@ -14,6 +14,8 @@ class ReplaySettings(SettingsGroup):
 
     confidence_levels_pct: tuple[_Confidence, ...] = Field(default=(90, 95, 99), min_length=1)
     """The confidence levels at which each strategy is replayed."""
+    history_days: int = Field(default=30, ge=7, le=3660)
+    """How many past days give the schedule without forecasting its distribution for each hour."""
     lost_load_usd_per_kwh: float = Field(default=10, ge=0, le=1e4)
     """What a kWh unserved is held to cost, in the one figure that adds it to the realised cost."""
 

@@ -4,12 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...conf.errors import InputError
-from ..clock import HOUR, Floats, Times, to_datetime64
+from ...conf.settings import Settings
+from ..clock import HOUR, Floats, SiteClock, Times, to_datetime64
+from ..timeline import Timeline
 from .local_hours import to_local
+
+if TYPE_CHECKING:
+    from ..uncertainty import SiteOutlook
 
 _LARGEST_KW = 1e8
 
@@ -55,6 +61,25 @@ class DayInputs:
         if self.down_reserve_kw is not None:
             self._check_range("down_reserve_kw", self.down_reserve_kw, 0)
 
+    @classmethod
+    def from_outlook(
+        cls, outlook: "SiteOutlook", prices: Timeline | None, settings: Settings
+    ) -> "DayInputs":
+        """The outlook's hours at the configured confidence, with prices as known when issued."""
+        confidence_pct = settings.schedule.confidence_pct
+        times = outlook.hours["time_utc"].to_numpy()
+        clock = SiteClock(settings.timezone, settings.issue_hour)
+        issued = clock.issue_times(outlook.hours["day"].to_list())
+        return cls(
+            times,
+            settings.timezone,
+            outlook.net_load_kw,
+            outlook.reserve_kw(confidence_pct),
+            outlook.down_reserve_kw(confidence_pct),
+            prices and prices.as_of(times, issued),
+            [Chance(s.values, s.probabilities, confidence_pct) for s in outlook.shortfalls],
+        )
+
     @cached_property
     def hours(self) -> list[datetime]:
         """The start of each hour in local time."""
@@ -68,7 +93,10 @@ class DayInputs:
                 f"No hour begins at {moment.isoformat()}; choose one from "
                 f"{self.hours[0].isoformat()} to {self.hours[-1].isoformat()}."
             )
-        return replace(self, **{name: row[found[0] :] for name, row in self._by_hour().items()})
+        return self.select(slice(found[0], None))
+
+    def select(self, hours: slice) -> "DayInputs":
+        return replace(self, **{name: row[hours] for name, row in self._by_hour().items()})
 
     def _by_hour(self) -> dict[str, Sequence]:
         given = {name: getattr(self, name) for name in self.__dataclass_fields__}

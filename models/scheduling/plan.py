@@ -54,14 +54,19 @@ class Plan:
         first = self.local_times[0].astimezone(UTC)
         return first, first + timedelta(hours=len(self.hours))
 
-    @property
+    @cached_property
     def end_state(self) -> PlantState:
         return self.start.after(self.hours, self.timezone)
+
+    def covers(self, moment: datetime) -> bool:
+        """Whether the plan has a state at `moment`; it has one at its very end."""
+        first, end = self.span_utc
+        return first <= moment.astimezone(UTC) <= end
 
     def state_at(self, moment: datetime) -> PlantState:
         """The state once every hour that has ended by `moment` has run as planned."""
         first, end = self.span_utc
-        if not first <= moment.astimezone(UTC) <= end:
+        if not self.covers(moment):
             zone = ZoneInfo(self.timezone)
             raise InputError(
                 f"The plan runs from {first.astimezone(zone).isoformat()} to "

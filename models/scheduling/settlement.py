@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ...conf.site import BatterySettings, GeneratorSettings, GridSettings
 from ..clock import Floats
@@ -29,6 +30,7 @@ class Settlement:
     start: PlantState
     hours: pl.DataFrame
     """The plan's columns with realised values. Reserve stays as planned, and is paid for."""
+    is_measured: NDArray[np.bool_]
 
     @property
     def cost_usd(self) -> float:
@@ -62,8 +64,10 @@ class Settlement:
             "emissions_kg": count_emissions_kg(self.hours, site).sum(),
             "reserve_held_kwh": reserve_kw.sum(),
             "reserve_called_kwh": excess_kw.clip(0, reserve_kw).sum(),
-            "hours": len(planned),
-            "reserve_sufficed_hours": (excess_kw <= reserve_kw + _NEGLIGIBLE_KW).sum(),
+            "measured_hours": self.is_measured.sum(),
+            "reserve_sufficed_hours": (excess_kw <= reserve_kw + _NEGLIGIBLE_KW)[
+                self.is_measured
+            ].sum(),
             "unserved_hours": (self.hours["unserved_kw"] > _NEGLIGIBLE_KW).sum(),
             "battery_drained_hours": is_drained.sum(),
         }
@@ -106,7 +110,8 @@ def settle(plan: Plan, actual_net_load_kw: Floats, start: PlantState | None = No
         before = row
     hours = pl.DataFrame(rows, plan.hours.schema)
     parts = price_hours(hours, plan.site, start, plan.timezone)
-    return Settlement(plan, start, hours.with_columns(cost_usd=pl.Series(sum(parts.values()))))
+    hours = hours.with_columns(cost_usd=pl.Series(sum(parts.values())))
+    return Settlement(plan, start, hours, ~np.isnan(actual_net_load_kw))
 
 
 def _run_hour(plan: Plan, row: dict, before: dict, peak_kw: float) -> None:

@@ -14,7 +14,7 @@ from .local_hours import month_of, to_local
 class GeneratorState(SettingsGroup):
     """What a generator has been doing."""
 
-    is_on: bool = False
+    is_on: bool
     hours_in_status: int | None = Field(default=None, ge=0)
     """Whole hours since it last started or stopped; None if too long ago to matter."""
     output_kw: float | None = Field(default=None, ge=0)
@@ -45,7 +45,7 @@ class PlantState(SettingsGroup):
         month = month_of(first_hour)
         return PlantState(
             generators={
-                unit.name: self.generators.get(unit.name, GeneratorState())
+                unit.name: self.generators.get(unit.name, GeneratorState(is_on=False))
                 for unit in site.generators
             },
             battery_kwh={

@@ -1,0 +1,169 @@
+"""A plan's part of a page: dispatch, batteries, reserve and cost."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from ...models.clock import Floats
+from ...models.scheduling import Plan, list_actions
+from ...models.scheduling.local_hours import label_hours as name_hours
+from .page import Page, Plot, Section, Table
+from .plots import COLOURS, add_legend, label_hours, new_figure
+
+_MOST_UNITS_SHOWN = 4
+_UNIT_COLOURS = (COLOURS[0], COLOURS[4], COLOURS[1], COLOURS[7])
+_OTHER_COLOURS = {
+    "Battery": COLOURS[2],
+    "Grid": COLOURS[3],
+    "Interrupted": COLOURS[6],
+    "Dumped": "#C8CDD3",
+    "Unserved": "#D7191C",
+    "Surplus": "#7B1010",
+}
+_NEGLIGIBLE = 5e-4
+
+
+def plan_page(plan: Plan, site_name: str, note: str) -> Page:
+    """The page of a plan that was made from a table, without forecasts."""
+    return Page(
+        title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {plan.local_times[0].date()}",
+        subtitle=f"{site_name}, times in {plan.timezone}. {note}",
+        facts={"Cost": f"{plan.cost_usd:,.2f} $", "Hours": str(len(plan.hours))},
+        actions=list_actions(plan),
+        warnings=plan.warnings(),
+        sections=plan_sections(plan),
+    )
+
+
+def plan_sections(plan: Plan) -> list[Section]:
+    batteries = [Section("Batteries", [_plot_charge(plan)])] if plan.site.batteries else []
+    return [
+        Section(
+            "Dispatch", [_plot_dispatch(plan), Table("dispatch", "In kW.", dispatch_table(plan))]
+        ),
+        *batteries,
+        Section("Reserve", [_plot_reserve(plan)]),
+        Section("Cost", [_describe_cost(plan), _tabulate_cost(plan)]),
+    ]
+
+
+def dispatch_table(plan: Plan) -> pl.DataFrame:
+    """By hour, the net load, what meets it (a battery that charges is negative), and the reserve."""
+    supplies = _drop_idle(_supplies_kw(plan))
+    return pl.DataFrame(
+        {
+            "Hour": name_hours(plan.local_times),
+            "Net load": plan.hours["net_load_kw"],
+            **supplies,
+            "Reserve": plan.hours["reserve_kw"],
+        }
+    )
+
+
+def _by_generator(plan: Plan, quantity: str) -> dict[str, Floats]:
+    """One series for each generator or, where that would crowd the page, their sum."""
+    series = {g.name: plan.hours[f"{g.name}.{quantity}"].to_numpy() for g in plan.site.generators}
+    is_clashing = series.keys() & {*_OTHER_COLOURS, "Hour", "Net load", "Reserve"}
+    if len(series) > _MOST_UNITS_SHOWN or is_clashing:
+        return {"Generators": np.sum(list(series.values()), axis=0)}
+    return series
+
+
+def _sum_batteries(plan: Plan, quantity: str) -> Floats:
+    columns = (plan.hours[f"{unit.name}.{quantity}"].to_numpy() for unit in plan.site.batteries)
+    return sum(columns, np.zeros(len(plan.hours)))
+
+
+def _supplies_kw(plan: Plan) -> dict[str, Floats]:
+    hours = plan.hours
+    supplies = _by_generator(plan, "output_kw")
+    supplies["Battery"] = _sum_batteries(plan, "discharge_kw") - _sum_batteries(plan, "charge_kw")
+    if plan.site.grid:
+        supplies["Grid"] = (hours["import_kw"] - hours["export_kw"]).to_numpy()
+    signs = {"Interrupted": 1, "Dumped": -1, "Unserved": 1, "Surplus": -1}
+    return supplies | {
+        name: sign * hours[f"{name.lower()}_kw"].to_numpy() for name, sign in signs.items()
+    }
+
+
+def _drop_idle(series: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name: values for name, values in series.items() if abs(values).max() > _NEGLIGIBLE}
+
+
+def _stack(axes: Axes, series: Mapping[str, Floats]) -> None:
+    """Bars from zero: positive values upward, negative ones downward."""
+    colours = dict(zip(series, _UNIT_COLOURS, strict=False)) | _OTHER_COLOURS
+    top = bottom = 0
+    for name, values in _drop_idle(series).items():
+        base = np.where(values >= 0, top, bottom)
+        axes.bar(np.arange(len(values)) + 0.5, values, 0.9, base, label=name, color=colours[name])
+        top, bottom = top + values.clip(0), bottom + values.clip(None, 0)
+    axes.use_sticky_edges = False
+
+
+def _label(axes: Axes, plan: Plan, unit: str) -> None:
+    axes.set_ylabel(unit)
+    if len(plan.hours) <= 25:
+        label_hours(axes, [hour.hour for hour in plan.local_times])
+    else:
+        axes.set_xlabel(f"Hours from {plan.local_times[0]:%Y-%m-%d %H:%M}")
+
+
+def _plot_dispatch(plan: Plan) -> Plot:
+    figure, (axes,) = new_figure()
+    _stack(axes, _supplies_kw(plan))
+    axes.stairs(plan.hours["net_load_kw"], baseline=None, color="black", lw=1.4, label="Net load")
+    _label(axes, plan, "kW")
+    add_legend(figure)
+    return Plot("dispatch", "What meets the net load. Bars below zero take power.", figure)
+
+
+def _plot_charge(plan: Plan) -> Plot:
+    figure, (axes,) = new_figure()
+    for unit in plan.site.batteries:
+        energy_kwh = [plan.start.battery_kwh[unit.name], *plan.hours[f"{unit.name}.energy_kwh"]]
+        (line,) = axes.plot(energy_kwh, label=unit.name)
+        for limit_kwh in (unit.min_kwh, unit.max_kwh):
+            axes.axhline(limit_kwh, color=line.get_color(), linestyle=":", linewidth=1)
+    axes.set_ylim(bottom=0)
+    _label(axes, plan, "kWh")
+    add_legend(figure)
+    return Plot("battery_charge", "Energy in store, between its dotted limits.", figure)
+
+
+def _plot_reserve(plan: Plan) -> Plot:
+    directions = {"reserve": "Upward", "down_reserve": "Downward"}
+    kinds = [kind for kind in directions if f"{kind}_kw" in plan.hours.columns]
+    figure, panels = new_figure(len(kinds))
+    for kind, axes in zip(kinds, panels, strict=True):
+        held = _by_generator(plan, f"{kind}_kw") | {"Battery": _sum_batteries(plan, f"{kind}_kw")}
+        if plan.site.grid:
+            held["Grid"] = plan.hours[f"grid_{kind}_kw"].to_numpy()
+        _stack(axes, held)
+        required_kw = plan.hours[f"{kind}_required_kw"]
+        axes.stairs(required_kw, baseline=None, color="black", lw=1.4, label="Required")
+        axes.set_ylim(bottom=0)
+        _label(axes, plan, f"{directions[kind]}, kW")
+    add_legend(figure)
+    return Plot("reserve", "Who holds the reserve against forecast errors.", figure)
+
+
+def _describe_cost(plan: Plan) -> str:
+    sentence = f"The plan costs {plan.cost_usd:,.2f} $"
+    if plan.emissions_kg:
+        sentence += f" and gives off {plan.emissions_kg:,.0f} kg of CO2"
+    if plan.is_degraded:
+        return f"{sentence}. It is degraded, and this figure puts no price on its shortfalls."
+    if plan.gap_pct is None:
+        return f"{sentence}."
+    return f"{sentence}. No plan is more than {max(plan.gap_pct, 0.001):.2g} % cheaper."
+
+
+def _tabulate_cost(plan: Plan) -> Table:
+    parts = {part: usd for part, usd in plan.cost_by_part_usd.items() if abs(usd) > _NEGLIGIBLE}
+    parts["total"] = plan.cost_usd
+    names = [part.replace("_", " ").capitalize() for part in parts]
+    frame = pl.DataFrame({"Part": names, "Cost, $": list(parts.values())})
+    return Table("cost_by_part", "Cost by part.", frame)
