@@ -1,0 +1,125 @@
+"""Forecasts of a test period by models that knew only the past."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from ...conf.settings import Settings
+from ..clock import Floats, SiteClock, day_range
+from ..progress import Progress, ignore_progress
+from ..site_data import Target
+from .day_ahead import Forecasts, with_fallbacks
+from .ensemble import Ensemble
+from .fallback import Fallback, FallbackLadder
+from .interface import Forecaster
+from .split import Split, known_days, split_days
+from .training import Candidate, choose_champion, fit_candidates
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Every candidate's out-of-sample forecasts, from the calibration days through the test."""
+
+    test_days: list[date]
+    split: Split
+    candidates: Sequence[Candidate]
+    champion: str
+    """Chosen before the first test day."""
+    forecasts: Mapping[str, Forecasts]
+
+
+def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
+    """What was known when the forecast for `first_day` was issued, and its split."""
+    known = target.until(SiteClock(settings.timezone, settings.issue_hour).issue_time(first_day))
+    return known, split_days(known, settings)
+
+
+def run_contest(
+    target: Target,
+    test_days: Sequence[date],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Contest:
+    """Fit the candidates on what was known before the consecutive `test_days`, and forecast."""
+    known, split = split_before(target, test_days[0], settings)
+    candidates = fit_candidates(known, split, settings, progress=progress)
+    return forecast_test_days(target, test_days, split, candidates, settings, progress)
+
+
+def rolling_forecasts(
+    target: Target,
+    test_days: Sequence[date],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Forecasts:
+    """The champion's forecasts of the calibration days and then of `test_days`."""
+    contest = run_contest(target, test_days, settings, progress)
+    return contest.forecasts[contest.champion]
+
+
+def forecast_test_days(
+    target: Target,
+    test_days: Sequence[date],
+    split: Split,
+    candidates: Sequence[Candidate],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Contest:
+    """Choose the champion, then roll all candidates through the test days.
+
+    At each origin they learn again from all that was known then. Tuning, the ensemble's weights
+    and the choice of champion stay as they were before the test.
+    """
+    clock, options = SiteClock(settings.timezone, settings.issue_hour), settings.forecast
+    screened = split.inputs.screen(target)
+    known = target.until(clock.issue_time(test_days[0]))
+    choice = choose_champion(candidates, known, split, settings)
+    champion = choice.champion
+    ladder = FallbackLadder.fit(split.inputs.screen(known), split, settings, champion.calibration)
+
+    forecasters = {candidate.name: candidate.forecaster for candidate in candidates}
+    singles = {name: f for name, f in forecasters.items() if not isinstance(f, Ensemble)}
+    warm_up = day_range(split.calibration[0], test_days[0] - timedelta(days=1))
+    parts = {name: [single.predict(screened, warm_up)] for name, single in singles.items()}
+    for start in range(0, len(test_days), options.refit_every_days):
+        progress(f"Forecasting {target.history.name}", start, len(test_days))
+        block = test_days[start : start + options.refit_every_days]
+        known = screened.until(clock.issue_time(block[0]))
+        days = [day for day in known_days(known, clock) if day >= split.train[0]]
+        for name, single in singles.items():
+            learnt = single.refit(known, days[-options.history_days :])
+            parts[name].append(learnt.predict(screened, block))
+
+    values = {name: np.vstack(blocks) for name, blocks in parts.items()}
+    values |= {name: f.blend(values) for name, f in forecasters.items() if isinstance(f, Ensemble)}
+    days = [*warm_up, *test_days]
+    # A candidate that missed most calibration days would be scored on its fallbacks' merits.
+    forecasts = {
+        name: _completed(forecaster, ladder, screened, days, values[name], name == champion.name)
+        for name, forecaster in forecasters.items()
+        if name in choice.scores
+    }
+    return Contest(list(test_days), split, candidates, champion.name, forecasts)
+
+
+def _completed(
+    forecaster: Forecaster,
+    ladder: FallbackLadder,
+    screened: Target,
+    days: Sequence[date],
+    values: Floats,
+    is_champion: bool,
+) -> Forecasts:
+    """The champion falls back as on a real night; a rival only where it has no forecast at all."""
+    guarded = with_fallbacks(forecaster, ladder, screened, days, values)
+    if is_champion:
+        return guarded
+    is_own = ~np.isnan(values).any(1)
+    own_days = {day for day, is_it in zip(days, is_own, strict=True) if is_it}
+    fallbacks: dict[date, Fallback] = {
+        day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days
+    }
+    values = np.where(is_own[:, None], values, guarded.values)
+    return Forecasts(forecaster.name, guarded.days, values, guarded.actual, fallbacks)
