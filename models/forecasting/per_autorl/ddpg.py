@@ -144,14 +144,12 @@ class AgentStack:
         self, states: Tensor, actions: Tensor, returns: Tensor, weights: Tensor
     ) -> Tensor:
         """One step down the weighted mean of squared TD errors (eq. 3, 4), which it returns."""
-        value = self._critic_adam.learner(torch.cat([states, actions], 1))
-        td_errors = returns - value.detach()
-        slope = weights * td_errors * (-2 / BATCH_SIZE)
-        self._critic_adam.step(value, slope, rate_share(self._done, self._rounds))
-        return td_errors
+        td_errors = returns - self._critic_adam.learner(torch.cat([states, actions], 1))
+        loss = (weights * td_errors * td_errors).sum() / BATCH_SIZE
+        self._critic_adam.step(loss, rate_share(self._done, self._rounds))
+        return td_errors.detach()
 
     def _update_actor(self, states: Tensor) -> None:
         """One step up the critic's mean value of the actor's forecasts (eq. 2)."""
         value = self.critic(torch.cat([states, self._actor_adam.learner(states)], 1))
-        slope = torch.full_like(value, -1 / BATCH_SIZE)
-        self._actor_adam.step(value, slope, rate_share(self._done, self._rounds))
+        self._actor_adam.step(value.sum() / -BATCH_SIZE, rate_share(self._done, self._rounds))

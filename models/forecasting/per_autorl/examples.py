@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...clock import Floats
+from .inputs import Inputs
 from .records import Metric
-from .scaling import Inputs
 
 # A percentage error is taken of at least this share of the mean, as a household's load can be zero.
 _SMALLEST_SHARE = 0.05

@@ -14,20 +14,20 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...clock import Floats
 from ...site_data import Target
-from ..features import actual_values, clip_forecast, fill_unknown, mean_of_known, same_hour_history
+from ..enough_days import require_days
+from ..features import actual_values
 from ..interface import Forecaster, Training
-from ..rich_state import rich_state
 from .examples import Examples
+from .inputs import Inputs, paper_inputs, rich_feature_names, rich_inputs
 from .networks import NetworkStack
 from .policy import HourPolicy, dump_policies, load_policies
 from .records import HourRecord, TrialRecord, rank_trials
-from .scaling import HourScaling, Inputs
+from .scaling import HourScaling
 from .tuning import HourProblem, Tuner, train_actors, trial_agent
 
 _FORMAT_VERSION = 1
 # Raise this when agents come to learn differently, so that older studies are not continued.
 _METHOD_VERSION = 1
-_FEWEST_DAYS = 10
 _HOURS = range(24)
 
 
@@ -41,11 +41,12 @@ class PerAutoRL(Forecaster):
         super().__init__(settings)
         self.records: list[HourRecord] = []
         """Each hour's study, after `fit` or `load_state`."""
+        self._features: list[str] = []
         self._policies: list[HourPolicy] = []
 
     def tune(self, target: Target, training: Training, hours: Sequence[int]) -> None:
         """Finish the studies of `hours` in the training's storage, where `fit` will find them."""
-        self._run_studies(target, training, hours)
+        type(self)(self.settings)._run_studies(target, training, hours)
 
     def fit(self, target: Target, training: Training) -> None:
         tuner, problems = self._run_studies(target, training, _HOURS)
@@ -54,16 +55,16 @@ class PerAutoRL(Forecaster):
         self._policies = [HourPolicy(problems[hour].scaling, actors[hour]) for hour in _HOURS]
 
     def refit(self, target: Target, days: Sequence[date]) -> Self:
-        scalings, agents = [], {}
-        for hour, examples in enumerate(self._examples(target, days)):
-            self._require_days(target, hour, examples)
+        model, scalings, agents = type(self)(self.settings), [], {}
+        model._choose_features(target, days)
+        for hour, examples in enumerate(model._examples(target, days)):
+            require_days(self.name, target, hour, len(examples))
             scalings.append(HourScaling.fitted(examples.inputs, examples.actual))
             episode = scalings[hour].episode(examples.inputs, examples.actual)
             for trial in self._chosen_trials(hour):
                 agent = trial_agent(episode, self._seed(hour), trial.number, trial.params)
                 agents[hour, trial.number] = agent
         actors = train_actors(agents, self.settings.per_autorl)
-        model = type(self)(self.settings)
         model.records = self.records
         model._policies = [
             HourPolicy(scaling, [actors[hour, trial.number] for trial in self._chosen_trials(hour)])
@@ -73,13 +74,13 @@ class PerAutoRL(Forecaster):
 
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
         inputs = self._inputs(target, days)
-        values = np.stack([self._policies[hour].forecast(inputs[:, hour]) for hour in _HOURS], 1)
-        return np.where(inputs.is_known(), _possible(target, inputs, values), np.nan)
+        return np.stack([self._policies[hour].forecast(inputs[:, hour]) for hour in _HOURS], 1)
 
     def dump_state(self) -> dict[str, bytes]:
         description = {
             "format_version": _FORMAT_VERSION,
             "width": self._policies[0].actors[0].width,
+            "features": self._features,
             "hours": [asdict(record) for record in self.records],
         }
         return {
@@ -98,16 +99,18 @@ class PerAutoRL(Forecaster):
             HourRecord(**hour | {"trials": [TrialRecord(**trial) for trial in hour["trials"]]})
             for hour in description["hours"]
         ]
+        self._features = description["features"]
         activations = [
             [trial.params["activation"] for trial in self._chosen_trials(hour)] for hour in _HOURS
         ]
         content = files["actors.safetensors"]
         self._policies = load_policies(content, description["width"], activations)
 
+    def _choose_features(self, target: Target, days: Sequence[date]) -> None:
+        """The paper's state leaves no choice."""
+
     def _inputs(self, target: Target, days: Sequence[date]) -> Inputs:
-        window = same_hour_history(target, self.clock, days)
-        mean = mean_of_known(window)
-        return Inputs(fill_unknown(window, mean[..., None]), mean, np.ones_like(mean))
+        return paper_inputs(target, self.clock, days)
 
     def _examples(self, target: Target, days: Sequence[date]) -> list[Examples]:
         inputs, actual = self._inputs(target, days), actual_values(target, self.clock, days)
@@ -116,6 +119,7 @@ class PerAutoRL(Forecaster):
     def _run_studies(
         self, target: Target, training: Training, hours: Sequence[int]
     ) -> tuple[Tuner, dict[int, HourProblem]]:
+        self._choose_features(target, training.train_days)
         train = self._examples(target, training.train_days)
         validation = self._examples(target, training.validation_days)
         problems = {
@@ -128,7 +132,7 @@ class PerAutoRL(Forecaster):
     def _problem(
         self, target: Target, hour: int, train: Examples, validation: Examples
     ) -> HourProblem:
-        self._require_days(target, hour, train)
+        require_days(self.name, target, hour, len(train))
         if not validation:
             # A gap swallowed the validation days, so the newest training days stand in for them.
             train, validation = train[: -len(train) // 5], train[-len(train) // 5 :]
@@ -137,7 +141,7 @@ class PerAutoRL(Forecaster):
 
         def score(actor: NetworkStack) -> float:
             forecast = HourPolicy(scaling, [actor]).forecast(validation.inputs)
-            return validation.error(_possible(target, validation.inputs, forecast), metric)
+            return validation.error(forecast, metric)
 
         name = self._study_name(target, hour, train.fingerprint() + validation.fingerprint())
         episode = scaling.episode(train.inputs, train.actual)
@@ -146,7 +150,7 @@ class PerAutoRL(Forecaster):
     def _study_name(self, target: Target, hour: int, data_fingerprint: str) -> str:
         """Equal only where the trials would come out equal. A study may be given more of them."""
         budget = self.settings.per_autorl.model_dump(exclude={"trials", "baseline_epochs"})
-        causes = [_METHOD_VERSION, self.settings.seed, budget, target.capacity, data_fingerprint]
+        causes = [_METHOD_VERSION, self.settings.seed, budget, data_fingerprint]
         digest = hashlib.sha256(json.dumps(causes).encode()).hexdigest()[:12]
         return f"{self.settings.name}/{target.kind}/{self.name}/hour-{hour:02}/{digest}"
 
@@ -156,14 +160,6 @@ class PerAutoRL(Forecaster):
     def _chosen_trials(self, hour: int) -> list[TrialRecord]:
         return rank_trials(self.records[hour].trials)[: self._averaged_trials]
 
-    def _require_days(self, target: Target, hour: int, examples: Examples) -> None:
-        if len(examples) < _FEWEST_DAYS:
-            raise InputError(
-                f"{self.name} needs {_FEWEST_DAYS} training days on which {target.history.name} "
-                f"and its inputs are known at {hour:02}:00, but found {len(examples)}. Add "
-                "history, or choose another model."
-            )
-
 
 class RichPerAutoRL(PerAutoRL):
     """The same agents on the rich state, with the best few trials of each hour averaged."""
@@ -171,13 +167,8 @@ class RichPerAutoRL(PerAutoRL):
     name = "per_autorl_rich"
     _averaged_trials = 4
 
+    def _choose_features(self, target: Target, days: Sequence[date]) -> None:
+        self._features = rich_feature_names(target, self.settings, days)
+
     def _inputs(self, target: Target, days: Sequence[date]) -> Inputs:
-        state = rich_state(target, self.settings, days)
-        scale = np.broadcast_to(state.scale[:, None], state.anchor.shape)
-        return Inputs(state.values, state.anchor, scale)
-
-
-def _possible(target: Target, inputs: Inputs, forecast: Floats) -> Floats:
-    """Clipped forecasts, and no sun in an hour that the naive forecast holds to be night."""
-    is_night = (inputs.anchor == 0) & (target.kind == "pv")
-    return np.where(is_night, 0.0, clip_forecast(target, forecast))
+        return rich_inputs(target, self.settings, days, self._features)

@@ -23,14 +23,14 @@ class Hyperparameters:
     second_width: int
     activation: Activation = "relu"
     reward: Reward = "absolute_error"
-    actor_rate: float = 2e-3
+    actor_rate: float = 5e-3
     critic_rate: float = 1e-2
-    weight_decay: float = 0.1
+    weight_decay: float = 0.3
     discount: float = 0.02
     """Gamma of eq. 1."""
     soft_update: float = 0.1
     """The share of the way that target networks move after each round (eq. 5)."""
-    exploration: float = 0.5
+    exploration: float = 0.3
     """Standard deviation of the noise on actions, which have about unit spread."""
     priority_exponent: float = 0.4
     """Iota of eq. 7: 0 replays uniformly."""
@@ -45,12 +45,12 @@ def search_space(max_width: int) -> dict[str, BaseDistribution]:
         "second_width": IntDistribution(max_width // 4, max_width),
         "activation": CategoricalDistribution(get_args(Activation)),
         "reward": CategoricalDistribution(get_args(Reward)),
-        "actor_rate": FloatDistribution(5e-4, 1e-2, log=True),
+        "actor_rate": FloatDistribution(1e-3, 1e-2, log=True),
         "critic_rate": FloatDistribution(3e-3, 2e-2, log=True),
-        "weight_decay": FloatDistribution(0.01, 1.0, log=True),
+        "weight_decay": FloatDistribution(0.05, 1.0, log=True),
         "discount": FloatDistribution(0.01, 0.5, log=True),
         "soft_update": FloatDistribution(0.02, 0.5, log=True),
-        "exploration": FloatDistribution(0.2, 1.0, log=True),
+        "exploration": FloatDistribution(0.15, 0.8, log=True),
         "priority_exponent": FloatDistribution(0.2, 0.8),
         "importance_exponent": FloatDistribution(0.5, 1.0),
     }

@@ -18,6 +18,8 @@ _ACTIVATIONS: Mapping[Activation, Callable[[Tensor], Tensor]] = {
 }
 _ALIGNMENT = 16
 
+ADAM_BETAS = (0.9, 0.99)
+
 
 def initial_layers(sizes: Sequence[int], generator: np.random.Generator) -> list[Floats]:
     """Weights (outputs by inputs) and biases (outputs by 1) of one network, layer after layer."""
@@ -95,19 +97,20 @@ class StackedAdam:
         self._steps = 0
         self._attach(stack)
 
-    def step(self, output: Tensor, loss_slope: Tensor, rate_share: float) -> None:
-        """Descend a loss whose derivative with respect to `output` is `loss_slope`."""
-        slopes = torch.autograd.grad(output, self.learner.layers, loss_slope)
+    def step(self, loss: Tensor, rate_share: float) -> None:
+        """Descend `loss`: a sum of one term a network, computed with `learner`."""
+        slopes = torch.autograd.grad(loss, self.learner.layers)
         gradient = torch.cat([*(slope.flatten(1) for slope in slopes), self._filler], 1)
         self._steps += 1
-        self._mean.lerp_(gradient, 0.1)
-        self._square.lerp_(gradient.square_(), 0.01)
-        correction = (1 - 0.99**self._steps) ** 0.5
-        size = torch.sqrt(self._square, out=gradient).add_(1e-8 * correction)
-        direction = torch.div(self._mean, size, out=size)
-        rates = self._rates * rate_share
-        values = self.learner.values.mul_(1 - rates * self._decays)
-        values.addcmul_(direction, rates, value=-correction / (1 - 0.9**self._steps))
+        first, second = ADAM_BETAS
+        self._mean.lerp_(gradient, 1 - first)
+        self._square.lerp_(gradient.square_(), 1 - second)
+        # Epsilon goes under the root, because roots of the padding's zeros are slow.
+        direction = torch.add(self._square, 1e-24, out=gradient).rsqrt_().mul_(self._mean)
+        correction = (1 - second**self._steps) ** 0.5 / (1 - first**self._steps)
+        values = self.learner.values
+        direction.addcmul_(values, self._decays, value=1 / correction)
+        values.addcmul_(direction, self._rates, value=-correction * rate_share)
 
     def keep(self, networks: Sequence[int], stack: NetworkStack) -> None:
         """Carry on with only `networks`, which `stack` now holds."""

@@ -8,10 +8,11 @@ import safetensors.numpy
 import torch
 
 from ...clock import Floats
+from ..torch_threads import one_thread
 from .hyperparameters import Activation
+from .inputs import Inputs
 from .networks import NetworkStack
-from .population import one_thread
-from .scaling import HourScaling, Inputs
+from .scaling import HourScaling
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,12 @@ class HourPolicy:
     actors: Sequence[NetworkStack]
 
     def forecast(self, inputs: Inputs) -> Floats:
+        """A value for each day; NaN where its inputs are not known."""
+        states = torch.from_numpy(self.scaling.states(inputs)).T[None]
         with one_thread():
-            return np.mean([self.scaling.forecast(actor, inputs) for actor in self.actors], 0)
+            actions = torch.cat([actor(states)[0] for actor in self.actors]).numpy()
+        forecast = self.scaling.forecast(inputs, actions.mean(0, np.float64))
+        return np.where(inputs.is_known(), np.clip(forecast, inputs.least, inputs.most), np.nan)
 
 
 def dump_policies(policies: Sequence[HourPolicy]) -> bytes:

@@ -1,11 +1,9 @@
 """Agents of any architecture, sorted into the stacks that can train together."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Hashable, Mapping
 from typing import Generic, TypeVar
 
-import torch
-
+from ..torch_threads import one_thread
 from .ddpg import Agent, AgentStack
 from .networks import NetworkStack
 
@@ -13,17 +11,6 @@ Key = TypeVar("Key", bound=Hashable)
 
 # Beyond this a stack's tensors fall out of the processor's cache, and each agent gets slower.
 _LARGEST_STACK = 48
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Matrices this small gain nothing from threads, and their number would change the rounding."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 class Population(Generic[Key]):

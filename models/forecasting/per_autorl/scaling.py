@@ -1,37 +1,17 @@
 """From a clock hour's features and values to an agent's states and actions, and back."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from ...clock import Floats
 from .environment import Episode
-from .networks import NetworkStack
+from .inputs import Inputs
 
-# Directions with less variance than this (of standardised features) stay small, as in ridge.
-_DAMPING = 0.1
+# Directions with less than this share of the features' variance stay small, as in ridge regression.
+_DAMPED_SHARE = 0.05
 _LARGEST_DEVIATION = 6.0
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """Features, and the naive forecast that agents correct: forecast = (anchor + change) * scale.
-
-    The arrays' first axes are days by 24 clock hours, or just days once an hour is picked.
-    """
-
-    features: Floats
-    anchor: Floats
-    scale: Floats
-
-    def __getitem__(self, index: Any) -> "Inputs":
-        return Inputs(self.features[index], self.anchor[index], self.scale[index])
-
-    def is_known(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self.features).any(-1) & ~np.isnan(self.anchor * self.scale)
 
 
 @dataclass(frozen=True)
@@ -52,7 +32,7 @@ class HourScaling:
         standard = (inputs.features - mean) / spread
         variances, directions = np.linalg.eigh(standard.T @ standard / len(standard))
         change = actual / inputs.scale - inputs.anchor
-        rotation = directions / np.sqrt(variances + _DAMPING)
+        rotation = directions / np.sqrt(variances + _DAMPED_SHARE * len(variances))
         return cls(mean, spread, rotation, change.mean(keepdims=True), change.std(keepdims=True))
 
     def states(self, inputs: Inputs) -> NDArray[np.float32]:
@@ -67,6 +47,5 @@ class HourScaling:
         exact_actions = (values - inputs.anchor - self.change_mean) / spread
         return Episode(self.states(inputs), exact_actions, values / level, spread / level)
 
-    def forecast(self, actor: NetworkStack, inputs: Inputs) -> Floats:
-        actions = actor(torch.from_numpy(self.states(inputs)).T[None])[0, 0].numpy()
+    def forecast(self, inputs: Inputs, actions: Floats) -> Floats:
         return (inputs.anchor + self.change_mean + self.change_spread * actions) * inputs.scale
