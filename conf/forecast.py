@@ -46,6 +46,8 @@ class ForecastSettings(SettingsGroup):
     """The candidates for champion. `operator` runs only for a target with an operator's forecast;
     `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm`, `rdpg` and `multi_step` are
     slow and run only when listed."""
+    is_operator_an_input: bool = True
+    """Whether the models may read the operator's forecast. If not, it is only a baseline."""
     validation_days: int = Field(default=365, ge=7, le=1830)
     """Most days kept for tuning and the ensemble's weights; at most a quarter of the history."""
     calibration_days: int = Field(default=120, ge=14, le=1830)
@@ -56,15 +58,12 @@ class ForecastSettings(SettingsGroup):
     champion; at most a third of the calibration days."""
     history_days: int = Field(default=2200, ge=56, le=11000)
     """Only this many of the newest known days are learnt from."""
-    refit_every_days: int = Field(default=91, ge=1, le=3660)
+    refit_every_days: int = Field(default=91, ge=1, le=36500)
     """Days between the origins of a backtest, at each of which the champion learns again."""
     late_hours: int = Field(default=2, ge=0, le=48)
     """Data may be this many hours older than usual before a fallback model takes over."""
     gap_hours: int = Field(default=6, ge=0, le=23)
     """This many of the last 24 hours may be missing before a fallback model takes over."""
-    stuck_hours: int = Field(default=6, ge=3, le=168)
-    """A meter that repeats one value for this many hours is stuck, unless such runs are usual for
-    it. Idle wind, PV at night and a plant at full output are not stuck."""
     holiday_country: str | None = Field(default=None, pattern=r"^([A-Z]{2}|none)$")
     """Whose public holidays count: an ISO code such as `US`, or `none`. By default, the country
     of the site's time zone."""

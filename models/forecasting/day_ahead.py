@@ -28,7 +28,7 @@ class Forecasts:
     values: Floats
     """Days by 24 clock hours."""
     actual: Floats
-    """Likewise; NaN where the hour is unknown, was repaired, or its meter was stuck."""
+    """Likewise; NaN where the hour is unknown, was repaired, or was withdrawn as faulty."""
     fallbacks: Mapping[date, Fallback]
 
     @property
@@ -45,9 +45,9 @@ def forecast_days(model: "TrainedModel", target: Target, days: Sequence[date]) -
             f"The {model.kind} model has learnt from the days up to {model.last_seen_day}, so it "
             f"cannot forecast {min(days)} honestly. Train one on the data known before that day."
         )
-    screened = model.inputs.screen(target)
-    values = model.forecaster.predict(screened, days)
-    return with_fallbacks(model.forecaster, model.ladder, screened, days, values)
+    selected = model.inputs.select(target)
+    values = model.forecaster.predict(selected, days)
+    return with_fallbacks(model.forecaster, model.ladder, selected, days, values)
 
 
 def forecast_with_record(
@@ -71,7 +71,7 @@ def forecast_with_record(
         model.name,
         days,
         np.vstack([record.values[rows], live.values]),
-        actual_values(model.inputs.screen(target), clock, days),
+        actual_values(target, clock, days),
         {d: fallback for d, fallback in record.fallbacks.items() if d >= first}
         | {**live.fallbacks},
     )
@@ -80,7 +80,7 @@ def forecast_with_record(
 def with_fallbacks(
     forecaster: Forecaster,
     ladder: FallbackLadder,
-    screened: Target,
+    selected: Target,
     days: Sequence[date],
     values: Floats,
 ) -> Forecasts:
@@ -88,9 +88,9 @@ def with_fallbacks(
     clock = forecaster.clock
     # The hour that the clock skips in spring is never used, so it cannot be missing.
     values = np.where(np.isnat(clock.grid(days)), fill_unknown(values, 0.0), values)
-    history_faults = ladder.inputs.history_faults(screened, days, ladder.settings)
+    history_faults = ladder.inputs.history_faults(selected, days, ladder.settings)
     is_published = {
-        name: has_covariate(line, clock, days) for name, line in covariates_of(screened).items()
+        name: has_covariate(line, clock, days) for name, line in covariates_of(selected).items()
     }
     faults = {}
     for row, day in enumerate(days):
@@ -102,10 +102,10 @@ def with_fallbacks(
         if any(found):
             faults[day] = ", and ".join(filter(None, found))
 
-    replaced = ladder.forecast(screened, faults)
+    replaced = ladder.forecast(selected, faults)
     for row, day in enumerate(days):
         if day in replaced:
             values[row] = replaced[day][0]
     fallbacks = {day: replaced[day][1] for day in faults}
-    actual = actual_values(screened, clock, days)
+    actual = actual_values(selected, clock, days)
     return Forecasts(forecaster.name, list(days), values, actual, fallbacks)

@@ -78,7 +78,7 @@ class FallbackLadder:
 
     @classmethod
     def fit(cls, target: Target, split: Split, settings: Settings, champion: Floats) -> Self:
-        """Learn from a screened target. `champion` is its forecast of the calibration days."""
+        """Learn from the selected inputs. `champion` is its forecast of the calibration days."""
         clock = SiteClock(settings.timezone, settings.issue_hour)
         actual = actual_values(target, clock, split.calibration)
 
@@ -105,7 +105,7 @@ class FallbackLadder:
     def forecast(
         self, target: Target, faults: Mapping[date, str]
     ) -> dict[date, tuple[Floats, Fallback]]:
-        """Each faulty day of a screened target, from the first rung that has what it needs."""
+        """Each faulty day of the selected inputs, from the first rung that has what it needs."""
         found: dict[date, tuple[Floats, Fallback]] = {}
         for rung, ridge in self.rungs:
             days = [day for day in faults if day not in found]

@@ -15,7 +15,6 @@ from ..site_data import Target
 from ..timeline import SCHEMA, Timeline
 from .covariate_features import covariate_of_day
 from .features import known_values
-from .stuck_meter import StuckRule
 
 OPERATOR = "operator_forecast"
 
@@ -59,7 +58,6 @@ class InputProfile:
     covariates: tuple[str, ...]
     usual_age_hours: int
     """How old the newest known hour may be at the issue time."""
-    stuck_rule: StuckRule
 
     @classmethod
     def learn(
@@ -68,13 +66,11 @@ class InputProfile:
         clock = SiteClock(settings.timezone, settings.issue_hour)
         ages, _ = _age_and_gap_hours(target.history, clock, days[-365:])
         usual_age_hours = int(np.quantile(ages, _USUAL_AGE_QUANTILE, method="lower"))
-        stuck_rule = StuckRule.learn(target, settings.forecast.stuck_hours)
-        return cls(tuple(covariates), usual_age_hours, stuck_rule)
+        return cls(tuple(covariates), usual_age_hours)
 
-    def screen(self, target: Target) -> Target:
-        """The target as the model should see it: these covariates, and no stuck readings."""
-        history = self.stuck_rule.withdraw(target)
-        return with_covariates(replace(target, history=history), self.covariates)
+    def select(self, target: Target) -> Target:
+        """The target with the covariates that the model expects, and no others."""
+        return with_covariates(target, self.covariates)
 
     def aged(self, hours: int) -> Self:
         """The profile of a model that does without the newest `hours` hours."""
@@ -91,7 +87,7 @@ class InputProfile:
     def history_faults(
         self, target: Target, days: Sequence[date], settings: Settings
     ) -> list[str | None]:
-        """For each day, in words, what is wrong with a screened target's newest hours."""
+        """For each day, in words, what is wrong with the target's newest hours."""
         clock = SiteClock(settings.timezone, settings.issue_hour)
         ages, gaps = _age_and_gap_hours(target.history, clock, days)
         is_late = ages > self.usual_age_hours + settings.forecast.late_hours
@@ -105,13 +101,15 @@ class InputProfile:
 
     def _describe_lateness(self, target: Target, clock: SiteClock, day: date, age: int) -> str:
         issued = clock.issue_time(day)
-        readings = target.history.until(issued).frame.drop_nulls("value")
-        since = readings.filter(pl.col("time_utc") > issued - timedelta(hours=age + 1))
-        # Readings newer than the newest usable hour were published, and then withdrawn.
-        if len(since) > 1 and since["value"].n_unique() == 1:
-            reading = f"{since['value'][0]:g} {target.history.unit}"
-            hours = since["time_utc"].n_unique()
-            return f"the {_noun(target)} meter has been stuck at {reading} for {hours} hours"
+        since = pl.col("time_utc") > issued - timedelta(hours=age + 1)
+        rows = target.history.until(issued).frame.filter(since)
+        # Hours after the newest usable one have rows only if the quality check withdrew them.
+        rejected, readings = rows.filter("is_repaired")["time_utc"], rows["value"].drop_nulls()
+        if len(readings) > 1 and readings.n_unique() == 1:
+            reading = f"{readings[0]:g} {target.history.unit}"
+            return f"the {_noun(target)} meter has been stuck at {reading} for {age} hours"
+        if rejected.n_unique() > age / 2:
+            return f"the {_noun(target)} readings of the last {age} hours are stuck or impossible"
         if age >= _LOOK_BACK_HOURS:
             return f"there are no {_noun(target)} data of the last {age // 24} days"
         usual = f" (usually {self.usual_age_hours} at most)" if self.usual_age_hours else ""

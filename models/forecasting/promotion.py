@@ -25,7 +25,7 @@ class Comparison:
 def compare_models(champion: TrainedModel, challenger: TrainedModel, target: Target) -> Comparison:
     """Run both as a night would, on the known days that neither has seen. A tie is no win."""
     last_seen = max(champion.last_seen_day, challenger.last_seen_day)
-    known = known_days(challenger.inputs.screen(target), challenger.forecaster.clock)
+    known = known_days(target, challenger.forecaster.clock)
     days = [day for day in known if day > last_seen]
     if not days:
         return Comparison(False, f"No day after {last_seen} is known, so the champion stays.")

@@ -1,21 +1,25 @@
 """Forecasts of a test period by models that knew only the past."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
+from ...conf.errors import InputError
 from ...conf.settings import Settings
 from ..clock import Floats, SiteClock, day_range
 from ..progress import Progress, ignore_progress
 from ..site_data import Target
+from .baselines import OperatorForecast
 from .day_ahead import Forecasts, with_fallbacks
 from .ensemble import Ensemble
 from .fallback import Fallback, FallbackLadder
 from .interface import Forecaster
-from .split import Split, known_days, split_days
+from .split import LEAST_DAYS, Split, known_days, split_days
 from .training import Candidate, choose_champion, fit_candidates
+
+_DEFAULT_TEST_DAYS = 365
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,33 @@ class Contest:
     champion: str
     """Chosen before the first test day."""
     forecasts: Mapping[str, Forecasts]
+
+
+def choose_test_days(
+    targets: Collection[Target], clock: SiteClock, first: date | None, last: date | None
+) -> list[date]:
+    """The days from `first` to `last` that the data reach: by default their last third or year."""
+    if first and last and last < first:
+        raise InputError(f"The test ends on {last}, before it starts on {first}. Swap the days.")
+    shared = set.intersection(*(set(known_days(target, clock)) for target in targets))
+    known = sorted(day for day in shared if day <= (last or date.max))
+    if not known or (first and first > known[-1]):
+        spans = "; ".join(_describe_span(target, clock) for target in targets)
+        raise InputError(
+            f"There is no whole day to test on from {first or 'the start'} to {last or 'the end'}: "
+            f"{spans}. Choose test days within the data."
+        )
+    count = max(min(_DEFAULT_TEST_DAYS, len(known) // 3, len(known) - LEAST_DAYS - 1), 1)
+    return day_range(max(first or known[-count], known[0]), known[-1])
+
+
+def _describe_span(target: Target, clock: SiteClock) -> str:
+    span = target.history.span()
+    if span is None:
+        return f"{target.history.name} has no values"
+    return (
+        f"{target.history.name} runs from {clock.local_day(span[0])} to {clock.local_day(span[1])}"
+    )
 
 
 def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
@@ -73,53 +104,67 @@ def forecast_test_days(
     and the choice of champion stay as they were before the test.
     """
     clock, options = SiteClock(settings.timezone, settings.issue_hour), settings.forecast
-    screened = split.inputs.screen(target)
+    selected = split.inputs.select(target)
     known = target.until(clock.issue_time(test_days[0]))
     choice = choose_champion(candidates, known, split, settings)
     champion = choice.champion
-    ladder = FallbackLadder.fit(split.inputs.screen(known), split, settings, champion.calibration)
+    ladder = FallbackLadder.fit(split.inputs.select(known), split, settings, champion.calibration)
 
     forecasters = {candidate.name: candidate.forecaster for candidate in candidates}
     singles = {name: f for name, f in forecasters.items() if not isinstance(f, Ensemble)}
     warm_up = day_range(split.calibration[0], test_days[0] - timedelta(days=1))
-    parts = {name: [single.predict(screened, warm_up)] for name, single in singles.items()}
+    parts = {name: [single.predict(selected, warm_up)] for name, single in singles.items()}
     for start in range(0, len(test_days), options.refit_every_days):
         progress(f"Forecasting {target.history.name}", start, len(test_days))
         block = test_days[start : start + options.refit_every_days]
-        known = screened.until(clock.issue_time(block[0]))
+        known = selected.until(clock.issue_time(block[0]))
         days = [day for day in known_days(known, clock) if day >= split.train[0]]
         for name, single in singles.items():
             learnt = single.refit(known, days[-options.history_days :])
-            parts[name].append(learnt.predict(screened, block))
+            parts[name].append(learnt.predict(selected, block))
 
     values = {name: np.vstack(blocks) for name, blocks in parts.items()}
     values |= {name: f.blend(values) for name, f in forecasters.items() if isinstance(f, Ensemble)}
     days = [*warm_up, *test_days]
     # A candidate that missed most calibration days would be scored on its fallbacks' merits.
     forecasts = {
-        name: _completed(forecaster, ladder, screened, days, values[name], name == champion.name)
+        name: _completed(forecaster, ladder, selected, days, values[name], name == champion.name)
         for name, forecaster in forecasters.items()
         if name in choice.scores
     }
+    if "operator" in options.models and not options.is_operator_an_input:
+        forecasts |= _operator_baseline(target, ladder, days, settings)
     return Contest(list(test_days), split, candidates, champion.name, forecasts)
+
+
+def _operator_baseline(
+    target: Target, ladder: FallbackLadder, days: Sequence[date], settings: Settings
+) -> dict[str, Forecasts]:
+    """The operator's forecast where no model may read it, if it covers most of the days."""
+    operator = OperatorForecast(settings)
+    values = operator.predict(target, days)
+    if np.isnan(values).mean() > 1 / 2:
+        return {}
+    selected = ladder.inputs.select(target)
+    return {operator.name: _completed(operator, ladder, selected, days, values, is_champion=False)}
 
 
 def _completed(
     forecaster: Forecaster,
     ladder: FallbackLadder,
-    screened: Target,
+    selected: Target,
     days: Sequence[date],
     values: Floats,
     is_champion: bool,
 ) -> Forecasts:
     """The champion falls back as on a real night; a rival only where it has no forecast at all."""
-    guarded = with_fallbacks(forecaster, ladder, screened, days, values)
+    guarded = with_fallbacks(forecaster, ladder, selected, days, values)
     if is_champion:
         return guarded
-    is_own = ~np.isnan(values).any(1)
+    is_own = (np.isfinite(values) | np.isnat(forecaster.clock.grid(days))).all(1)
     own_days = {day for day, is_it in zip(days, is_own, strict=True) if is_it}
     fallbacks: dict[date, Fallback] = {
         day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days
     }
-    values = np.where(is_own[:, None], values, guarded.values)
+    values = np.where(is_own[:, None] & np.isfinite(values), values, guarded.values)
     return Forecasts(forecaster.name, guarded.days, values, guarded.actual, fallbacks)

@@ -12,7 +12,7 @@ from ..clock import SiteClock, day_range
 from ..site_data import Target
 from ..timeline import Timeline
 from .features import actual_values
-from .inputs import InputProfile, covariates_of, has_covariate, spoken
+from .inputs import OPERATOR, InputProfile, covariates_of, has_covariate, spoken
 
 LEAST_DAYS = 56
 
@@ -50,8 +50,7 @@ def known_days(target: Target, clock: SiteClock) -> list[date]:
 def split_days(target: Target, settings: Settings) -> Split:
     """Split the days that `target` knows. With little history, each held-out part is a quarter."""
     options, clock = settings.forecast, SiteClock(settings.timezone, settings.issue_hour)
-    inputs = InputProfile.learn(target, (), _enough_days(target, clock), settings)
-    days = _enough_days(inputs.screen(target), clock)[-options.history_days :][_WARM_UP_DAYS:]
+    days = _enough_days(target, clock)[-options.history_days :][_WARM_UP_DAYS:]
 
     quarter = len(days) // 4
     held_out = max(min(options.calibration_days, quarter), _LEAST_CALIBRATION_DAYS)
@@ -62,6 +61,8 @@ def split_days(target: Target, settings: Settings) -> Split:
     calibration, comparison = days[calibration_start:comparison_start], days[comparison_start:]
 
     offered = covariates_of(target)
+    if not options.is_operator_an_input:
+        offered.pop(OPERATOR, None)
     parts = (train, validation, calibration)
     covariates = tuple(name for name, line in offered.items() if _covers(line, clock, parts))
     warnings = tuple(
@@ -70,7 +71,7 @@ def split_days(target: Target, settings: Settings) -> Split:
         for name in offered
         if name not in covariates
     )
-    inputs = InputProfile(covariates, inputs.usual_age_hours, inputs.stuck_rule)
+    inputs = InputProfile.learn(target, covariates, days, settings)
     return Split(train, validation, calibration, comparison, inputs, warnings)
 
 

@@ -19,7 +19,6 @@ from .fallback import Fallback, FallbackLadder
 from .features import actual_values
 from .inputs import InputProfile, covariates_of
 from .interface import Forecaster, from_folder, in_folder
-from .stuck_meter import StuckRule
 
 _FORMAT_VERSION = 1
 _SETTINGS_THAT_MATTER = {"timezone", "issue_hour", "seed", "forecast", "per_autorl"}
@@ -116,11 +115,7 @@ class TrainedModel:
         forecaster = create_forecaster(description["name"], settings)
         forecaster.load_state(from_folder("forecaster", files))
         profile = description["inputs"]
-        inputs = InputProfile(
-            tuple(profile["covariates"]),
-            profile["usual_age_hours"],
-            StuckRule(**profile["stuck_rule"]),
-        )
+        inputs = InputProfile(tuple(profile["covariates"]), profile["usual_age_hours"])
         grids = safetensors.numpy.load(files["record.safetensors"])
         fallbacks = description["record_fallbacks"].items()
         record = Forecasts(

@@ -17,7 +17,7 @@ from .day_ahead import with_fallbacks
 from .ensemble import Ensemble, choose_weights
 from .fallback import FallbackLadder
 from .features import actual_values
-from .inputs import OPERATOR, covariates_of
+from .inputs import covariates_of
 from .interface import Forecaster, Training
 from .scores import diebold_mariano, mape_floor, point_scores
 from .split import Split, split_days
@@ -57,12 +57,13 @@ class Choice:
 
 def candidate_names(target: Target, settings: Settings) -> list[str]:
     """The models to fit one by one. The ensemble is made from them by `with_ensemble`."""
-    unfit = {"ensemble"} if OPERATOR in covariates_of(target) else {"ensemble", "operator"}
+    has_operator = target.operator_forecast is not None and settings.forecast.is_operator_an_input
+    unfit = {"ensemble"} if has_operator else {"ensemble", "operator"}
     names: list[str] = [name for name in settings.forecast.models if name not in unfit]
     if not names:
         raise InputError(
-            f"The model `operator` needs an operator's forecast, and {target.history.name} has "
-            "none. Give one, or add another model such as ridge."
+            f"The model `operator` needs an operator's forecast of {target.history.name} as an "
+            "input, and there is none. Give one, or add another model such as ridge."
         )
     return names
 
@@ -77,7 +78,7 @@ def fit_candidate(
 ) -> Candidate:
     """Tune one model on the validation days, then let it learn from those too."""
     started = time.perf_counter()
-    target, forecaster = split.inputs.screen(target), create_forecaster(name, settings)
+    target, forecaster = split.inputs.select(target), create_forecaster(name, settings)
     forecaster.fit(target, Training(split.train, split.validation, study_storage, progress))
     validation = forecaster.predict(target, split.validation)
     forecaster = forecaster.refit(target, split.train + split.validation)
@@ -92,7 +93,7 @@ def with_ensemble(
     if "ensemble" not in settings.forecast.models:
         return list(candidates)
     clock = SiteClock(settings.timezone, settings.issue_hour)
-    actual = actual_values(split.inputs.screen(target), clock, split.validation)
+    actual = actual_values(target, clock, split.validation)
     validation = {candidate.name: candidate.validation for candidate in candidates}
     weights = choose_weights(validation, actual)
     ensemble = Ensemble.of(settings, {c.name: c.forecaster for c in candidates}, weights)
@@ -109,7 +110,7 @@ def choose_champion(
     A season's small lead is mostly luck, and a blend is the safer bet for the other seasons.
     """
     clock = SiteClock(settings.timezone, settings.issue_hour)
-    actual = actual_values(split.inputs.screen(target), clock, split.calibration)
+    actual = actual_values(target, clock, split.calibration)
     hour_counts = {c.name: (~np.isnan(c.calibration + actual)).sum() for c in candidates}
     if not any(hour_counts.values()):
         raise InputError(
@@ -134,14 +135,14 @@ def finish_training(
     champion: Candidate, target: Target, split: Split, settings: Settings
 ) -> TrainedModel:
     """Record the champion's calibration forecasts, then let it learn from those days as well."""
-    screened, forecaster = split.inputs.screen(target), champion.forecaster
-    ladder = FallbackLadder.fit(screened, split, settings, champion.calibration)
+    selected, forecaster = split.inputs.select(target), champion.forecaster
+    ladder = FallbackLadder.fit(selected, split, settings, champion.calibration)
     days = day_range(split.calibration[0], split.calibration[-1])
-    record = with_fallbacks(forecaster, ladder, screened, days, forecaster.predict(screened, days))
+    record = with_fallbacks(forecaster, ladder, selected, days, forecaster.predict(selected, days))
     return TrainedModel(
         kind=target.kind,
         unit=target.history.unit,
-        forecaster=forecaster.refit(screened, split.train + split.validation + split.calibration),
+        forecaster=forecaster.refit(selected, split.train + split.validation + split.calibration),
         ladder=ladder,
         record=record,
         trained_through=split.comparison[-1],
