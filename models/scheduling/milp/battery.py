@@ -92,7 +92,8 @@ def _reach_final_charge(block: Block, unit: BatterySettings) -> None:
     block.final_charge = pyo.Constraint(
         expr=block.energy_before[-1] + block.ends_under - block.ends_over == unit.end_kwh
     )
-    block.final_miss = block.ends_under + (0 if unit.may_end_higher else block.ends_over)
+    unwanted_kwh = 0 if unit.may_end_higher else block.ends_over
+    block.final_miss = pyo.Expression(expr=block.ends_under + unwanted_kwh)
 
 
 def _keep_one_direction(block: Block, unit: BatterySettings, steps: range) -> None:

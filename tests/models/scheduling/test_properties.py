@@ -1,0 +1,64 @@
+"""What holds for any site, on days of 23, 24 and 25 hours."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import t as student
+
+from gridmorrow.models.scheduling import Plan, check_plan, settle
+from support.scheduling import random_problems, solve
+
+GAP_PCT = 1
+
+
+@given(random_problems(), st.booleans())
+def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(problem, has_down):
+    site, inputs, start = problem
+    plan = solve(site, inputs, start, has_down_reserve=has_down, gap_pct=GAP_PCT)
+    stored = Plan.from_json(json.loads(json.dumps(plan.to_json())))
+    assert check_plan(stored) == []
+    assert stored.hours.equals(plan.hours)
+    if not plan.is_degraded:
+        assert settle(plan, inputs.net_load_kw).cost_usd == pytest.approx(plan.cost_usd, abs=0.01)
+
+
+@given(random_problems(), st.lists(st.integers(50, 99), min_size=2, max_size=2, unique=True))
+def test_a_higher_confidence_never_plans_cheaper(problem, levels_pct):
+    site, inputs, start = problem
+    scale_kw = 1 + abs(inputs.net_load_kw) / 20
+    lower, higher = (
+        solve(site, replace(inputs, reserve_kw=student(4).ppf(level / 100) * scale_kw), start)
+        for level in sorted(levels_pct)
+    )
+    assert higher.is_degraded or not lower.is_degraded
+    assert higher.is_degraded or higher.cost_usd >= lower.cost_usd - 0.002
+
+
+@given(random_problems(), st.integers(0, 99))
+def test_settlement_balances_power_within_the_plants_limits(problem, seed):
+    site, inputs, start = problem
+    plan = solve(site, inputs, start, gap_pct=20)
+    actual_kw = inputs.net_load_kw + np.random.default_rng(seed).normal(0, 25, len(plan.hours))
+    hours = settle(plan, actual_kw).hours
+    supply_kw = hours["interrupted_kw"] + hours["unserved_kw"] - hours["dumped_kw"]
+    supply_kw -= hours["surplus_kw"]
+    for unit in site.generators:
+        supply_kw += (output_kw := hours[f"{unit.name}.output_kw"])
+        assert (output_kw <= unit.max_kw * hours[f"{unit.name}.is_on"]).all()
+        assert (output_kw >= unit.min_kw * hours[f"{unit.name}.is_on"]).all()
+    for unit in site.batteries:
+        supply_kw += hours[f"{unit.name}.discharge_kw"] - hours[f"{unit.name}.charge_kw"]
+        limits = (unit.min_kwh, unit.max_kwh, plan.start.battery_kwh[unit.name])
+        assert (
+            hours[f"{unit.name}.energy_kwh"]
+            .is_between(min(limits) - 1e-6, max(limits) + 1e-6)
+            .all()
+        )
+    if site.grid:
+        supply_kw += hours["import_kw"] - hours["export_kw"]
+        assert hours["import_kw"].max() <= site.grid.import_limit_kw
+    np.testing.assert_allclose(supply_kw, actual_kw, atol=1e-5)

@@ -1,0 +1,135 @@
+"""Small sites and days for the scheduler's tests."""
+
+from datetime import date, datetime, timedelta
+
+import numpy as np
+from hypothesis import strategies as st
+
+from gridmorrow.conf.schedule import ScheduleSettings
+from gridmorrow.conf.site import SiteSettings
+from gridmorrow.models.clock import HOUR, SiteClock
+from gridmorrow.models.scheduling import DayInputs, PlantState, plan_day
+
+ZONE = "America/New_York"
+DAYS_BY_LENGTH = {23: date(2019, 3, 10), 24: date(2019, 6, 12), 25: date(2019, 11, 3)}
+
+
+def day_inputs(net_load_kw, reserve_kw=0.0, day=DAYS_BY_LENGTH[24], **more):
+    """As many hours from the day's local midnight as there are values."""
+    count = len(net_load_kw)
+    midnight = SiteClock(ZONE).hours([day])["time_utc"].to_numpy()[0]
+    reserve = np.broadcast_to(np.array(reserve_kw, float), count)
+    times = midnight + HOUR * np.arange(count)
+    return DayInputs(times, ZONE, np.array(net_load_kw, float), reserve, **more)
+
+
+def generator(name="G", **settings):
+    return {"name": name, "max_kw": 100, "fuel_usd_per_kwh": 1, **settings}
+
+
+def battery(**settings):
+    """Lossless, so that its cases can be solved by hand."""
+    sizes = {"max_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50}
+    return {"name": "B", "charge_efficiency": 1, "discharge_efficiency": 1, **sizes, **settings}
+
+
+def bare_site(*generators, **settings):
+    """A site with nothing but what is named."""
+    return SiteSettings(
+        generators=generators, **{"batteries": [], "interruptible_pct": 0} | settings
+    )
+
+
+def solve(site, inputs, start=None, **options):
+    return plan_day(inputs, site, ScheduleSettings(**options), start and PlantState(**start))
+
+
+def column(plan, name):
+    return plan.hours[name].round(4).to_list()
+
+
+def _tenths(lowest, highest):
+    return st.integers(lowest * 10, highest * 10).map(lambda tenths: tenths / 10)
+
+
+def _maybe(strategy):
+    return st.none() | strategy
+
+
+@st.composite
+def _random_generator(draw, name, day):
+    max_kw = draw(_tenths(20, 120))
+    begins = datetime(day.year, day.month, day.day) + timedelta(
+        minutes=draw(st.integers(-60, 1400))
+    )
+    outage = {"start": begins, "end": begins + timedelta(minutes=draw(st.integers(90, 300)))}
+    return generator(
+        name,
+        max_kw=max_kw,
+        min_kw=max_kw * draw(_tenths(0, 1)) / 2,
+        fuel_usd_per_kwh=draw(_tenths(1, 5)) / 10,
+        running_usd_per_hour=draw(_tenths(0, 2)),
+        start_usd=draw(_tenths(0, 5)),
+        stop_usd=draw(_tenths(0, 1)),
+        reserve_usd_per_kw=draw(_tenths(0, 1)) / 10,
+        min_up_hours=draw(st.integers(1, 5)),
+        min_down_hours=draw(st.integers(1, 4)),
+        ramp_up_kw_per_hour=draw(_maybe(_tenths(10, 60))),
+        ramp_down_kw_per_hour=draw(_maybe(_tenths(10, 60))),
+        emissions_kg_per_kwh=draw(_tenths(0, 1)),
+        outages=[outage] if draw(st.booleans()) else [],
+    )
+
+
+@st.composite
+def _random_battery(draw, name):
+    return battery(
+        name=name,
+        min_kwh=draw(_tenths(0, 30)),
+        max_kwh=draw(_tenths(40, 200)),
+        max_charge_kw=draw(_tenths(5, 50)),
+        max_discharge_kw=draw(_tenths(5, 50)),
+        charge_efficiency=draw(_tenths(7, 10)) / 10,
+        discharge_efficiency=draw(_tenths(7, 10)) / 10,
+        may_end_higher=draw(st.booleans()),
+        wear_usd_per_kwh=draw(_tenths(0, 1)) / 20,
+    )
+
+
+_random_grid = st.fixed_dictionaries(
+    {
+        "import_limit_kw": _tenths(0, 120),
+        "export_limit_kw": _tenths(0, 50),
+        "export_usd_per_kwh": st.sampled_from([None, 0.08]),
+        "demand_charge_usd_per_kw": _tenths(0, 3),
+        "holds_reserve": st.booleans(),
+    }
+)
+
+
+@st.composite
+def random_problems(draw):
+    """A site, a day of 23, 24 or 25 hours, and a starting state that may be out of bounds."""
+    length = draw(st.sampled_from(list(DAYS_BY_LENGTH)))
+    day = DAYS_BY_LENGTH[length]
+    site = SiteSettings(
+        generators=[draw(_random_generator(f"G{n}", day)) for n in range(draw(st.integers(1, 3)))],
+        batteries=[draw(_random_battery(f"B{n}")) for n in range(draw(st.integers(0, 2)))],
+        grid=draw(_maybe(_random_grid)),
+        interruptible_pct=draw(_tenths(0, 20)),
+        dump_limit_kw=draw(_maybe(_tenths(0, 40))),
+        carbon_usd_per_kg=draw(_tenths(0, 1)) / 10,
+    )
+    status = {"is_on": st.booleans(), "hours_in_status": _maybe(st.integers(0, 6))}
+    status["output_kw"] = _maybe(_tenths(0, 130))
+    start = {
+        "generators": {g.name: draw(st.fixed_dictionaries(status)) for g in site.generators},
+        "battery_kwh": {
+            b.name: draw(_tenths(0, 210)) for b in site.batteries if draw(st.booleans())
+        },
+        "peak_import_kw": draw(_tenths(0, 60)),
+    }
+    random = np.random.default_rng(draw(st.integers(0, 999)))
+    wave_kw = draw(_tenths(0, 30)) * np.sin(np.arange(length) / 4) + random.normal(0, 5, length)
+    prices = random.uniform(-0.1, 0.5, length)
+    return site, day_inputs(draw(_tenths(0, 70)) + wave_kw, 5, day, price_usd_per_kwh=prices), start
