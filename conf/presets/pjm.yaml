@@ -1,0 +1,20 @@
+# The paper's plant with PJM's metered load, wind and solar for 2025.
+# Set GRIDMORROW_DATA to the folder that holds the providers' files (docs/data.md has its layout):
+#   gridmorrow nightly --config pjm --date 2025-11-02
+name: pjm
+timezone: America/New_York
+
+data:
+  sources:
+    pjm:
+      files:
+        - ${GRIDMORROW_DATA}/pjm/dataminer/rto_2025/hrl_load_metered.csv
+        - ${GRIDMORROW_DATA}/pjm/dataminer/rto_2025/wind_gen.csv.gz
+        - ${GRIDMORROW_DATA}/pjm/dataminer/rto_2025/solar_gen.csv.gz
+  # Round sizes for the region: 160 GW of peak load, 11 GW of wind and 14 GW of solar.
+  load: {source: pjm, series: RTO, scale: {from_kw: 160000000, to_kw: 130}}
+  wind: {source: pjm, series: RTO, scale: {from_kw: 11000000, to_kw: 40}, capacity_kw: 40}
+  pv: {source: pjm, series: RTO, scale: {from_kw: 14000000, to_kw: 40}, capacity_kw: 40}
+
+operations:
+  max_model_age_days: 60 # trying out past days need not wait for a training every two weeks
