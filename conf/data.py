@@ -9,6 +9,8 @@ from .base import SettingsGroup
 from .sources import OpenMeteoSource, Source
 from .text import did_you_mean
 
+_SourceName = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,63}$")]
+
 
 class SeriesChoice(SettingsGroup):
     """One series of one source."""
@@ -147,7 +149,7 @@ class PriceSeries(PublishedSeries):
 class DataSettings(SettingsGroup):
     """Where the site's load, wind, PV and covariates come from."""
 
-    sources: dict[Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,63}$")], Source] = {}
+    sources: dict[_SourceName, Source] = Field(default={})
     """Files and services, under names of your choice: lower-case letters, digits, `-` and `_`."""
     load: PowerSeries | None = None
     """The site's load. Training and planning need it."""

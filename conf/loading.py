@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from .errors import InputError
 from .settings import Settings
+from .sources import Source
 from .text import decode_text, did_you_mean
 
 PRESETS = Path(__file__).parent / "presets"
@@ -18,6 +19,7 @@ PRESETS = Path(__file__).parent / "presets"
 _MAX_BYTES = 2**20
 _MAX_VALUES = 200_000
 _KeyPath = tuple[str, ...]
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class _Loader(yaml.SafeLoader):
@@ -59,15 +61,17 @@ def load_settings(path: Path | str | None) -> Settings:
 
     Raises InputError with every fault in the file.
     """
-    if path is None:
-        return Settings()
-    file = find_settings_file(path)
+    return Settings() if path is None else load_model(find_settings_file(path), Settings)
+
+
+def load_model(file: Path, model: type[_Model]) -> _Model:
+    """Any group of settings from a YAML or JSON file, with errors as `load_settings` gives."""
     values, lines = _parse(_read(file), file)
     try:
-        return Settings.model_validate(values, context={"folder": file.resolve().parent})
+        return model.model_validate(values, context={"folder": file.resolve().parent})
     except ValidationError as error:
-        faults = dict.fromkeys(_describe(fault, file, lines) for fault in _root_causes(error))
-        raise InputError("\n".join(faults)) from None
+        faults = (_describe(fault, file, lines, model) for fault in _root_causes(error))
+        raise InputError("\n".join(dict.fromkeys(faults))) from None
 
 
 def _read(file: Path) -> str:
@@ -88,10 +92,7 @@ def _parse(text: str, file: Path) -> tuple[dict[str, Any], dict[_KeyPath, int]]:
         loader = _Loader(text)
         root = loader.get_single_node()
         if not isinstance(root, yaml.MappingNode):
-            raise InputError(
-                f"{file} holds no settings: expected lines such as `name: my_site`. "
-                "`gridmorrow init` writes a file to start from."
-            )
+            raise InputError(f"{file} holds no settings: expected lines of the form `key: value`.")
         _note_lines(root, (), lines, file)
         return loader.construct_document(root), lines
     except yaml.MarkedYAMLError as error:
@@ -132,7 +133,9 @@ def _root_causes(error: ValidationError) -> list[ErrorDetails]:
     return [f for f in faults if not (f["type"] == "too_short" and f["loc"] in parents)]
 
 
-def _describe(fault: ErrorDetails, file: Path, lines: dict[_KeyPath, int]) -> str:
+def _describe(
+    fault: ErrorDetails, file: Path, lines: dict[_KeyPath, int], model: type[BaseModel]
+) -> str:
     location = [str(part) for part in fault["loc"]]
     if location[:2] == ["data", "sources"]:
         del location[3:4]  # Pydantic puts the kind of source here
@@ -142,7 +145,7 @@ def _describe(fault: ErrorDetails, file: Path, lines: dict[_KeyPath, int]) -> st
     where = f"{file}, line {lines[key]}" if key else str(file)
     name = ".".join(key)
     if fault["type"] == "extra_forbidden":
-        known = _keys_beside(fault["loc"])
+        known = _keys_beside(fault["loc"], model)
         hint = did_you_mean(location[-1], known) or f" Known here: {', '.join(known)}."
         return f"{where}: {name} is not a setting.{hint}"
     if fault["type"] == "missing":
@@ -171,20 +174,17 @@ def _groups_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield from _groups_in(argument)
 
 
-def _keys_beside(location: Sequence[int | str]) -> list[str]:
+def _keys_beside(location: Sequence[int | str], model: type[BaseModel]) -> list[str]:
     """The keys that are allowed where an unknown one was found."""
-    groups: list[type[BaseModel]] = [Settings]
-    is_entry_name = False
-    for part in location[:-1]:
-        fields = [group.model_fields[part] for group in groups if part in group.model_fields]
-        if fields and not is_entry_name:
-            groups = [group for field in fields for group in _groups_in(field.annotation)]
-            is_entry_name = str(fields[0].annotation).startswith("dict[")
-            continue
-        tagged = [
+    if tuple(location[:2]) == ("data", "sources"):
+        (kind,) = (
             group
-            for group in groups
-            if any(part in get_args(field.annotation) for field in group.model_fields.values())
-        ]
-        groups, is_entry_name = (groups if is_entry_name else tagged or groups), False
+            for group in _groups_in(Source)
+            if location[3] in get_args(group.model_fields["provider"].annotation)
+        )
+        return list(kind.model_fields)
+    groups: list[type[BaseModel]] = [model]
+    for part in map(str, location[:-1]):
+        fields = [group.model_fields[part] for group in groups if part in group.model_fields]
+        groups = [group for field in fields for group in _groups_in(field.annotation)] or groups
     return list(dict.fromkeys(key for group in groups for key in group.model_fields))

@@ -1,0 +1,43 @@
+"""`gridmorrow read`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...conf.reading import ReadOptions
+from .common import ConfigOption, HomeOption, JsonOption, finish, working
+from .read_options import with_read_options
+
+
+@with_read_options
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    read_options: ReadOptions,
+    series: Annotated[str | None, typer.Option(metavar="NAME", help="Only this series.")] = None,
+    config: ConfigOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print files as they are understood: hourly CSV in UTC, in the files' own unit.
+
+    With --config, stamps that name no time zone are in the site's.
+    """
+    from ...conf.loading import load_settings
+    from ...tasks.files import csv_text
+    from ...tasks.sources.files import read_dataset
+
+    del home  # every command takes it, but this one writes nothing
+    if config:
+        timezone = read_options.timezone or load_settings(config).timezone
+        read_options = read_options.model_copy(update={"timezone": timezone})
+    with working():
+        dataset = read_dataset(files, read_options)
+        table = dataset.table(series)
+    # Twelve digits keep every figure of a file, and drop the noise of averaging.
+    table = table.with_columns(table["value"].round_sig_figs(12))
+    if as_json:
+        rows = table.with_columns(table["time_utc"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")).to_dicts()
+        finish({"rows": rows, "warnings": dataset.warnings}, "", as_json)
+    else:
+        finish({}, csv_text(table), as_json)

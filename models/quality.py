@@ -1,0 +1,202 @@
+"""Faults in a series, and their repair.
+
+Every judgement uses only the hours before it, and every repair enters the timeline as a revision
+dated when it could first have been made. So checking never moves later data before an issue time.
+"""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from .site_data import TargetKind
+from .timeline import SCHEMA, Timeline
+
+FAULTS = ("gap", "conflict", "spike", "stuck", "impossible")
+
+_MEMORY_HOURS = 90 * 24
+"""How far back the usual range of a series is taken from."""
+_FEWEST_HOURS = 7 * 24
+_STUCK_HOURS = 6
+_LONGEST_BRIDGE_HOURS = 3
+_WEATHER_RANGES = {"temperature": (-90, 60), "irradiance": (-50, 1600), "wind_speed": (0, 115)}
+
+_value, _time, _known_at = pl.col("value"), pl.col("time_utc"), pl.col("known_at_utc")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A series fit for the models, and what was wrong with it."""
+
+    timeline: Timeline
+    faults: pl.DataFrame
+    """One row a faulty hour: `time_utc`, `fault`, `raw_value` and the `value` used instead."""
+
+
+def check_power(raw: Timeline, kind: TargetKind, capacity: float | None = None) -> Checked:
+    """Withdraw spikes, stuck and impossible values, and bridge holes of up to three hours.
+
+    Bridged hours and conflicting duplicates are marked `is_repaired`, and so are never truth.
+    """
+    rows = _with_history(raw.frame)
+    is_stuck = _may_be_stuck(kind, capacity) & (pl.col("run_hours") >= _STUCK_HOURS)
+    fault = (
+        pl.when(_is_impossible(kind, capacity))
+        .then(pl.lit("impossible"))
+        .when(is_stuck & pl.col("is_first"))
+        .then(pl.lit("stuck"))
+        .when(_is_spike(kind, capacity))
+        .then(pl.lit("spike"))
+    )
+    rows = rows.with_columns(raw_value=_value, fault=fault)
+    if kind != "load":
+        # An idle plant draws a little from the grid. Its output is zero, and that is no fault.
+        rows = rows.with_columns(_value.clip(lower_bound=0))
+    rows = pl.concat([rows, _start_of_stuck_runs(rows)])
+    return _repair(raw, rows)
+
+
+def check_weather(raw: Timeline, kind: str) -> Checked:
+    """Withdraw values that the Earth's weather does not reach, and bridge short holes."""
+    is_possible = _value.is_between(*_WEATHER_RANGES[kind])
+    fault = pl.when(~is_possible).then(pl.lit("impossible"))
+    return _repair(raw, raw.frame.with_columns(raw_value=_value, fault=fault))
+
+
+def check_gaps(raw: Timeline) -> Checked:
+    """Only note the gaps and conflicts: any price or operator's forecast may be meant."""
+    rows = raw.frame.with_columns(raw_value=_value, fault=pl.lit(None, pl.String))
+    return Checked(raw, _list_faults(rows, raw.frame))
+
+
+def _with_history(frame: pl.DataFrame) -> pl.DataFrame:
+    """Each row beside what the first publications of the hours before it showed."""
+    rows = frame.drop_nulls("value").sort("time_utc", "known_at_utc")
+    rows = rows.with_columns(is_first=_time.is_first_distinct())
+    # An hour that arrived late was not there to judge the hours after it by.
+    is_in_turn = _known_at <= _known_at.cum_min(reverse=True)
+    firsts = rows.filter("is_first").with_columns(_value, seen=pl.when(is_in_turn).then(_value))
+    seen = pl.col("seen")
+    is_next = _time.diff().dt.total_hours() == 1
+    previous = pl.when(is_next).then(seen.shift(1))
+
+    def usual(series: pl.Expr, quantile: float) -> pl.Expr:
+        return series.rolling_quantile(
+            quantile, "nearest", _MEMORY_HOURS, min_samples=_FEWEST_HOURS
+        )
+
+    history = (
+        firsts.with_columns(previous=previous)
+        .with_columns(run=_value.ne_missing(pl.col("previous")).cum_sum())
+        .select(
+            "time_utc",
+            "previous",
+            "run",
+            run_hours=pl.int_range(1, pl.len() + 1).over("run"),
+            low=usual(seen, 0.01).shift(1),
+            high=usual(seen, 0.99).shift(1),
+            jump=usual((seen - pl.col("previous")).abs(), 0.99).shift(1),
+        )
+    )
+    return rows.join(history, on="time_utc", how="left", maintain_order="left")
+
+
+def _is_impossible(kind: TargetKind, capacity: float | None) -> pl.Expr:
+    high = pl.col("high") if capacity is None else pl.lit(capacity)
+    is_over = pl.lit(False) if capacity is None else _value > 1.2 * capacity
+    if kind != "load":
+        return is_over | ((_value < -0.1 * high) & (high > 0))
+    # Zero is a fault only where load never comes near it: a home can be empty, a site can export.
+    return is_over | ((_value <= 0) & (pl.col("low") > 0.1 * pl.col("high")))
+
+
+def _may_be_stuck(kind: TargetKind, capacity: float | None) -> pl.Expr:
+    if kind == "load":
+        # Coarse meters on quiet premises repeat their base load all night.
+        is_base_load = _value <= pl.col("low") + 0.1 * (pl.col("high") - pl.col("low"))
+        is_quiet = is_base_load & (pl.col("low") < 0.25 * pl.col("high"))
+        return ~is_quiet.fill_null(False) | (pl.col("run_hours") >= 4 * _STUCK_HOURS)
+    # Night, calm and full output are all steady for hours.
+    high = pl.col("high") if capacity is None else pl.min_horizontal("high", capacity)
+    is_between = _value.is_between(0.02 * high, 0.95 * high, closed="none")
+    longest_hours = 24 if kind == "pv" else 7 * 24
+    return is_between | ((pl.col("run_hours") >= longest_hours * 3) & (pl.col("high") > 0))
+
+
+def _is_spike(kind: TargetKind, capacity: float | None) -> pl.Expr:
+    low, high = pl.col("low"), pl.col("high")
+    width = pl.max_horizontal(high - low, 0.25 * high.abs())
+    # Homes and plants swing from nothing to their peak, so only gross values stand out there.
+    is_smooth = pl.lit(kind == "load") & (low > 0.25 * high)
+    reach = pl.when(is_smooth).then(3).otherwise(20) * width
+    is_far_out = ~_value.is_between(low - reach, high + reach) & (width > 0)
+    is_jump = (_value - pl.col("previous")).abs() > pl.max_horizontal(5 * pl.col("jump"), width / 2)
+    is_spike = is_far_out | (is_smooth & is_jump & ~_value.is_between(low, high))
+    return is_spike & pl.lit(kind == "load" or capacity is None)
+
+
+def _start_of_stuck_runs(rows: pl.DataFrame) -> pl.DataFrame:
+    """The repeats before a run was long enough to tell, withdrawn as of the hour that told."""
+    told_at = _known_at.filter(pl.col("fault") == "stuck").min().over("run")
+    firsts = rows.filter("is_first").with_columns(known_at_utc=told_at)
+    untold = firsts.filter(
+        _known_at.is_not_null(), pl.col("fault").is_null(), pl.col("run_hours") > 1
+    )
+    revised = rows.filter(~pl.col("is_first")).select("time_utc", revised_at=_known_at)
+    overtaken = untold.join(revised, on="time_utc").filter(pl.col("revised_at") <= _known_at)
+    return untold.join(overtaken, on="time_utc", how="anti").with_columns(fault=pl.lit("stuck"))
+
+
+def _repair(raw: Timeline, rows: pl.DataFrame) -> Checked:
+    is_faulty = pl.col("fault").is_not_null()
+    rows = rows.sort("time_utc", "known_at_utc", maintain_order=True).with_columns(
+        value=pl.when(~is_faulty).then(_value), is_repaired=pl.col("is_repaired") | is_faulty
+    )
+    kept = rows.select(*SCHEMA)
+    frame = pl.concat([kept, _bridges(kept)]).sort("time_utc", "known_at_utc", maintain_order=True)
+    return Checked(replace(raw, frame=frame), _list_faults(rows, frame))
+
+
+def _bridges(rows: pl.DataFrame) -> pl.DataFrame:
+    """Straight lines over short holes, known once the values on both sides were."""
+    firsts = rows.unique("time_utc", keep="first", maintain_order=True).drop_nulls("value")
+    bridges = []
+    for hole_hours in range(1, _LONGEST_BRIDGE_HOURS + 1):
+        ends = firsts.select(
+            time_utc=_time - pl.duration(hours=hole_hours + 1), end=_value, end_known_at=_known_at
+        )
+        spans = firsts.join(ends, on="time_utc").with_columns(
+            known_at_utc=pl.max_horizontal(_known_at, "end_known_at"), start=_time
+        )
+        steps = pl.DataFrame({"step": range(1, hole_hours + 1)})
+        inside = spans.join(steps, how="cross").with_columns(
+            time_utc=_time + pl.duration(hours="step"),
+            value=_value + (pl.col("end") - _value) * pl.col("step") / (hole_hours + 1),
+            is_repaired=True,
+        )
+        # A hole is what was missing at the time, whatever arrived later.
+        arrivals = rows.drop_nulls("value").group_by("time_utc").agg(arrived_at=_known_at.min())
+        was_there = (pl.col("arrived_at") <= _known_at).fill_null(False)
+        inside = inside.join(arrivals, on="time_utc", how="left")
+        bridges.append(inside.filter(~was_there.any().over("start")).select(*SCHEMA))
+    return pl.concat(bridges)
+
+
+def _list_faults(rows: pl.DataFrame, repaired: pl.DataFrame) -> pl.DataFrame:
+    def newest(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.sort("known_at_utc", maintain_order=True).unique("time_utc", keep="last")
+
+    hours = rows.select("time_utc")
+    if len(rows):
+        hours = rows.select(pl.datetime_range(_time.min(), _time.max(), "1h").alias("time_utc"))
+    fault = pl.coalesce(
+        "fault",
+        pl.when(pl.col("raw_value").is_null()).then(pl.lit("gap")),
+        pl.when("is_repaired").then(pl.lit("conflict")),
+    )
+    return (
+        hours.join(newest(rows), on="time_utc", how="left")
+        .select("time_utc", fault.alias("fault"), "raw_value")
+        .drop_nulls("fault")
+        .join(newest(repaired).select("time_utc", "value"), on="time_utc", how="left")
+        .sort("time_utc")
+    )

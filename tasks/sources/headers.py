@@ -1,0 +1,129 @@
+"""Where the table begins: below titles and export details, above a row of units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from .names import is_time_name, parse_unit, plain_name
+from .numerals import MISSING_WORDS
+
+Row = Sequence[str]
+_Kind = Literal["stamp", "number", "text", "empty"]
+
+_STAMP = re.compile(
+    r"(?i)([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?![\d.,]*,\d)|\d{1,2}:\d\d|\d{8}T\d|"
+    r"\d{1,2}\.?[- ][a-z]{3,9}\.?[- ,]+\d{2}|[a-z]{3,9}\.? \d{1,2},? \d{4})"
+)
+_NUMBER = re.compile(r"(?i)[-+(\u2212]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)]?")
+
+
+@dataclass(frozen=True)
+class Header:
+    """The rows above a table's data."""
+
+    names: tuple[str, ...] | None
+    """Plain names with their units; None if the table has no header."""
+    title: str
+    first_data_row: int
+
+
+def is_stamp(cell: str) -> bool:
+    """Whether a cell begins like a date or a time of day."""
+    return bool(_STAMP.match(cell))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in any of the usual spellings."""
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def find_header(rows: Sequence[Row]) -> Header:
+    """The header among the first rows of a file, whose cells are stripped and never None."""
+    kinds = [[_kind(cell) for cell in row] for row in rows]
+    typed = _typed_columns(kinds)
+    if not typed:
+        fullest = max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
+        return _header_at(rows, fullest, fullest + 1)
+    is_data = [_is_data(row, typed) for row in kinds]
+    candidates: list[int] = []
+    for index, row in enumerate(rows):
+        if is_data[index] and (candidates or all(is_data[index : index + 3])):
+            return _choose(rows, kinds, candidates, index)
+        if not is_data[index] and _may_name(row, typed):
+            candidates.append(index)
+    return _choose(rows, kinds, candidates[:1], len(rows))
+
+
+def _kind(cell: str) -> _Kind:
+    if cell.lower() in MISSING_WORDS:
+        return "empty"
+    return "stamp" if is_stamp(cell) else "number" if is_number(cell) else "text"
+
+
+def _typed_columns(kinds: list[list[_Kind]]) -> dict[int, _Kind]:
+    """The columns that hold stamps or numbers, judged by the sample's last rows."""
+    filled = [row for row in kinds if any(kind != "empty" for kind in row)]
+    last_rows = filled[-max(1, min(len(filled) // 2, 9)) :]
+    typed: dict[int, _Kind] = {}
+    for column, cells in enumerate(zip(*last_rows, strict=True)):
+        counts = Counter[_Kind](kind for kind in cells if kind != "empty")
+        for kind in ("number", "stamp"):
+            if counts[kind] and 2 * counts[kind] >= counts.total():
+                typed[column] = kind
+    return typed
+
+
+def _is_data(row: list[_Kind], typed: dict[int, _Kind]) -> bool:
+    if stamp_columns := [column for column, kind in typed.items() if kind == "stamp"]:
+        has_stamp = any(row[column] == "stamp" for column in stamp_columns)
+        is_labelled = stamp_columns[0] > 0 and typed.get(0) == "number" and row[0] == "text"
+        return has_stamp and not is_labelled
+    found = Counter(row[column] for column in typed)
+    return found["number"] > found["text"]
+
+
+def _may_name(row: Row, typed: dict[int, _Kind]) -> bool:
+    # pandas leaves the first column, its index, unnamed.
+    named = [bool(row[column]) for column in typed if column > 0 or len(typed) == 1]
+    return 2 * sum(named) > len(named) and not row[0].startswith(("# ", "```"))
+
+
+def _choose(
+    rows: Sequence[Row], kinds: list[list[_Kind]], candidates: list[int], data_row: int
+) -> Header:
+    if not candidates:
+        return Header(None, _title(rows[:data_row]), data_row)
+
+    def merit(index: int) -> tuple[bool, bool, bool, int]:
+        has_time = any(is_time_name(plain_name(cell)) and cell != "UTC" for cell in rows[index])
+        is_words = not {"number", "stamp"} & set(kinds[index])
+        return (
+            index >= candidates[-1] - 1 and has_time,
+            not _is_units(rows[index]),
+            is_words,
+            index,
+        )
+
+    chosen = max(candidates, key=merit)
+    return _header_at(rows, chosen, data_row)
+
+
+def _is_units(row: Row) -> bool:
+    return any(parse_unit(cell) or re.fullmatch(r"[(\[].*[)\]]", cell) for cell in row if cell)
+
+
+def _header_at(rows: Sequence[Row], index: int, data_row: int) -> Header:
+    names, below = [plain_name(cell) for cell in rows[index]], index + 1
+    if below < data_row and _is_units(rows[below]):
+        for column, cell in enumerate(rows[below]):
+            if names[column] and (parse_unit(cell) or plain_name(cell) == "utc"):
+                suffix = f"_{plain_name(cell)}"
+                names[column] = names[column].removesuffix(suffix) + suffix
+        below += 1
+    return Header(tuple(names), _title(rows[:index]), below)
+
+
+def _title(rows: Sequence[Row]) -> str:
+    return "\n".join(",".join(filter(None, row)) for row in rows)
