@@ -5,18 +5,18 @@ The defaults are the islanded test system of Li, Wang and Yang (2022).
 
 from collections import Counter
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from .base import SettingsGroup
+from .prices import DailyPrices, Price
 
 # Beyond these sizes a solver's tolerances are no longer small beside the site's smallest figures.
 _Size = Annotated[float, Field(ge=0, le=1e7)]
 _PositiveSize = Annotated[float, Field(gt=0, le=1e7)]
 _Cost = Annotated[float, Field(ge=0, le=1e7)]
-_Price = Annotated[float, Field(ge=-1e3, le=1e3)]
 _Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 
 
@@ -153,13 +153,13 @@ class GridSettings(SettingsGroup):
     """Most power that the site may buy."""
     export_limit_kw: _Size = 0
     """Most power that the site may sell."""
-    tariff_usd_per_kwh: tuple[_Price, ...] | None = None
+    tariff_usd_per_kwh: DailyPrices | None = None
     """Price of imports in hours without a day-ahead price: one figure, or 24 from local midnight."""
-    weekend_tariff_usd_per_kwh: tuple[_Price, ...] | None = None
+    weekend_tariff_usd_per_kwh: DailyPrices | None = None
     """The tariff of Saturdays and Sundays, where it differs."""
-    import_fee_usd_per_kwh: _Price = 0
+    import_fee_usd_per_kwh: Price = 0
     """Added to the day-ahead price of imports: network charges and taxes."""
-    export_usd_per_kwh: tuple[_Price, ...] | None = None
+    export_usd_per_kwh: DailyPrices | None = None
     """Price of exports, one figure or 24; by default the day-ahead price, and else nothing."""
     demand_charge_usd_per_kw: _Cost = 0
     """Charge on the highest hourly import of each calendar month."""
@@ -167,19 +167,6 @@ class GridSettings(SettingsGroup):
     """Count the connection's unused capacity as reserve."""
     emissions_kg_per_kwh: float = Field(default=0, ge=0, le=100)
     """CO2 given off for each kWh imported."""
-
-    @field_validator(
-        "tariff_usd_per_kwh", "weekend_tariff_usd_per_kwh", "export_usd_per_kwh", mode="before"
-    )
-    @classmethod
-    def _spread_over_day(cls, prices: Any) -> Any:
-        if prices is None:
-            return None
-        if not isinstance(prices, list | tuple):
-            return (prices,) * 24
-        if len(prices) != 24:
-            raise ValueError(f"give one price or 24, not {len(prices)}")
-        return prices
 
     @model_validator(mode="after")
     def _check_tariffs(self) -> Self:

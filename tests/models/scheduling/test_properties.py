@@ -30,12 +30,13 @@ def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(p
 def test_a_higher_confidence_never_plans_cheaper(problem, levels_pct):
     site, inputs, start = problem
     scale_kw = 1 + abs(inputs.net_load_kw) / 20
+    reserves_kw = [student(4).ppf(level / 100) * scale_kw for level in sorted(levels_pct)]
     lower, higher = (
-        solve(site, replace(inputs, reserve_kw=student(4).ppf(level / 100) * scale_kw), start)
-        for level in sorted(levels_pct)
+        solve(site, replace(inputs, reserve_kw=kw), start, gap_pct=GAP_PCT) for kw in reserves_kw
     )
+    least_usd = lower.cost_usd - abs(lower.cost_usd) * lower.gap_pct / 100
     assert higher.is_degraded or not lower.is_degraded
-    assert higher.is_degraded or higher.cost_usd >= lower.cost_usd - 0.002
+    assert higher.is_degraded or higher.cost_usd >= least_usd - 0.002
 
 
 @given(random_problems(), st.integers(0, 99))

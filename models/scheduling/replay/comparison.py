@@ -1,0 +1,123 @@
+"""Totals by strategy, and what the forecast saves against each baseline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ....conf.schedule import ReplaySettings
+from .period import Strategy
+
+BASELINES: tuple[Strategy, ...] = ("fixed_rule", "no_forecast")
+
+_FORMAT_VERSION = 1
+_EXTRA_LEVELS_PCT = (50, 70, 80, 90, 95, 99, 99.9, 99.99)
+_SAME_KWH = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class ReplayResult:
+    days: pl.DataFrame
+    """The rows of `replay_days` for every strategy and level."""
+    options: ReplaySettings
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        """One row for each strategy and level. Perfect foresight has the level 100."""
+        lost_usd = self.options.lost_load_usd_per_kwh * pl.col("unserved_kwh")
+        order = pl.Enum(["forecast", *BASELINES, "perfect_foresight"])
+        return (
+            self.days.group_by("strategy", "confidence_pct")
+            .agg(pl.exclude("day").sum())
+            .with_columns(
+                reserve_sufficed_pct=100
+                * pl.col("reserve_sufficed_hours")
+                / pl.col("measured_hours"),
+                cost_with_lost_load_usd=pl.col("realised_cost_usd") + lost_usd,
+            )
+            .sort(pl.col("strategy").cast(order), "confidence_pct")
+        )
+
+    def adding(self, runs: Sequence[pl.DataFrame]) -> "ReplayResult":
+        return ReplayResult(pl.concat([self.days, *runs], how="diagonal"), self.options)
+
+    def runs_of(self, strategy: Strategy) -> pl.DataFrame:
+        return self.totals.filter(pl.col("strategy") == strategy)
+
+    def missing_runs(self) -> list[tuple[Strategy, float]]:
+        """What to replay next; nothing once the comparison is complete.
+
+        First come the configured levels. Then each baseline's level is stepped outward until its
+        unserved energy spans the forecast's, so that costs can be compared at an equal amount.
+        """
+        if self.days.is_empty():
+            strategies: tuple[Strategy, ...] = ("forecast", *BASELINES)
+            levels = sorted(set(self.options.confidence_levels_pct))
+            first = [(strategy, level) for strategy in strategies for level in levels]
+            return [*first, ("perfect_foresight", 100)]
+        ours_kwh = self.runs_of("forecast")["unserved_kwh"].to_list()
+        wanted: list[tuple[Strategy, float]] = []
+        for baseline in BASELINES:
+            levels, theirs_kwh = self.runs_of(baseline)["confidence_pct", "unserved_kwh"]
+            if min(theirs_kwh) > min(ours_kwh) + _SAME_KWH:
+                wanted += [(baseline, pct) for pct in _EXTRA_LEVELS_PCT if pct > max(levels)][:1]
+            if max(theirs_kwh) < max(ours_kwh) - _SAME_KWH:
+                wanted += [(baseline, pct) for pct in _EXTRA_LEVELS_PCT if pct < min(levels)][-1:]
+        return wanted
+
+    def savings(self) -> pl.DataFrame:
+        """At each level, the forecast's realised cost against each baseline's and the ideal."""
+        perfect_usd = self.runs_of("perfect_foresight")["realised_cost_usd"].item()
+        rows = []
+        for ours in self.runs_of("forecast").iter_rows(named=True):
+            level, cost_usd = ours["confidence_pct"], ours["realised_cost_usd"]
+            for baseline in BASELINES:
+                runs = self.runs_of(baseline)
+                same = runs.row(by_predicate=pl.col("confidence_pct") == level, named=True)
+                matched_usd, matched_kwh = _match_unserved(runs, ours["unserved_kwh"])
+                rows.append(
+                    {
+                        "confidence_pct": level,
+                        "baseline": baseline,
+                        "planned_saving_pct": _saving_pct(
+                            ours["planned_cost_usd"], same["planned_cost_usd"]
+                        ),
+                        "realised_saving_pct": _saving_pct(cost_usd, same["realised_cost_usd"]),
+                        "equal_unserved_saving_pct": _saving_pct(cost_usd, matched_usd),
+                        "unserved_kwh": ours["unserved_kwh"],
+                        "baseline_unserved_kwh": matched_kwh,
+                        "above_perfect_pct": -_saving_pct(cost_usd, perfect_usd),
+                    }
+                )
+        return pl.DataFrame(rows).fill_nan(None)
+
+    def to_json(self) -> dict[str, Any]:
+        days = self.days["day"].unique().sort()
+        return {
+            "format_version": _FORMAT_VERSION,
+            "first_day": days[0].isoformat(),
+            "last_day": days[-1].isoformat(),
+            "days": len(days),
+            "strategies": self.totals.to_dicts(),
+            "savings": self.savings().to_dicts(),
+        }
+
+
+def _saving_pct(cost_usd: float, other_usd: float) -> float:
+    return 100 * (other_usd - cost_usd) / abs(other_usd) if other_usd else np.nan
+
+
+def _match_unserved(runs: pl.DataFrame, unserved_kwh: float) -> tuple[float, float]:
+    """A strategy's least cost at this much unserved energy, or at the nearest amount it reached.
+
+    Cost climbs ever faster as unserved energy falls, so a straight line between two runs would
+    make the baseline look dearer than it is. The line is drawn over the logarithm instead.
+    """
+    best = runs.group_by("unserved_kwh").agg(pl.col("realised_cost_usd").min())
+    amounts_kwh, costs_usd = best.sort("unserved_kwh")
+    nearest_kwh = float(np.clip(unserved_kwh, amounts_kwh[0], amounts_kwh[-1]))
+    cost_usd = np.interp(np.log1p(nearest_kwh), amounts_kwh.log1p(), costs_usd.cum_min())
+    return float(cost_usd), nearest_kwh

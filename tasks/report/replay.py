@@ -1,0 +1,76 @@
+"""The replay's part of the backtest page."""
+
+import polars as pl
+
+from ...models.scheduling.replay import ReplayResult, Strategy
+from .page import Plot, Section, Table
+from .plots import add_legend, new_figure
+
+_NAMES: dict[Strategy, str] = {
+    "forecast": "Forecast and reserve",
+    "fixed_rule": "Fixed reserve rule",
+    "no_forecast": "No forecast",
+    "perfect_foresight": "Perfect foresight",
+}
+
+
+def replay_sections(result: ReplayResult) -> list[Section]:
+    introduction = (
+        f"Each of {result.days['day'].n_unique()} days was planned from what was known at its "
+        "issue time, and then run against what happened, with no generator started that the plan "
+        "had not started. The fixed rule uses the same forecast, with a reserve of so many kW plus "
+        "shares of load and of wind and PV, tuned on earlier days. Without a forecast, each hour "
+        f"is expected to be as on the last {result.options.history_days} days."
+    )
+    blocks = [introduction, _tabulate_totals(result), _plot_trade_off(result)]
+    return [Section("Replay of the schedule", [*blocks, _tabulate_savings(result)])]
+
+
+def _level() -> pl.Expr:
+    return pl.col("confidence_pct").cast(pl.String).str.strip_suffix(".0").alias("Level, %")
+
+
+def _tabulate_totals(result: ReplayResult) -> Table:
+    frame = result.totals.select(
+        pl.col("strategy").replace(_NAMES).alias("Strategy"),
+        _level(),
+        pl.col("planned_cost_usd").alias("Planned, $"),
+        pl.col("realised_cost_usd").alias("Realised, $"),
+        pl.col("unserved_kwh").alias("Unserved, kWh"),
+        pl.col("reserve_sufficed_pct").alias("Reserve sufficed, % of hours"),
+        pl.col("reserve_called_kwh").alias("Reserve called, kWh"),
+        pl.col("battery_drained_hours").cast(int).alias("Battery drained, hours"),
+        pl.col("generated_kwh").alias("From fuel, kWh"),
+        pl.col("degraded_days").cast(int).alias("Degraded plans"),
+    )
+    return Table("replay_totals", "Totals over the test days.", frame)
+
+
+def _tabulate_savings(result: ReplayResult) -> Table:
+    frame = result.savings().select(
+        _level(),
+        pl.col("baseline").replace(_NAMES).alias("Against"),
+        pl.col("realised_saving_pct").alias("Saving at the same level, %"),
+        pl.col("equal_unserved_saving_pct").alias("Saving at equal unserved energy, %"),
+        pl.col("unserved_kwh").alias("Unserved, kWh"),
+        pl.col("baseline_unserved_kwh").alias("Baseline's, kWh"),
+        pl.col("above_perfect_pct").alias("Above perfect foresight, %"),
+    )
+    caption = (
+        "What forecast and reserve save in realised cost; a negative figure is a loss. Where the "
+        "two unserved energies differ, no level took the baseline any closer."
+    )
+    return Table("replay_savings", caption, frame)
+
+
+def _plot_trade_off(result: ReplayResult) -> Plot:
+    figure, (axes,) = new_figure()
+    for strategy, name in _NAMES.items():
+        runs = result.runs_of(strategy)
+        axes.plot(runs["unserved_kwh"], runs["realised_cost_usd"], marker="o", label=name)
+    axes.set(xlabel="Unserved energy, kWh", ylabel="Realised cost, $")
+    axes.set_xscale("symlog", linthresh=10)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    add_legend(figure)
+    return Plot("replay_trade_off", "A point for each level. Lower left is better.", figure)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from gridmorrow.models.scheduling import PlantState, settle
+from support.scheduling import bare_site, battery, column, day_inputs, generator, solve
+
+
+@pytest.fixture(scope="module")
+def plan():
+    """G follows a flat 80 kW; the battery rests at 50 kWh and holds 20 kW of reserve."""
+    unit = generator(min_kw=30, reserve_usd_per_kw=0.1, start_usd=7)
+    site = bare_site(unit, batteries=[battery(wear_usd_per_kwh=0.5)], interruptible_pct=10)
+    site = site.model_copy(update={"interruption_usd_per_kwh": 3})
+    return solve(site, day_inputs([80] * 4, 20))
+
+
+def test_a_shortage_takes_headroom_then_the_battery_then_flexible_load(plan):
+    settled = settle(plan, np.array([95, 130, 150, 60]))
+    assert column(settled, "G.output_kw") == [95, 100, 100, 100]
+    assert column(settled, "B.energy_kwh") == [50, 20, 0, 40]
+    assert column(settled, "interrupted_kw") == [0, 0, 15, 0]
+    assert column(settled, "unserved_kw") == [0, 0, 15, 0]
+    assert settled.end_state.battery_kwh == {"B": 40}
+    assert settled.metrics() == {
+        "planned_cost_usd": 320 + 7,
+        "realised_cost_usd": 395 + 7 + 0.5 * 50 + 3 * 15,
+        "unserved_kwh": 15,
+        "generated_kwh": 395,
+        "emissions_kg": 0,
+        "reserve_held_kwh": 80,
+        "reserve_called_kwh": 15 + 20 + 20,
+        "measured_hours": 4,
+        "reserve_sufficed_hours": 2,
+        "unserved_hours": 1,
+        "battery_drained_hours": 1,
+    }
+
+
+def test_a_surplus_saves_fuel_then_charges_then_is_dumped(plan):
+    settled = settle(plan, np.array([50, -40, 80, 80]))
+    assert column(settled, "G.output_kw") == [50, 30, 30, 80]
+    assert column(settled, "B.energy_kwh") == [50, 100, 50, 50]
+    assert column(settled, "dumped_kw") == [0, 20, 0, 0]
+
+
+def test_it_starts_from_the_real_state_and_counts_only_measured_hours(plan):
+    settled = settle(plan, np.array([80, np.nan, 80, 80]), PlantState(battery_kwh={"B": 20}))
+    assert column(settled, "G.output_kw") == [100, 90, 80, 80]
+    assert settled.metrics()["measured_hours"] == settled.metrics()["reserve_sufficed_hours"] == 3
+
+
+def test_a_generator_that_the_plan_left_off_stays_off():
+    idle = solve(bare_site(generator(running_usd_per_hour=1)), day_inputs([0]))
+    assert settle(idle, np.array([9.0])).unserved_kwh == 9
+
+
+def test_the_battery_is_spent_before_the_months_peak_is_raised():
+    grid = {"import_limit_kw": 99, "tariff_usd_per_kwh": 0.1, "demand_charge_usd_per_kw": 10}
+    site = bare_site(grid=grid, batteries=[battery(max_discharge_kw=15)])
+    settled = settle(solve(site, day_inputs([20]), {"peak_import_kw": 30}), np.array([50.0]))
+    assert (column(settled, "import_kw"), column(settled, "B.discharge_kw")) == ([35], [15])
+    assert settled.cost_usd == 3.5 + 10 * 5
