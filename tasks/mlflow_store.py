@@ -23,6 +23,8 @@ from ..conf.errors import GridmorrowError
 from .files import locked
 from .workspace import Workspace
 
+UI_ADDRESS_VARIABLE = "GRIDMORROW_MLFLOW_UI_URL"
+
 
 class TrackingError(GridmorrowError):
     """MLflow could not be reached or written to."""
@@ -43,6 +45,8 @@ def without_credentials(text: str) -> str:
 
 def ui_address(workspace: Workspace) -> str:
     """The tracking server, or where `serve` shows a database."""
+    if address := os.environ.get(UI_ADDRESS_VARIABLE):
+        return address
     if is_remote(workspace):
         return without_credentials(tracking_uri(workspace)).rstrip("/")
     return f"http://127.0.0.1:{workspace.settings.operations.mlflow_port}"

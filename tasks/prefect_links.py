@@ -2,8 +2,10 @@
 
 import os
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+import polars as pl
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.runtime import flow_run
 
@@ -47,7 +49,7 @@ def _table_markdown(table: Table) -> str:
     return f"### {_escape(table.caption)}\n\n{text}{more}"
 
 
-def summary_markdown(page: Page) -> str:
+def _summary_markdown(page: Page) -> str:
     facts = [f"{label}: {value}" for label, value in page.facts.items()]
     parts = [f"# {_escape(page.title)}", _escape(page.subtitle)]
     for heading, items in [
@@ -64,6 +66,14 @@ def show_page(run: "Run", page: Page) -> None:
     """Show the page's summary and tables as artifacts of the current flow run."""
     key = re.sub(r"[^a-z0-9]+", "-", f"{run.workspace.settings.name}-{flow_run.flow_name}".lower())
     link = "" if run.failures else f"\n\n[Open this run in MLflow]({run.url})"
-    create_markdown_artifact(summary_markdown(page) + link, key=f"{key}-summary")
+    create_markdown_artifact(_summary_markdown(page) + link, key=f"{key}-summary")
     if tables := page.tables():
         create_markdown_artifact("\n\n".join(map(_table_markdown, tables)), key=f"{key}-tables")
+
+
+def show_nights(nights: Sequence[Mapping[str, Any]]) -> None:
+    """Show one row a night as an artifact of the current flow run."""
+    columns = ("site", "day", "cost_usd", "is_degraded", "error", "mlflow_url")
+    rows = [{column: night.get(column) for column in columns} for night in nights]
+    table = Table("nights", "Nights", pl.DataFrame(rows, infer_schema_length=None))
+    create_markdown_artifact(_table_markdown(table), key="backfill-nights")

@@ -1,5 +1,6 @@
 """Trained models in MLflow's registry, under the aliases `champion` and `challenger`."""
 
+import json
 import logging
 import tempfile
 from collections.abc import Mapping
@@ -19,12 +20,13 @@ if TYPE_CHECKING:
 
 _logger = logging.getLogger(__name__)
 _ARCHIVE_NAME = "model.zip"
-_VERSION_MEMBER = "registry_version"
+_ENTRY_MEMBER = "registry.json"
 
 
 @dataclass(frozen=True)
 class StoredModel:
     version: str
+    tags: Mapping[str, str]
     files: Mapping[str, bytes]
 
 
@@ -73,36 +75,53 @@ class Registry:
             client.set_registered_model_alias(self.name, "challenger", version)
         return str(version)
 
-    def promote(self, version: str, files: Mapping[str, bytes]) -> None:
-        """Make `version`, whose files these are, the champion."""
+    def promote(self, version: str) -> None:
+        """Make the challenger, whose version this is, the champion."""
         with mlflow_client(self.workspace) as client:
             client.set_registered_model_alias(self.name, "champion", version)
             client.delete_registered_model_alias(self.name, "challenger")
-        self._keep_copy(StoredModel(version, files))
+        self._keep_copy(self.load(version))
 
     def champion(self) -> StoredModel | None:
         """The champion, which a user may also choose in MLflow's UI; None before any training."""
         try:
             with mlflow_client(self.workspace) as client:
                 entry = self._entry(client)
-                version = entry.aliases.get("champion") if entry else None
-                model = None if version is None else self._download(client, str(version))
+            version = entry.aliases.get("champion") if entry else None
+            model = None if version is None else self.load(str(version))
         except TrackingError:
             if not self._copy_path.exists():
                 raise
             _logger.warning("MLflow failed, so %s comes from %s.", self.name, self._copy_path)
             files = unpack_files(self._copy_path)
-            return StoredModel(files.pop(_VERSION_MEMBER).decode(), files)
+            entry = json.loads(files.pop(_ENTRY_MEMBER))
+            return StoredModel(entry["version"], entry["tags"], files)
         if model:
             self._keep_copy(model)
         return model
+
+    def tags_by_version(self) -> dict[str, Mapping[str, str]]:
+        """The tags of the newest thousand versions, oldest first."""
+        with mlflow_client(self.workspace) as client:
+            versions = client.search_model_versions(
+                f"name = '{self.name}'", max_results=1000, order_by=["version_number DESC"]
+            )
+        return {str(version.version): version.tags for version in reversed(versions)}
+
+    def load(self, version: str) -> StoredModel:
+        with mlflow_client(self.workspace) as client, tempfile.TemporaryDirectory() as scratch:
+            entry = client.get_model_version(self.name, version)
+            member = f"{self.subject}/data/{_ARCHIVE_NAME}"
+            archive = Path(client.download_artifacts(str(entry.run_id), member, scratch))
+            return StoredModel(version, entry.tags, unpack_files(archive))
 
     @property
     def _copy_path(self) -> Path:
         return self.workspace.data_dir / "champions" / f"{self.subject}.zip"
 
     def _keep_copy(self, model: StoredModel) -> None:
-        content = pack_files({**model.files, _VERSION_MEMBER: model.version.encode()})
+        entry = {"format_version": 1, "version": model.version, "tags": dict(model.tags)}
+        content = pack_files({**model.files, _ENTRY_MEMBER: json.dumps(entry).encode()})
         if not self._copy_path.exists() or self._copy_path.read_bytes() != content:
             write_bytes(self._copy_path, content)
 
@@ -115,10 +134,3 @@ class Registry:
             if error.error_code == "RESOURCE_DOES_NOT_EXIST":
                 return None
             raise
-
-    def _download(self, client: "MlflowClient", version: str) -> StoredModel:
-        run_id = str(client.get_model_version(self.name, version).run_id)
-        with tempfile.TemporaryDirectory() as scratch:
-            member = f"{self.subject}/data/{_ARCHIVE_NAME}"
-            archive = Path(client.download_artifacts(run_id, member, scratch))
-            return StoredModel(version, unpack_files(archive))

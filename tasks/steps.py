@@ -1,6 +1,7 @@
 """How our functions become Prefect tasks, and how many calls of one are run."""
 
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -27,12 +28,18 @@ def step(run_name: str) -> Callable[[Callable[_Parameters, _Result]], Task[_Para
     return task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
 
 
+def _is_on_worker() -> bool:
+    """A Dask task that waited for other tasks could hold the last free worker for ever."""
+    distributed = sys.modules.get("distributed")
+    return bool(distributed and hasattr(distributed.worker.thread_state, "key"))
+
+
 def spread(
     workspace: Workspace, work: Task[..., _Result], calls: Sequence[Mapping[str, Any]]
 ) -> list[_Result]:
     """Run `work` once for each set of arguments: in turn, or on Dask if the settings say so."""
     cluster = workspace.settings.operations.dask
-    if cluster is None or not calls:
+    if cluster is None or len(calls) < 2 or _is_on_worker():
         return [work(**call) for call in calls]
     try:
         from prefect_dask.task_runners import DaskTaskRunner

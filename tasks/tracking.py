@@ -90,9 +90,20 @@ class Run:
         for table in page.tables():
             self.log_table(table.name, table.frame)
 
+    def amend(self, run_id: str, metrics: Mapping[str, float]) -> None:
+        """Add new or changed metrics to an earlier run of this experiment, if it still exists."""
+        if not re.fullmatch(r"\w+", run_id):
+            return
+        query = f"attributes.run_id = '{run_id}'"
+        for found in self._attempt(lambda c: c.search_runs([self.experiment_id], query)) or []:
+            logged = found.data.metrics
+            changed = {name: value for name, value in metrics.items() if logged.get(name) != value}
+            replace(self, run_id=run_id).log_metrics(changed)
+
     @contextmanager
-    def child(self, name: str) -> Iterator["Run"]:
-        with self._started(name, {"mlflow.parentRunId": self.run_id}) as run:
+    def child(self, name: str, tags: Mapping[str, Any] | None = None) -> Iterator["Run"]:
+        texts = {key: str(value) for key, value in (tags or {}).items()}
+        with self._started(name, {**texts, "mlflow.parentRunId": self.run_id}) as run:
             yield run
 
     @contextmanager

@@ -1,7 +1,7 @@
 """One site's settings, and the folders that its runs write to."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..conf.errors import InputError
-from ..conf.loading import load_settings
+from ..conf.loading import find_settings_file, load_settings
 from ..conf.settings import Settings
 from ..models.clock import SiteClock
 
@@ -27,7 +27,7 @@ def find_home(home: str | Path | None) -> Path:
 def find_config(config: str | Path | None, home: Path) -> Path | None:
     """The given settings file or preset, else the home's `gridmorrow.yaml` if it has one."""
     if config:
-        return Path(config)
+        return find_settings_file(config).resolve()
     default = home / DEFAULT_CONFIG_NAME
     return default if default.is_file() else None
 
@@ -82,3 +82,20 @@ class Workspace:
     @property
     def prefect_dir(self) -> Path:
         return self.home / "data" / ".prefect"
+
+
+def open_sites(
+    configs: Sequence[str | Path] | None, home: str | Path | None
+) -> dict[Path | None, Workspace]:
+    """The sites of one home by their settings files; the home's default site if none is given."""
+    paths = [find_config(config, find_home(home)) for config in configs or [None]]
+    sites = {path: Workspace.open(path, home) for path in paths}
+    first_path_of: dict[str, Path | None] = {}
+    for path, site in sites.items():
+        other = first_path_of.setdefault(site.settings.name.lower(), path)
+        if other != path:
+            raise InputError(
+                f"{other} and {path} both name their site {site.settings.name!r}, and would "
+                "overwrite each other's plans. Give each its own `name`."
+            )
+    return sites

@@ -18,6 +18,7 @@ _COMMANDS = [
     "ingest",
     "train",
     "nightly",
+    "backfill",
     "backtest",
     "evaluate",
     "schedule",

@@ -15,12 +15,20 @@ from ...conf.errors import InputError
 if TYPE_CHECKING:
     from ...tasks.workspace import Workspace
 
+EXIT_DEGRADED = 3
+
 ConfigOption = Annotated[
     Path | None,
     typer.Option(
         "--config",
         metavar="FILE",
         help="Settings file or preset name. Default: gridmorrow.yaml in the home, if it is there.",
+    ),
+]
+ConfigsOption = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--config", metavar="FILE", help="Settings file or preset name; one for each site."
     ),
 ]
 HomeOption = Annotated[
@@ -34,13 +42,29 @@ HomeOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 
+def open_site(config: Path | None, home: Path | None) -> "Workspace":
+    """A workspace whose settings name a load, checked before any server is started."""
+    from ...tasks.workspace import Workspace
+
+    workspace = Workspace.open(config, home)
+    if workspace.settings.data.load is None:
+        raise InputError(
+            f"{config or 'The default site'} has no data.load. Write settings with `gridmorrow "
+            "init`, give yours with --config, or try `gridmorrow demo`."
+        )
+    return workspace
+
+
 def parse_day(text: str | None, option: str = "--date") -> date | None:
     if text is None:
         return None
     try:
-        return date.fromisoformat(text.strip())
+        day = date.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"{option} {text!r} is not a day. Write it like 2019-11-03.") from None
+    if not 1970 <= day.year < 2200:
+        raise InputError(f"{option} {text!r} is not between 1970 and 2200. Check the year.")
+    return day
 
 
 class _StderrHandler(logging.Handler):

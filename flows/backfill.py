@@ -1,0 +1,72 @@
+"""The `backfill` flow: a range of nights, for one site or many."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+
+from ..conf.errors import GridmorrowError, InputError
+from ..models.clock import day_range
+from ..tasks.known_data import tomorrow
+from ..tasks.prefect_links import show_nights
+from ..tasks.steps import spread, step
+from ..tasks.workspace import Workspace, open_sites
+from .nightly import nightly
+
+_logger = logging.getLogger(__name__)
+_MOST_DAYS = 3660
+
+
+@step("plan-nights-of-{workspace.settings.name}")
+def _plan_site(
+    workspace: Workspace, config: Path | None, days: Sequence[date]
+) -> list[dict[str, Any]]:
+    """In order, as each plan starts where the last one ends. A failed night stops no other."""
+    nights = []
+    for day in days:
+        try:
+            nights.append(nightly(day, config=config and str(config), home=str(workspace.home)))
+        except GridmorrowError as error:
+            _logger.warning("%s, %s: %s", workspace.settings.name, day, error)
+            failure = {"error": str(error), "exit_code": error.exit_code}
+            nights.append({"site": workspace.settings.name, "day": str(day), **failure})
+    return nights
+
+
+@flow(name="backfill")
+def backfill(
+    first_day: date | None = None,
+    last_day: date | None = None,
+    configs: list[str] | None = None,
+    home: str | None = None,
+) -> dict[str, Any]:
+    """Run `nightly` for a range of days and sites, each day from what was known at its time.
+
+    Args:
+        first_day: The first local day to plan. Default: tomorrow.
+        last_day: The last day to plan. Default: the first.
+        configs: One settings file or preset name for each site. The first says whether sites are
+            spread over Dask.
+        home: The folder that runs write to.
+    """
+    sites = open_sites(configs, home)
+    leading = next(iter(sites.values()))
+    first_day = first_day or tomorrow(leading)
+    last_day = last_day or first_day
+    if not 0 <= (last_day - first_day).days < _MOST_DAYS:
+        raise InputError(
+            f"The range runs from {first_day} to {last_day}; give a last day that follows the "
+            "first by at most ten years."
+        )
+    days = day_range(first_day, last_day)
+    calls = [{"workspace": site, "config": path, "days": days} for path, site in sites.items()]
+    nights = [night for site in spread(leading, _plan_site, calls) for night in site]
+    show_nights(nights)
+    if failed := [night for night in nights if "error" in night]:
+        kind = InputError if all(night["exit_code"] == 2 for night in failed) else GridmorrowError
+        faults = [f"{night['site']}, {night['day']}: {night['error']}" for night in failed[:10]]
+        raise kind("\n".join([f"{len(failed)} of {len(nights)} nights failed.", *faults]))
+    return {"nights": nights}

@@ -1,0 +1,19 @@
+"""`gridmorrow demo`"""
+
+from .common import ConfigOption, HomeOption, JsonOption, open_site, prefect_session
+from .nightly import finish_night
+
+
+def command(
+    config: ConfigOption = None, home: HomeOption = None, as_json: JsonOption = False
+) -> None:
+    """Run the whole chain offline on the embedded data, with small training budgets."""
+    from ...conf.loading import PRESETS
+
+    config = config or PRESETS / "demo.yaml"
+    workspace = open_site(config, home)
+    with prefect_session(workspace):
+        from ..demo import demo
+
+        summary = demo(str(config), str(workspace.home))
+    finish_night(summary, as_json)

@@ -1,0 +1,76 @@
+"""The `nightly` flow: the main job."""
+
+from datetime import date
+from functools import partial
+from typing import Any
+
+from prefect import flow
+
+from ..models.site_data import TargetKind
+from ..tasks.files import locked
+from ..tasks.findings import Findings
+from ..tasks.known_data import ingest_for, load_known_data, require_recent_load, tomorrow
+from ..tasks.night.models import ready_champions
+from ..tasks.night.planning import estimate_errors, forecast_targets, solve_schedule
+from ..tasks.night.publication import Night, publish_night
+from ..tasks.night.scoring import score_earlier_nights
+from ..tasks.notifications import notify, notifying_failure
+from ..tasks.report.quality import quality_section
+from ..tasks.tracking import tracked_run
+from ..tasks.workspace import Workspace
+
+
+@flow(name="nightly")
+def nightly(
+    day: date | None = None,
+    confidence_pct: float | None = None,
+    from_hour: int | None = None,
+    state_file: str | None = None,
+    config: str | None = None,
+    home: str | None = None,
+) -> dict[str, Any]:
+    """Forecast a day, size its reserve, and write its checked plan and page.
+
+    Args:
+        day: The local day to plan. Default: tomorrow.
+        confidence_pct: How surely the reserve must cover the forecast's error, in per cent.
+            Default: the site's `schedule.confidence_pct`.
+        from_hour: Re-plan only the rest of the day, from this clock hour (0 to 23).
+        state_file: A file with the measured state of generators and batteries to start from.
+            Default: the state in which the previous plan leaves them.
+        config: The site's settings file, or a preset's name.
+        home: The folder that runs write to.
+    """
+    changes = {"schedule": {"confidence_pct": confidence_pct}}
+    workspace = Workspace.open(config, home).with_settings(changes)
+    day = day or tomorrow(workspace)
+    with (
+        notifying_failure(workspace, f"the night for {day} failed"),
+        locked(workspace.data_dir / "night"),
+        tracked_run(workspace, "nightly", str(day)) as run,
+    ):
+        ingestion = ingest_for(run, day)
+        data = load_known_data(run, day)
+        require_recent_load(workspace, data, day)
+        earlier = score_earlier_nights(run, data, day)
+        train = partial(_train, day, config, home)
+        champions, findings = ready_champions(workspace, data, day, earlier, train)
+
+        forecasts = forecast_targets(champions, data, day)
+        outlook = estimate_errors(workspace, data, forecasts, day)
+        plan, start_note = solve_schedule(workspace, data, outlook, from_hour, state_file)
+
+        findings += Findings(ingestion.warnings, sections=[quality_section(ingestion)])
+        night = Night(day, data, earlier, champions, forecasts, outlook, plan, start_note, findings)
+        summary = publish_night(run, night)
+        if plan.is_degraded or night.fallback_reasons():
+            trouble = "is degraded" if plan.is_degraded else "rests on a fallback forecast"
+            lines = [*night.warnings(), summary["report_html"]]
+            notify(workspace, f"the plan for {day} {trouble}", "\n".join(lines))
+    return summary
+
+
+def _train(day: date, config: str | None, home: str | None, targets: list[TargetKind]) -> None:
+    from .train import train  # most nights need neither Optuna nor the training's code
+
+    train(day, targets, ingest_first=False, config=config, home=home)

@@ -1,0 +1,130 @@
+"""Running unattended: the Prefect server, the MLflow UI and the runner of the deployments."""
+
+import asyncio
+import logging
+import os
+import signal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from ..conf.errors import GridmorrowError, InputError
+from ..tasks import mlflow_store
+from ..tasks.files import write_text
+from ..tasks.workspace import Workspace
+from . import prefect_server
+from .servers import LOOPBACK, Server, is_port_free, running
+
+_logger = logging.getLogger(__name__)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_POLL_INTERVAL_S = 3
+
+
+def _check_port(name: str, port: int) -> None:
+    if not is_port_free(port):
+        raise InputError(
+            f"Port {port}, meant for {name}, is busy. Stop what uses it (another `gridmorrow "
+            f"serve`?), or choose another with --{name.lower()}-port or "
+            f"operations.{name.lower()}_port."
+        )
+
+
+@contextmanager
+def _mlflow_ui(workspace: Workspace) -> Iterator[Server]:
+    with mlflow_store.mlflow_client(workspace):
+        pass  # creates the database under the lock that runs use
+    port = workspace.settings.operations.mlflow_port
+    command = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
+    environment = {
+        # Not an argument: a database's password would show in the list of processes.
+        "MLFLOW_BACKEND_STORE_URI": mlflow_store.tracking_uri(workspace),
+        "MLFLOW_ARTIFACTS_DESTINATION": str(workspace.mlruns_dir / "artifacts"),
+        # Job workers serve language-model features only, and take over a gigabyte.
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    with running("MLflow UI", command, environment, workspace.mlruns_dir / "server.log") as server:
+        yield server
+
+
+@contextmanager
+def _servers(workspace: Workspace) -> Iterator[list[Server]]:
+    """Start whichever of the two servers the environment does not already name."""
+    operations = workspace.settings.operations
+    needs_prefect = not os.environ.get("PREFECT_API_URL")
+    needs_mlflow = not mlflow_store.is_remote(workspace)
+    if needs_prefect:
+        _check_port("Prefect", operations.prefect_port)
+    if needs_mlflow:
+        _check_port("MLflow", operations.mlflow_port)
+    if needs_prefect and needs_mlflow and operations.prefect_port == operations.mlflow_port:
+        raise InputError(f"Prefect and MLflow cannot share port {operations.mlflow_port}.")
+    prefect_server.configure(workspace.prefect_dir)
+    with ExitStack() as stack:
+        servers = [stack.enter_context(_mlflow_ui(workspace))] if needs_mlflow else []
+        if needs_prefect:
+            port, folder = operations.prefect_port, workspace.prefect_dir
+            servers.append(
+                stack.enter_context(prefect_server.started(folder, port, is_temporary=False))
+            )
+            marker = prefect_server.served_marker(folder)
+            write_text(marker, prefect_server.api_url(port))
+            stack.callback(marker.unlink, missing_ok=True)
+        else:
+            prefect_server.check_reachable()
+        if needs_mlflow:
+            servers[0].wait_until_healthy(f"{mlflow_store.ui_address(workspace)}/health")
+        yield servers
+
+
+async def _run_deployments(
+    sites: Mapping[Path | None, Workspace], servers: Sequence[Server], on_ready: Callable[[], None]
+) -> None:
+    from prefect.runner import Runner
+
+    from .deployments import site_deployments
+
+    deployments = [each for path, site in sites.items() for each in site_deployments(site, path)]
+    # Two at once, so that a night need not wait for a long training or backtest.
+    runner = Runner("gridmorrow", query_seconds=_POLL_INTERVAL_S, limit=2, pause_on_shutdown=True)
+    for deployment in deployments:
+        await runner.aadd_deployment(deployment)
+    polling = asyncio.create_task(runner.start())
+    stop = asyncio.Event()
+    await asyncio.sleep(0)  # the runner installs its own SIGTERM handler first
+    for number in _STOP_SIGNALS:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    on_ready()
+    try:
+        while not stop.is_set():
+            for server in servers:
+                server.check_running()
+            if polling.done():
+                raise GridmorrowError(f"Prefect's runner stopped: {polling.exception()}")
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 1)
+    finally:
+        _logger.info("Stopping.")
+        if runner.started:
+            await runner.astop()
+        await asyncio.wait([polling], timeout=30)
+
+
+def serve(
+    sites: Mapping[Path | None, Workspace], announce: Callable[[dict[str, str]], None]
+) -> None:
+    """Serve the sites, given by their settings files, until Ctrl-C or SIGTERM.
+
+    The first site's settings give the ports. `announce` gets both addresses once they answer.
+    """
+    first = next(iter(sites.values()))
+    # Runs read their own settings, which know nothing of a port given on the command line.
+    os.environ[mlflow_store.UI_ADDRESS_VARIABLE] = mlflow_store.ui_address(first)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), _servers(first) as servers:
+        from prefect.settings import get_current_settings
+
+        addresses = {
+            "prefect_url": mlflow_store.without_credentials(str(get_current_settings().ui_url)),
+            "mlflow_url": mlflow_store.ui_address(first),
+        }
+        asyncio.run(_run_deployments(sites, servers, lambda: announce(addresses)))

@@ -1,0 +1,1 @@
+"""The steps of a night, from the registered models to the published plan."""

@@ -1,0 +1,1 @@
+"""Training the forecasters of a site, and keeping them in the registry."""

@@ -1,0 +1,62 @@
+"""Choosing each target's best candidate, registering it, and letting it challenge the champion."""
+
+import logging
+from dataclasses import dataclass
+from datetime import date
+
+from ...models.forecasting.promotion import Comparison, compare_models
+from ...models.forecasting.trained_model import TrainedModel
+from ...models.forecasting.training import Choice, choose_champion, finish_training, with_ensemble
+from ...models.site_data import Target
+from ..registry import Registry
+from ..steps import step
+from ..tracking import Run
+from ..workspace import Workspace
+from . import served_model
+from .champions import PROMOTED_TAG, TRAINED_FOR_TAG, find_champion, trained_for
+from .fitting import Contest
+
+_logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Challenger:
+    """The winner of a contest, and how it fared against the champion."""
+
+    contest: Contest
+    choice: Choice
+    model: TrainedModel
+    verdict: Comparison
+
+
+def _challenge(workspace: Workspace, model: TrainedModel, target: Target, day: date) -> Comparison:
+    champion = find_champion(workspace, target.kind, day)
+    if champion is None:
+        return Comparison(True, "There was no champion for this day, so the new model serves.")
+    if mismatch := champion.model.mismatch(target, workspace.settings):
+        return Comparison(True, f"The champion cannot serve, as {mismatch}; the new model does.")
+    return compare_models(champion.model, model, target)
+
+
+@step("choose-{contest.target.kind}-challenger")
+def choose_challenger(workspace: Workspace, contest: Contest, day: date) -> Challenger:
+    evidence = (contest.target, contest.split, workspace.settings)
+    choice = choose_champion(with_ensemble(contest.candidates, *evidence), *evidence)
+    model = finish_training(choice.champion, *evidence)
+    return Challenger(contest, choice, model, _challenge(workspace, model, contest.target, day))
+
+
+@step("register-{challenger.model.kind}-model")
+def register_challenger(run: Run, challenger: Challenger, day: date) -> str:
+    """Register the model and return its version. A training for a past day moves no champion."""
+    model, verdict = challenger.model, challenger.verdict
+    registry = Registry(run.workspace, model.kind)
+    tags = {"model": model.name, TRAINED_FOR_TAG: day, PROMOTED_TAG: verdict.is_promoted}
+    version = registry.register(run, model.dump(), served_model.__name__, tags)
+    current = registry.champion()
+    if verdict.is_promoted and (current is None or trained_for(current.tags) <= day):
+        registry.promote(version)
+    _logger.info(
+        "Registered %s version %s (%s). %s", registry.name, version, model.name, verdict.reason
+    )
+    return version

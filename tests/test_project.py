@@ -1,0 +1,71 @@
+"""Rules that hold for the project as a whole."""
+
+import ast
+import importlib.util
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["conf", "models", "tasks", "flows"]
+OUTSIDE_WORLD = {
+    "prefect",
+    "mlflow",
+    "httpx",
+    "socket",
+    "urllib",
+    "subprocess",
+    "pathlib",
+    "shutil",
+}
+
+
+def imported_modules(path):
+    package = ".".join(["gridmorrow", *path.relative_to(ROOT).parent.parts])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_layer_imports_only_those_beneath_it(layer):
+    above = tuple(f"gridmorrow.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
+    imports = [(p, name) for p in (ROOT / layer).rglob("*.py") for name in imported_modules(p)]
+    assert imports
+    assert [(path, name) for path, name in imports if name.startswith(above)] == []
+    if layer == "models":
+        assert [(p, name) for p, name in imports if name.split(".")[0] in OUTSIDE_WORLD] == []
+
+
+@pytest.mark.parametrize(
+    "words", [["--help"], ["read", "conf/demo/profiles.parquet"]], ids=" ".join
+)
+def test_quick_commands_load_neither_torch_nor_prefect(words):
+    program = "from gridmorrow.flows.cli.app import main; main()"
+    command = [sys.executable, "-X", "importtime", "-c", program, *words]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"torch", "prefect", "mlflow"}
+
+
+def test_the_settings_page_is_current():
+    page = runpy.run_path(str(ROOT / "docs/make_settings.py"))["settings_page"]()
+    assert (ROOT / "docs/settings.md").read_text() == page, "run python docs/make_settings.py"
+
+
+def test_links_in_the_manual_lead_somewhere():
+    links = [
+        page.parent / target
+        for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
