@@ -16,5 +16,5 @@ class PerAutoRLSettings(SettingsGroup):
     """Gradient steps of a trial that is not pruned, rounded up to a multiple of 32."""
     max_width: int = Field(default=32, ge=8, le=256)
     """The most units that tuning may give a hidden layer."""
-    baseline_epochs: int = Field(default=40, ge=1, le=1000)
+    baseline_epochs: int = Field(default=12, ge=1, le=1000)
     """The most passes over the training days for the `lstm` and `rdpg` baselines."""

@@ -23,7 +23,7 @@ from .torch_threads import one_thread
 
 BATCH_SIZE = 128
 
-_SEQUENCE_DAYS = 14
+_SEQUENCE_DAYS = 28
 _FEATURES = 4
 _UNITS = 32
 _FEWEST_BATCHES = 50
@@ -62,7 +62,7 @@ class Sequences:
 
 
 class RecurrentForecaster(Forecaster):
-    """One network for all hours. It reads the last 14 known values of an hour, and the hour."""
+    """One network for all hours. It reads the last 28 known values of an hour, and the hour."""
 
     _network: RecurrentNetwork
     _scaling: dict[str, float]

@@ -27,7 +27,7 @@ from .tuning import HourProblem, Tuner, train_actors, trial_agent
 
 _FORMAT_VERSION = 1
 # Raise this when agents come to learn differently, so that older studies are not continued.
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
 _HOURS = range(24)
 
 

@@ -1,7 +1,7 @@
 """Algorithm 1: a search for each hour's agent, with all hours' trials trained side by side."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optuna.storages import BaseStorage
 
@@ -17,6 +17,7 @@ from .scaling import HourScaling
 from .study import HourStudy
 
 _CHECKS = 4
+_AMPLE_DAYS = 1000
 
 TrialKey = tuple[int, int]
 """A clock hour and the number of a trial in its study."""
@@ -36,7 +37,10 @@ class HourProblem:
 
 
 def trial_agent(episode: Episode, seed: tuple[int, ...], number: int, params: Params) -> Agent:
-    return Agent(episode, Hyperparameters(**params), (*seed, number))
+    """The agent of a trial. Its weight decay grows on a short history, lest it memorise it."""
+    chosen = Hyperparameters(**params)
+    decay = chosen.weight_decay * max(_AMPLE_DAYS / len(episode.actual), 1) ** 0.5
+    return Agent(episode, replace(chosen, weight_decay=decay), (*seed, number))
 
 
 def train_actors(
