@@ -76,7 +76,7 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
 
 def read_content(file: Part, options: ReadOptions) -> FileContent:
     """The hours in the bytes of one file or reply."""
-    tables = list(read_tables(file, options))
+    tables = read_tables(file, options)
     readings = [_understand(table) for table in tables]
     return FileContent(
         pl.concat(hours.rows for hours in readings),

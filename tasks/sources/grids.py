@@ -6,7 +6,8 @@ import json
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -24,6 +25,7 @@ from .unpacking import Part
 SAMPLE_ROWS = 80
 """A header is looked for this far down."""
 
+_SAMPLE_BYTES = 2**16
 _SEPARATORS = "\t;|,"
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SHEET_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -35,9 +37,19 @@ class Grid:
 
     cells: pl.DataFrame
     row_numbers: NDArray[np.int64]
+    part_of_row: NDArray[np.int64]
+    """Which file, where several were read together."""
     separator: str = ""
     is_named: bool = False
     """The format names its columns, so no row is a header."""
+
+    def rows(self, index: slice | NDArray[np.int64]) -> "Grid":
+        return replace(
+            self,
+            cells=self.cells[index],
+            row_numbers=self.row_numbers[index],
+            part_of_row=self.part_of_row[index],
+        )
 
 
 def read_grid(part: Part, options: ReadOptions) -> Grid:
@@ -58,7 +70,9 @@ def read_grid(part: Part, options: ReadOptions) -> Grid:
 
 
 def _numbered(cells: pl.DataFrame, separator: str = "", is_named: bool = False) -> Grid:
-    return Grid(cells, np.arange(1, cells.height + 1), separator, is_named)
+    return Grid(
+        cells, np.arange(1, cells.height + 1), np.zeros(cells.height, np.int64), separator, is_named
+    )
 
 
 def _check_size(name: str, rows: int, columns: int) -> None:
@@ -69,23 +83,57 @@ def _check_size(name: str, rows: int, columns: int) -> None:
         )
 
 
+def read_joined(parts: Sequence[Part]) -> Grid | None:
+    """The cells of ASCII files that begin with the same line, in one pass; None if that fails.
+
+    Each file's first line is a row of the grid only for the first.
+    """
+    bodies = [memoryview(part.data)[part.data.index(b"\n") + 1 :] for part in parts[1:]]
+    bodies.insert(0, memoryview(parts[0].data))
+    line_counts = [np.count_nonzero(np.frombuffer(body, np.uint8) == 10) for body in bodies]
+    sample = parts[0].data[:_SAMPLE_BYTES].decode().splitlines()[:SAMPLE_ROWS]
+    separator, width = _find_separator(sample, parts[0].name)
+    _check_size(parts[0].name, sum(line_counts), width)
+    cells = _read_quickly(bodies, sum(line_counts), sample, separator, width)
+    if cells is None:
+        return None
+    rows = [np.arange(count) + (2 if index else 1) for index, count in enumerate(line_counts)]
+    members = np.repeat(np.arange(len(parts)), line_counts)
+    return Grid(cells, np.concatenate(rows), members, separator)
+
+
+def joinable_start(part: Part) -> bytes | None:
+    """The first line of a file that is plain enough for `read_joined`."""
+    line = part.data[: part.data.find(b"\n") + 1]
+    is_plain = part.data.endswith(b"\n") and part.data.isascii() and b"\0" not in part.data
+    return line if is_plain and re.fullmatch(rb'["\w][^\r]*\r?\n', line) else None
+
+
 def _read_delimited(text: str, name: str) -> Grid:
-    sample = list(islice(io.StringIO(text[: 2**20]), SAMPLE_ROWS))
+    sample = list(islice(io.StringIO(text[: 16 * _SAMPLE_BYTES]), SAMPLE_ROWS))
     separator, width = _find_separator(sample, name)
     text = text if text.endswith("\n") else text + "\n"
     line_count = text.count("\n")
     _check_size(name, line_count, width)
-    # One spare column shows up rows that have more fields than the header.
-    columns = [str(index) for index in range(width + 1)]
-    if f'{separator} "' not in "".join(sample):
-        try:
-            data = f"{separator.join(columns)}\n{text}".encode()
-            cells = pl.read_csv(data, separator=separator, infer_schema=False)
-            if cells.height == line_count:
-                return _numbered(cells, separator)
-        except pl.exceptions.PolarsError:
-            pass
-    return _read_awkward_text(text, name, separator)
+    cells = _read_quickly([memoryview(text.encode())], line_count, sample, separator, width)
+    return (
+        _read_awkward_text(text, name, separator) if cells is None else _numbered(cells, separator)
+    )
+
+
+def _read_quickly(
+    texts: list[memoryview], line_count: int, sample: list[str], separator: str, width: int
+) -> pl.DataFrame | None:
+    """One row a line, or None for text that needs `_read_awkward_text`."""
+    if f'{separator} "' in "".join(sample):
+        return None
+    heading = separator.join(map(str, range(width))) + "\n"
+    try:
+        data = b"".join([heading.encode(), *texts])
+        cells = pl.read_csv(data, separator=separator, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    return cells if cells.height == line_count else None
 
 
 def _find_separator(sample: list[str], name: str) -> tuple[str, int]:
@@ -127,9 +175,8 @@ def _read_awkward_text(text: str, name: str, separator: str) -> Grid:
         str(index): [row[index] or None if index < len(row) else None for row in rows]
         for index in range(width)
     }
-    return Grid(
-        pl.DataFrame(columns, dict.fromkeys(columns, pl.String)), np.array(numbers), separator
-    )
+    cells = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
+    return replace(_numbered(cells, separator), row_numbers=np.array(numbers))
 
 
 def _read_parquet(part: Part) -> Grid:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from .names import is_time_name, parse_unit, plain_name
@@ -56,6 +57,7 @@ def find_header(rows: Sequence[Row]) -> Header:
     return _choose(rows, kinds, candidates[:1], len(rows))
 
 
+@lru_cache(maxsize=4096)
 def _kind(cell: str) -> _Kind:
     if cell.lower() in MISSING_WORDS:
         return "empty"

@@ -5,6 +5,7 @@ import unicodedata
 
 from ...models.units import POWER_UNITS, WEATHER_UNITS
 
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
 _SIGNS = str.maketrans(
     {"°": " deg", "$": " usd ", "€": " eur ", "£": " gbp ", "%": " pct ", "/": " per "}
 )
@@ -13,6 +14,13 @@ _TIME_WORDS = re.compile(
     r"time(?!_?zone)|date|stamp|datum|zeit|fecha|heure|"
     r"(^|_)(ts|dt|utc|day|hour|hora|start|begin|from|end|ending|to|period|interval|von|bis)($|_)"
 )
+
+
+def clean_text(cell: str | None) -> str:
+    """A cell without padding, control characters or separately stored accents."""
+    if cell is None or (cell.isascii() and cell.isprintable()):
+        return (cell or "").strip()
+    return _CONTROL.sub(" ", unicodedata.normalize("NFC", cell)).strip()
 
 
 def plain_name(name: str) -> str:

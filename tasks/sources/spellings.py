@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from typing import NoReturn
 
 import polars as pl
@@ -38,7 +39,6 @@ _REWRITES = (
     (r"(UTC|GMT)([-+])", "$2"),
 )
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?$"
-_ORDERS = {"ymd": ("a", "b", "c"), "dmy": ("c", "b", "a"), "mdy": ("c", "a", "b")}
 _SERIAL_OF_1970 = 25569
 
 
@@ -57,8 +57,8 @@ class Spellings:
         stamps = self._parse_counts()
         if stamps is None:
             stamps = self._parse_text()
-        year = pl.col("clock_s") / (365.2425 * 86400) + 1970
-        is_absurd = stamps.select(~year.is_between(limits.FIRST_YEAR, limits.LAST_YEAR)).to_series()
+        years = stamps["clock_s"] / (365.2425 * 86400) + 1970
+        is_absurd = (years < limits.FIRST_YEAR - 0.01) | (years > limits.LAST_YEAR + 1)
         if is_absurd.any():
             self._refuse(is_absurd, f"outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
         return stamps
@@ -116,18 +116,22 @@ class Spellings:
 
     def _days(self, fields: pl.DataFrame) -> pl.Series:
         """Days since 1970, in the one order of day and month that fits."""
-        dates = fields.select(pl.col("a") * 10**6 + pl.col("b") * 10**4 + pl.col("c")).to_series()
-        distinct = fields.filter(dates.is_first_distinct()).select("a", "b", "c", "mark")
-        readings = {order: _read_dates(distinct, order) for order in self._orders(distinct)}
+        dates = fields["a"] * 10**6 + fields["b"] * 10**4 + fields["c"]
+        firsts = dates.arg_unique()
+        distinct = fields.select("a", "b", "c", "mark")[firsts]
+        readings = {
+            order: pl.Series([_day_number(row, order) for row in distinct.rows()], dtype=pl.Int64)
+            for order in self._orders(distinct)
+        }
         fewest = min(days.null_count() for days in readings.values())
         fitting = {order: days for order, days in readings.items() if days.null_count() == fewest}
         order, is_settled = self._prefer(fitting)
-        days = dates.replace_strict(dates.unique(maintain_order=True), fitting[order])
+        days = dates.replace_strict(dates[firsts], fitting[order])
         if fewest:
             self._refuse(days.is_null(), f"not a date in the order {order} of the other rows")
         if not is_settled:
             index = (distinct["a"] != distinct["b"]).arg_max() or 0
-            row = dates.is_first_distinct().arg_true()[index]
+            row = firsts[index]
             raise InputError(
                 f"{self.where(row)}: in {self.texts[row]!r:.60} the day or the month may come "
                 f"first, and no row tells which. Settle it with --date-order "
@@ -163,13 +167,11 @@ def _rewrite(texts: pl.Series) -> pl.Series:
     return texts
 
 
-def _read_dates(fields: pl.DataFrame, order: str) -> pl.Series:
-    """Null for what is no date in this order. A leading four-digit year speaks for itself."""
-    year, month, day = (
-        pl.when(pl.col("a") > 99).then(pl.col(iso)).otherwise(pl.col(ordered))
-        for iso, ordered in zip(_ORDERS["ymd"], _ORDERS[order], strict=True)
-    )
-    year = year + pl.when(year < 70).then(2000).when(year < 100).then(1900).otherwise(0)
-    text = pl.format("{}-{}-{}", year.cast(pl.String).str.zfill(4), month, day)
-    days = text.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64)
-    return fields.select(days=days).to_series()
+def _day_number(numbers: tuple[int, ...], order: str) -> int | None:
+    """None for what is no date in this order. A leading four-digit year speaks for itself."""
+    year, month, day = (numbers[("ymd" if numbers[0] > 99 else order).index(x)] for x in "ymd")
+    century = 2000 if year < 70 else 1900 if year < 100 else 0
+    try:
+        return (date(century + year, month, day) - date(1970, 1, 1)).days
+    except ValueError:
+        return None

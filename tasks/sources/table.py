@@ -1,10 +1,5 @@
 """One tolerant reader for every table: the only place where cells become text and numbers."""
 
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -16,31 +11,29 @@ from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.text import did_you_mean
 from . import numerals
-from .grids import SAMPLE_ROWS, Grid, read_grid
-from .headers import Header, find_header, is_stamp
-from .names import plain_name
-from .unpacking import Part, read_bytes, unpack
+from .assembly import Sheet, read_sheets
+from .names import clean_text, plain_name
+from .unpacking import Part, read_bytes
 
 Integers = NDArray[np.int64]
 
-_FOOTER = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean|min|max)\b|```|# ")
-_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
+# Steps of the golden ratio, unlike even ones, cannot fall in step with the hours of a day.
+_SAMPLE_PLACES = np.arange(120) * (5**0.5 - 1) / 2 % 1
 
 
-@dataclass(frozen=True, eq=False)
 class Table:
     """The data rows of a file, or of all the members of an archive that share a header."""
 
-    cells: pl.DataFrame
-    parts: Sequence[Part]
-    part_of_row: Integers
-    row_numbers: Integers
-    options: ReadOptions
-    title: str = ""
-    """The text above the header."""
-    separator: str = ""
-    has_header: bool = True
-    warnings: list[str] = field(default_factory=list)
+    def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
+        self.options = options
+        self.cells = sheet.grid.cells
+        self.parts = sheet.parts
+        self.part_of_row = sheet.grid.part_of_row
+        self.title = sheet.header.title
+        self.has_header = sheet.header.names is not None
+        self.warnings: list[str] = []
+        self._sheet = sheet
+        self._separator = sheet.grid.separator
 
     def __len__(self) -> int:
         return self.cells.height
@@ -56,7 +49,7 @@ class Table:
 
     def where(self, index: int) -> str:
         """The file and row of a data row, for messages."""
-        return f"{self.parts[self.part_of_row[index]].name}, row {self.row_numbers[index]}"
+        return self._sheet.where(index)
 
     def find(self, *names: str) -> str | None:
         """The first of these columns that the table has, however its words are joined."""
@@ -78,15 +71,17 @@ class Table:
     def sample(self, column: str) -> list[str]:
         """Some of a column's cells that are not missing, from all along it."""
         cells = self.cells[column].drop_nulls()
-        cells = cells.gather_every(len(cells) // 200 + 1).cast(pl.String)
-        return [text for text in map(_clean, cells) if text.lower() not in numerals.MISSING_WORDS]
+        if len(cells) > len(_SAMPLE_PLACES):
+            cells = cells.gather((_SAMPLE_PLACES * len(cells)).astype(np.int64))
+        texts = map(clean_text, cells.cast(pl.String))
+        return [text for text in texts if text.lower() not in numerals.MISSING_WORDS]
 
     def labels(self, column: str) -> tuple[list[str], Integers]:
         """A column's distinct texts, and each row's place among them."""
         cells = self.cells[column].cast(pl.String).fill_null("")
         spellings = cells.unique().sort()
         labels, label_of_spelling = np.unique(
-            np.array([_clean(text) for text in spellings], object), return_inverse=True
+            np.array([clean_text(text) for text in spellings], object), return_inverse=True
         )
         codes = cells.cast(pl.Enum(spellings)).to_physical().to_numpy()
         return labels.tolist(), label_of_spelling[codes]
@@ -109,10 +104,10 @@ class Table:
         if cells.dtype.is_numeric():
             return cells.cast(pl.Float64)
         cells = cells.cast(pl.String)
-        if self.separator != ";" and self.options.decimal != "comma":
+        if self._separator != ";" and self.options.decimal != "comma":
             values = cells.cast(pl.Float64, strict=False)
             is_plain = values.null_count() == cells.null_count()
-            if is_plain and (self.separator != "\t" or self.options.decimal):
+            if is_plain and (self._separator != "\t" or self.options.decimal):
                 return values
         tidy = numerals.tidy_numbers(cells)
         mark = self.options.decimal or self._decimal_mark(tidy)
@@ -138,8 +133,8 @@ class Table:
         mend = "--decimal point or --decimal comma (setting: decimal)"
         # 987 beside 1.234 looks like thousands; and a decimal comma is usual only with semicolons.
         has_hundreds = tidy.str.contains(r"^-?\d{3}$").any()
-        is_usual = self.separator == ";" if mark == "comma" else self.separator in ("", ",")
-        if (mark == "comma" and not is_usual) or (has_hundreds and self.separator in (";", "\t")):
+        is_usual = self._separator == ";" if mark == "comma" else self._separator in ("", ",")
+        if (mark == "comma" and not is_usual) or (has_hundreds and self._separator in (";", "\t")):
             raise InputError(f"{doubt}. Settle it with {mend}.")
         if not is_usual:
             self.warnings.append(f"{doubt}. It is read as decimals; {mend} settles it.")
@@ -153,112 +148,12 @@ class Table:
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Table:
     """The one table in a CSV, TSV, xlsx, Parquet or JSON file, which may be gzipped or zipped."""
-    tables = list(read_tables(Part(str(path), read_bytes(path)), options or ReadOptions()))
+    tables = read_tables(Part(str(path), read_bytes(path)), options or ReadOptions())
     if len(tables) > 1:
         raise InputError(f"{path} holds {len(tables)} different tables. Unpack the one you mean.")
     return tables[0]
 
 
-def read_tables(file: Part, options: ReadOptions) -> Iterator[Table]:
+def read_tables(file: Part, options: ReadOptions) -> list[Table]:
     """The tables in a file. Members of an archive that have the same header make one table."""
-    alike: dict[object, tuple[Header, list[tuple[Part, Grid]]]] = {}
-    for part in unpack(file):
-        grid = read_grid(part, options)
-        if grid.cells.is_empty():
-            raise InputError(f"{part.name} has no data rows. Export or download it again.")
-        header = _header_of(grid)
-        key = (header, grid.separator, tuple(grid.cells.dtypes))
-        alike.setdefault(key, (header, []))[1].append((Part(part.name, b"", part.written), grid))
-    tables = [_assemble(header, members, options) for header, members in alike.values()]
-    if not any(tables):
-        raise InputError(f"{file.name} has no data rows. Export or download it again.")
-    yield from filter(None, tables)
-
-
-def _clean(cell: str | None) -> str:
-    if cell is None or (cell.isascii() and cell.isprintable()):
-        return (cell or "").strip()
-    return _CONTROL.sub(" ", unicodedata.normalize("NFC", cell)).strip()
-
-
-def _header_of(grid: Grid) -> Header:
-    if grid.is_named:
-        return Header(tuple(map(plain_name, grid.cells.columns)), "", 0)
-    return find_header([list(map(_clean, row)) for row in grid.cells.head(SAMPLE_ROWS).rows()])
-
-
-def _assemble(header: Header, members: list[tuple[Part, Grid]], options: ReadOptions) -> Table:
-    parts, grids = [part for part, _ in members], [grid for _, grid in members]
-    start = header.first_data_row
-    cells = pl.concat([grid.cells.slice(start) for grid in grids], rechunk=True)
-    row_numbers = np.concatenate([grid.row_numbers[start:] for grid in grids])
-    part_of_row = np.repeat(np.arange(len(grids)), [grid.cells.height - start for grid in grids])
-    if not grids[0].is_named and len(asides := _rows_without_data(cells, header, part_of_row)):
-        keep = np.delete(np.arange(cells.height), asides)
-        cells, row_numbers, part_of_row = cells[keep], row_numbers[keep], part_of_row[keep]
-
-    names = header.names
-    if options.columns:
-        names = tuple(plain_name(name) or "-" for name in options.columns)
-    table = Table(cells, parts, part_of_row, row_numbers, options)
-    return Table(
-        _name_columns(table, names),
-        parts,
-        part_of_row,
-        row_numbers,
-        options,
-        header.title,
-        grids[0].separator,
-        has_header=names is not None,
-    )
-
-
-def _rows_without_data(cells: pl.DataFrame, header: Header, part_of_row: Integers) -> list[int]:
-    """Empty rows, the header again where files were joined, and totals below the data."""
-    first = cells.to_series(0)
-    # Data rows are the many, so only rows that begin suspiciously are looked at in full.
-    is_suspect = first.is_null() | (first < "!") | (first >= "A")
-    suspects = cells.with_row_index("row").filter(is_suspect)
-    texts = [pl.col(column).fill_null("").str.strip_chars() for column in cells.columns]
-    is_aside = pl.all_horizontal(text == "" for text in texts)
-    if header.names:
-        column = next((index for index, name in enumerate(header.names) if name), 0)
-        letters = texts[column].str.to_lowercase().str.replace_all(r"[\W_]", "")
-        is_aside |= letters == header.names[column].replace("_", "")
-    asides = set(suspects.filter(is_aside)["row"]) if len(suspects) else set()
-    for row in np.flatnonzero(np.diff(part_of_row, append=-1)).tolist():
-        while row >= 0 and (row in asides or _is_footer(cells.row(row))):
-            asides.add(row)
-            row -= 1
-    return sorted(asides)
-
-
-def _is_footer(row: Sequence[str | None]) -> bool:
-    texts = [_clean(cell) for cell in row]
-    return any(map(_FOOTER.match, texts)) and not any(map(is_stamp, texts))
-
-
-def _name_columns(table: Table, names: tuple[str, ...] | None) -> pl.DataFrame:
-    last_named = max((index for index, name in enumerate(names or ()) if name), default=-1)
-    named: list[pl.Series] = []
-    for index, cells in enumerate(table.cells):
-        name = names[index] if names and index <= last_named else ""
-        if not name:
-            is_filled = cells.cast(pl.String).str.strip_chars() != ""
-            if not is_filled.any():
-                continue
-            if names and index > last_named:
-                raise InputError(
-                    f"{table.where(is_filled.arg_true()[0])} has more fields than the "
-                    f"{last_named + 1} that are named. Name every column, and put quotes around "
-                    "numbers with a decimal comma."
-                )
-        if name != "-":
-            named.append(cells.alias(name or f"column_{index + 1}"))
-    repeated = [name for name, count in Counter(cells.name for cells in named).items() if count > 1]
-    if repeated:
-        raise InputError(
-            f"{table.name} has several columns called {repeated[0]}. Rename them, or name all "
-            "columns with --columns (setting: columns)."
-        )
-    return pl.DataFrame(named)
+    return [Table(sheet, options) for sheet in read_sheets(file, options)]
