@@ -1,0 +1,97 @@
+"""`gridmorrow demand-response`"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from .common import ConfigOption, HomeOption, JsonOption, finish, parse_day, prefect_session
+from .read_options import with_read_options
+
+_COLUMNS = {
+    "train MAPE": "train_mape_pct",
+    "test MAPE": "test_mape_pct",
+    "test SDAPE": "test_sdape_pct",
+    "24 h MAPE": "test_rollout_mape_pct",
+}
+
+
+@with_read_options
+def command(
+    read_options: ReadOptions,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE...", help="Prices and consumption, or a load to simulate on."),
+    ] = None,
+    simulate: Annotated[
+        bool,
+        typer.Option("--simulate", help="Simulate customers on the file's load, or the site's."),
+    ] = False,
+    year: Annotated[
+        int | None, typer.Option(metavar="Y", min=1900, max=2300, help="Use only this year.")
+    ] = None,
+    last_day: Annotated[str | None, typer.Option(metavar="DAY", help="Use nothing later.")] = None,
+    series: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The consumption or load, among several.")
+    ] = None,
+    models: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Such as linear_3,lstm,calendar. Default: all."),
+    ] = None,
+    objective: Annotated[
+        str | None, typer.Option(metavar="peak|cost", help="What proposed prices are to lower.")
+    ] = None,
+    config: ConfigOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Learn how customers answer prices, and register the best model for the nights."""
+    from ...tasks.workspace import Workspace
+
+    changes: dict[str, Any] = {
+        "last_day": parse_day(last_day, "--last-day"),
+        "models": None if models is None else models.lower().replace(",", " ").split(),
+        "objective": objective,
+    }
+    workspace = Workspace.open(config, home).with_settings({"demand_response": changes})
+    for file in files or []:
+        if not file.exists():
+            raise InputError(f"There is no file {file}.")
+    with prefect_session(workspace):
+        from ..demand_response import demand_response
+
+        summary = demand_response(
+            files=[str(file) for file in files or []],
+            simulate=simulate,
+            year=year,
+            series=series,
+            read_options=read_options,
+            config=str(config) if config else None,
+            home=str(workspace.home),
+            **changes,
+        )
+    finish(summary, _describe(summary), as_json)
+
+
+def _describe(summary: Mapping[str, Any]) -> str:
+    lines = [f"{'errors in %':<21}" + "".join(f"{heading:>12}" for heading in _COLUMNS)]
+    for name, scores in summary["models"].items():
+        label = name + " *" * (name == summary["champion"])
+        lines.append(f"{label:<21}" + "".join(f"{scores[key]:>12.2f}" for key in _COLUMNS.values()))
+    lines += ["* The champion, chosen on the validation days.", ""]
+    lines.append(
+        summary["unidentified_reason"]
+        or f"Elasticity {summary['elasticity']:.2f}; {summary['rebound_pct']:z.0f} % of the energy "
+        "given up returns within six hours."
+    )
+    if pricing := summary["pricing"]:
+        goal = pricing["objective"]
+        proposed, oracle = (pricing[name][f"{goal}_saving_pct"] for name in ("proposed", "oracle"))
+        lines.append(
+            f"Proposed prices save {proposed:.2f} % of the {goal}; knowing the true customers "
+            f"would save {oracle:.2f} %."
+        )
+    return "\n".join([*lines, f"Report: {summary['report_html']}"])

@@ -1,0 +1,104 @@
+"""Our own model: consumption is a demand that follows the calendar, plus a response to prices.
+
+The response depends on the last seven prices. The demand is forecast from earlier consumption
+with the response taken out of it, so a price of yesterday cannot pass for a habit.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..clock import Floats
+from .history import SUNDAY, Contexts
+from .predictor import Predictor
+
+_RESPONSE_HOURS = 7
+_CURVED_RESPONSE_HOURS = 2
+_DEMAND_HOURS = 7 * 24 + 4
+_RIDGE = 1.0
+# Terms that differ by hour are scaled down, so that the ridge holds them closer to zero.
+_DETAIL = 0.3
+_ROUNDS = 2
+
+
+def _averaging_matrix() -> Floats:
+    """From the demand of the last hours to summaries of it; the first seven matter most."""
+    week = [[24 * day + hour for day in range(2, 8)] for hour in range(-1, 4)]
+    first = [[1], [2], [3], [24], [25], week[1], week[2]]
+    others = [[lag] for lag in (4, 5, 22, 23, 26, 27, 167, 168, 169, 170)]
+    groups = [*first, *others, week[0], *week[3:]]
+    matrix = np.zeros((_DEMAND_HOURS, len(groups)))
+    for column, lags in enumerate(groups):
+        matrix[lags, column] = 1 / len(lags)
+    return matrix[1:]
+
+
+_SUMMARIES = _averaging_matrix()
+
+
+class CalendarModel(Predictor):
+    """Fitted by turns: ridge regression for the demand, least squares for the response."""
+
+    def _fit(self, contexts: Contexts, consumption: Floats, steps: int, seed: int) -> None:
+        now, before = _summarise_response(contexts)
+        measured = contexts.consumption[:, 1:_DEMAND_HOURS] @ _SUMMARIES
+        calendar, waves = _calendar_terms(contexts), _daily_waves(contexts)
+        response = np.zeros(len(now))
+        for _ in range(_ROUNDS + 1):
+            demand = measured - np.tensordot(response, before, 1)
+            inputs = np.hstack([_lag_terms(demand, waves), calendar])
+            gram = inputs.T @ inputs + _RIDGE * np.eye(inputs.shape[1])
+            slopes = np.linalg.solve(gram, inputs.T @ (consumption - response @ now))
+            self.weights |= {"response": response, "demand": slopes}
+            lag_slopes = slopes[: -calendar.shape[1]]
+            effects = now - np.array([_lag_terms(term, waves) @ lag_slopes for term in before])
+            errors = consumption - response @ now - inputs @ slopes
+            normal = effects @ effects.T + _RIDGE * np.eye(len(effects))
+            response = response + np.linalg.solve(normal, effects @ errors)
+
+    def _predict(self, contexts: Contexts) -> Floats:
+        terms = zip(self.weights["response"], _response_terms(contexts), strict=True)
+        response = np.zeros((len(contexts), _DEMAND_HOURS))
+        for weight, term in terms:
+            response += weight * term
+        demand = (contexts.consumption[:, 1:_DEMAND_HOURS] - response[:, 1:]) @ _SUMMARIES
+        inputs = np.hstack([_lag_terms(demand, _daily_waves(contexts)), _calendar_terms(contexts)])
+        return inputs @ self.weights["demand"] + response[:, 0]
+
+
+def _response_terms(contexts: Contexts) -> Iterator[Floats]:
+    """Each term of the response, for this hour and every hour that the demand is read from."""
+
+    def back(values: Floats, hours: int) -> Floats:
+        return values[:, hours : hours + _DEMAND_HOURS]
+
+    # Customers have less to give up in hours when, going by the day before, they use little.
+    level = np.tanh(sum(back(contexts.consumption, hours) for hours in (23, 24, 25)) / 3)
+    for hours in range(_RESPONSE_HOURS):
+        price = back(contexts.price, hours)
+        yield price
+        if hours < _CURVED_RESPONSE_HOURS:
+            yield from (price * level, price * level**2, price**2, price**2 * level)
+
+
+def _summarise_response(contexts: Contexts) -> tuple[Floats, Floats]:
+    """For each term: its value in the hour itself, and the summaries of its earlier values."""
+    pairs = [(term[:, 0].copy(), term[:, 1:] @ _SUMMARIES) for term in _response_terms(contexts)]
+    return np.array([now for now, _ in pairs]), np.array([before for _, before in pairs])
+
+
+def _lag_terms(summaries: Floats, waves: Floats) -> Floats:
+    by_hour = summaries[:, :7, None] * waves[:, None, :]
+    return np.hstack([summaries, _DETAIL * by_hour.reshape(len(summaries), -1)])
+
+
+def _daily_waves(contexts: Contexts) -> Floats:
+    angles = 2 * np.pi / 24 * contexts.hour[:, None] * np.arange(1, 4)
+    return np.hstack([np.sin(angles), np.cos(angles)])
+
+
+def _calendar_terms(contexts: Contexts) -> Floats:
+    """The weekday and the hour, with hours of their own for Monday, Saturday and Sunday."""
+    hour = np.eye(24)[contexts.hour]
+    special = [hour * (contexts.weekday == day)[:, None] for day in (0, SUNDAY - 1, SUNDAY)]
+    return _DETAIL * np.hstack([hour, *special, np.eye(7)[contexts.weekday]])

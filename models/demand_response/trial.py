@@ -1,0 +1,162 @@
+"""Tries proposed prices on the simulated customers, day after day."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ...conf.settings import Settings
+from ..clock import Floats
+from ..progress import Progress, ignore_progress
+from ..scheduling import DayInputs, PlantState, plan_day
+from .customers import Simulation
+from .history import History, Indices
+from .identification import REBOUND_HOURS
+from .pricing import PricingDay, price_bounds, propose_prices
+from .trained_model import ResponseModel
+
+_Belief = Callable[[History, Indices, Floats, Floats], Floats]
+"""From the history so far, the rows ahead, the true backlog and tariffs, to the load expected."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    strategies: pl.DataFrame
+    """What came of `flat`, `proposed` and `oracle` prices, a row each."""
+    hours: pl.DataFrame
+    """`strategy`, `time_utc`, `day`, `hour`, `price_usd_per_kwh` and `load_kw`."""
+
+    def by_strategy(self) -> dict[str, dict[str, float]]:
+        return {row.pop("strategy"): row for row in self.strategies.to_dicts()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    hours: pl.DataFrame
+    cost_usd: float
+    deferred_kwh: float
+
+
+def run_trial(
+    model: ResponseModel,
+    simulation: Simulation,
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Trial:
+    """A flat price, the model's proposals, and those of an oracle that knows the customers.
+
+    All three meet the same customers and the same noise. The oracle knows all but the noise.
+    """
+    customers = simulation.customers
+
+    def predicted(history: History, rows: Indices, backlog_kw: Floats, prices: Floats) -> Floats:
+        return model.predictor.roll_out(history, np.full(len(prices), rows[0]), prices)
+
+    def known(history: History, rows: Indices, backlog_kw: Floats, prices: Floats) -> Floats:
+        demand_kw = np.outer(simulation.profile.take(rows, mode="clip"), customers.peak_kw)
+        return customers.consume(demand_kw, prices, backlog_kw)[0]
+
+    site = _Site(model, simulation, settings)
+    outcomes = {"flat": site.live(None, 0.0, ignore_progress)}
+    energy_kwh = outcomes["flat"].hours["load_kw"].sum()
+    usd_per_kwh = outcomes["flat"].cost_usd / float(energy_kwh)
+    outcomes["proposed"] = site.live(predicted, usd_per_kwh, progress)
+    outcomes["oracle"] = site.live(known, usd_per_kwh, progress)
+    rows = [{"strategy": name, **_sum_up(run, usd_per_kwh)} for name, run in outcomes.items()]
+    savings = {
+        f"{name}_saving_pct": 100 * (pl.first(column) - pl.col(column)) / pl.first(column).abs()
+        for name, column in (("cost", "cost_usd"), ("peak", "mean_daily_peak_kw"))
+    }
+    return Trial(
+        pl.DataFrame(rows).with_columns(**savings),
+        pl.concat(
+            run.hours.select(pl.lit(name).alias("strategy"), pl.all())
+            for name, run in outcomes.items()
+        ),
+    )
+
+
+def _sum_up(outcome: _Outcome, usd_per_kwh: float) -> dict[str, float]:
+    """Energy still deferred at the end is paid for, and laid on top of the last hour's load."""
+    price, load_kw = (outcome.hours[name].to_numpy() for name in ("price_usd_per_kwh", "load_kw"))
+    days = outcome.hours.group_by("day", maintain_order=True).agg(pl.max("load_kw"))
+    peaks_kw = days["load_kw"].to_numpy().copy()
+    peaks_kw[-1] = max(peaks_kw[-1], load_kw[-1] + outcome.deferred_kwh)
+    return {
+        "cost_usd": outcome.cost_usd + usd_per_kwh * outcome.deferred_kwh,
+        "mean_daily_peak_kw": peaks_kw.mean(),
+        "highest_peak_kw": peaks_kw.max(),
+        "energy_kwh": load_kw.sum(),
+        "deferred_kwh": outcome.deferred_kwh,
+        "mean_price_usd_per_kwh": price.mean(),
+        "paid_price_usd_per_kwh": price @ load_kw / load_kw.sum(),
+    }
+
+
+class _Site:
+    """The configured plant, supplying nothing but the simulated customers over the trial's days."""
+
+    def __init__(self, model: ResponseModel, simulation: Simulation, settings: Settings) -> None:
+        self._simulation, self._settings = simulation, settings
+        self._flat_price = model.card.mean_price_usd_per_kwh
+        self._bounds = price_bounds(model.card, settings)
+        history, options = simulation.history, settings.demand_response
+        test = history.split().test
+        day_index = history.hours["day_index"].to_numpy()
+        days = np.arange(day_index[test[0]], day_index[test[-1]] + 1)[: options.trial_days]
+        self._days = [np.flatnonzero(day_index == day) for day in days]
+        self._rows = np.concatenate(self._days)
+        self._first_backlog_kw = simulation.backlog_before(self._rows[0])
+        flat_kw, _ = simulation.customers.consume(
+            simulation.new_demand_kw[self._rows],
+            np.full(len(self._rows), self._flat_price),
+            self._first_backlog_kw,
+        )
+        self._scale = options.trial_peak_kw / flat_kw.max()
+
+    def live(self, belief: _Belief | None, usd_per_kwh: float, progress: Progress) -> _Outcome:
+        """Each midnight set the prices; then let the customers answer, and supply them."""
+        simulation, settings = self._simulation, self._settings
+        price, consumption = simulation.history.price.copy(), simulation.history.consumption.copy()
+        backlog_kw, state, cost_usd = self._first_backlog_kw, PlantState(), 0.0
+        for done, rows in enumerate(self._days, 1):
+            price[rows] = self._flat_price
+            if belief:
+                history = simulation.history.with_values(price, consumption)
+                day = self._pricing_day(belief, history, rows, backlog_kw, state)
+                price[rows] = propose_prices(day, settings, usd_per_kwh)[: len(rows)]
+            consumption[rows], backlog_kw = simulation.customers.consume(
+                simulation.new_demand_kw[rows], price[rows], backlog_kw
+            )
+            inputs = self._inputs(rows, self._scale * consumption[rows])
+            plan = plan_day(inputs, settings.site, settings.schedule, state)
+            lost_kwh = float(plan.hours["unserved_kw"].sum())
+            cost_usd += plan.cost_usd + settings.schedule.replay.lost_load_usd_per_kwh * lost_kwh
+            state = plan.end_state
+            progress("Trying prices", done, len(self._days))
+        hours = simulation.history.hours[self._rows].select("time_utc", "day", "hour")
+        load_kw = self._scale * consumption[self._rows]
+        hours = hours.with_columns(price_usd_per_kwh=price[self._rows], load_kw=load_kw)
+        return _Outcome(hours, cost_usd, self._scale * backlog_kw.sum())
+
+    def _pricing_day(
+        self,
+        belief: _Belief,
+        history: History,
+        rows: Indices,
+        backlog_kw: Floats,
+        start: PlantState,
+    ) -> PricingDay:
+        ahead = rows[0] + np.arange(len(rows) + REBOUND_HOURS)
+        usual = np.full(len(ahead), self._flat_price)
+
+        def respond(prices: Floats) -> Floats:
+            return self._scale * belief(history, ahead, backlog_kw, prices)
+
+        inputs = self._inputs(rows, respond(usual[None])[0, : len(rows)])
+        return PricingDay(respond, usual, self._bounds, inputs, start)
+
+    def _inputs(self, rows: Indices, load_kw: Floats) -> DayInputs:
+        times = self._simulation.history.hours["time_utc"].to_numpy()[rows]
+        return DayInputs(times, self._settings.timezone, load_kw, np.zeros(len(rows)))

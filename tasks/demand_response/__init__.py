@@ -1,0 +1,1 @@
+"""Demand response: its files, its study, and its part in a night."""

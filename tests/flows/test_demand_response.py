@@ -1,0 +1,71 @@
+import json
+from pathlib import Path
+
+import mlflow.pyfunc
+import numpy as np
+import polars as pl
+import pytest
+
+from gridmorrow.tasks.demand_response.registered import load_champion
+from gridmorrow.tasks.files import write_csv
+from gridmorrow.tasks.mlflow_store import mlflow_client
+from gridmorrow.tasks.workspace import Workspace
+from support.demand_response import history_table, load_profile, simulation
+
+pytestmark = pytest.mark.usefixtures("prefect_server")
+
+
+@pytest.fixture
+def run(cli, home):
+    (home / "gridmorrow.yaml").write_text("demand_response: {trial_days: 1}")
+
+    def run_on(table, *options):
+        write_csv(home / "input.csv", table)
+        result = cli("demand-response", home / "input.csv", "--home", home, *options)
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout) if "--json" in options else result.stdout
+
+    return run_on
+
+
+def test_a_users_history_gives_a_champion_that_a_simulation_cannot_displace(run, home):
+    table = history_table(simulation().history)
+    summary = run(table, "--models", "linear_0,calendar", "--json")
+    assert (summary["champion"], summary["pricing"]) == ("calendar", None)
+    assert summary["models"]["calendar"]["test_mape_pct"] < 2
+    assert -0.3 < summary["elasticity"] < -0.15
+
+    workspace = Workspace.open(None, home)
+    with mlflow_client(workspace) as client:
+        entry = client.get_model_version_by_alias("site.demand_response", "champion")
+        folder = client.download_artifacts(entry.run_id, "demand_response", str(home))
+    is_past = pl.int_range(pl.len()) < len(table) - 5
+    asked = table.with_columns(consumption_kw=pl.when(is_past).then("consumption_kw"))
+    predicted_kw = mlflow.pyfunc.load_model(folder).predict(asked.to_pandas())
+    assert np.allclose(predicted_kw, table["consumption_kw"][-5:], rtol=0.05)
+
+    text = run(load_profile().rename({"value": "load_kw"}), "--simulate", "--models", "linear_2")
+    assert "Proposed prices save" in text
+    assert load_champion(workspace).card.name == "calendar"
+
+
+def test_flat_prices_give_no_elasticity_and_no_model_for_the_nights(run, home):
+    table = history_table(simulation().history).with_columns(price_usd_per_kwh=0.2)
+    summary = run(table, "--models", "static_power,linear_1,calendar", "--json")
+    assert (summary["is_identified"], summary["elasticity"]) == (False, None)
+    assert "cannot be identified" in Path(summary["report_html"]).read_text()
+    assert load_champion(Workspace.open(None, home)) is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["absent.csv"], "no file absent.csv"),
+        (["--models", "linear_9"], "demand_response.models"),
+        ([], "--simulate"),
+    ],
+)
+def test_bad_input_exits_2(cli, home, options, message):
+    result = cli("demand-response", "--home", home, *options)
+    assert result.exit_code == 2
+    assert message in result.stderr
