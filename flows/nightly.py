@@ -8,14 +8,13 @@ from prefect import flow
 
 from ..models.site_data import TargetKind
 from ..tasks.files import locked
-from ..tasks.findings import Findings
 from ..tasks.known_data import ingest_for, load_known_data, require_recent_load, tomorrow
+from ..tasks.night.extras import advise, respond_to_tariff
 from ..tasks.night.models import ready_champions
 from ..tasks.night.planning import estimate_errors, forecast_targets, solve_schedule
 from ..tasks.night.publication import Night, publish_night
 from ..tasks.night.scoring import score_earlier_nights
 from ..tasks.notifications import notify, notifying_failure
-from ..tasks.report.quality import quality_section
 from ..tasks.tracking import tracked_run
 from ..tasks.workspace import Workspace
 
@@ -26,6 +25,7 @@ def nightly(
     confidence_pct: float | None = None,
     from_hour: int | None = None,
     state_file: str | None = None,
+    tariff_file: str | None = None,
     config: str | None = None,
     home: str | None = None,
 ) -> dict[str, Any]:
@@ -38,10 +38,15 @@ def nightly(
         from_hour: Re-plan only the rest of the day, from this clock hour (0 to 23).
         state_file: A file with the measured state of generators and batteries to start from.
             Default: the state in which the previous plan leaves them.
+        tariff_file: The day's prices for customers, as `time,price_usd_per_kwh`; the load moves
+            by their learnt answer. Default: the site's `demand_response` settings.
         config: The site's settings file, or a preset's name.
         home: The folder that runs write to.
     """
-    changes = {"schedule": {"confidence_pct": confidence_pct}}
+    changes = {
+        "schedule": {"confidence_pct": confidence_pct},
+        "demand_response": {"tariff_file": tariff_file},
+    }
     workspace = Workspace.open(config, home).with_settings(changes)
     day = day or tomorrow(workspace)
     with (
@@ -54,13 +59,14 @@ def nightly(
         require_recent_load(workspace, data, day)
         earlier = score_earlier_nights(run, data, day)
         train = partial(_train, day, config, home)
-        champions, findings = ready_champions(workspace, data, day, earlier, train)
+        champions, upkeep = ready_champions(workspace, data, day, earlier, train)
 
         forecasts = forecast_targets(champions, data, day)
-        outlook = estimate_errors(workspace, data, forecasts, day)
+        usual = estimate_errors(workspace, data, forecasts, day)
+        outlook, response = respond_to_tariff(workspace, data, usual)
         plan, start_note = solve_schedule(workspace, data, outlook, from_hour, state_file)
+        findings = upkeep + response + advise(workspace, data, usual, plan) + ingestion.findings
 
-        findings += Findings(ingestion.warnings, sections=[quality_section(ingestion)])
         night = Night(day, data, earlier, champions, forecasts, outlook, plan, start_note, findings)
         summary = publish_night(run, night)
         if plan.is_degraded or night.fallback_reasons():

@@ -11,4 +11,4 @@ data:
 
 forecast:
   models: [seasonal_naive, ridge, lightgbm, per_autorl, ensemble]
-per_autorl: {trials: 3, updates: 800}
+per_autorl: {trials: 3, updates: 800, max_width: 16}

@@ -44,6 +44,10 @@ def command(
         Path | None,
         typer.Option(exists=True, dir_okay=False, help="The measured state to start from."),
     ] = None,
+    tariff: Annotated[
+        Path | None,
+        typer.Option(exists=True, dir_okay=False, help="The day's prices for customers."),
+    ] = None,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -59,6 +63,7 @@ def command(
             confidence,
             from_hour,
             state_file=state and str(state),
+            tariff_file=tariff and str(tariff.resolve()),
             config=config and str(config),
             home=str(workspace.home),
         )
