@@ -9,7 +9,7 @@ import numpy as np
 from ...conf.settings import Settings
 from ..clock import Floats
 
-SEASON_FEATURES = ("year_sin", "year_cos", "half_year_sin", "half_year_cos")
+SEASON_FEATURES = tuple(f"season_{wave}_{n}" for n in range(1, 5) for wave in ("sin", "cos"))
 """These mislead a model that has seen less than a year."""
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -18,11 +18,11 @@ _SATURDAY = 5
 _MINOR_HOLIDAYS = ("Columbus", "Veterans", "Washington's", "Martin Luther King", "Juneteenth")
 
 
-def season_features(days: Sequence[date]) -> dict[str, Floats]:
-    """Two harmonics of the year, one value a day."""
+def season_features(days: Sequence[date], harmonics: int) -> dict[str, Floats]:
+    """Up to four harmonics of the year, one value a day."""
     angle = np.array([2 * np.pi * day.timetuple().tm_yday / 365.25 for day in days])
-    waves = (np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle))
-    return dict(zip(SEASON_FEATURES, waves, strict=True))
+    waves = [wave(n * angle) for n in range(1, harmonics + 1) for wave in (np.sin, np.cos)]
+    return dict(zip(SEASON_FEATURES, waves, strict=False))
 
 
 def working_day_features(settings: Settings, days: Sequence[date]) -> dict[str, Floats]:

@@ -46,7 +46,10 @@ class KernelRidge(Ridge):
         rows = np.flatnonzero(examples.is_usable.sum(1) >= 20)[-_MOST_SUPPORT_DAYS:]
         self._arrays["is_hourly"] = np.ptp(examples.features, axis=1).max(0) > 1e-6
         self._arrays["support"] = self._describe_days(examples.features[rows]).astype(np.float32)
-        return np.nan_to_num(examples.outputs[rows])
+        residuals = np.nan_to_num(examples.outputs[rows])
+        # Capped, or the kernel would fetch back the outliers that the ridge has weighted down.
+        cap = np.abs(residuals).sum(0) / max(len(rows), 1)
+        return np.clip(residuals, -cap, cap)
 
     def _describe_days(self, features: Floats) -> Floats:
         """One vector a day, of a length near 1."""

@@ -12,7 +12,7 @@ _BATCH = 256
 _EPOCHS = 20
 _LEAST_STEPS = 300
 _LEARNING_RATE = 3e-3
-_WEIGHT_DECAYS = (0.3, 3.0)
+_WEIGHT_DECAYS = (0.5, 3.0)
 _LAYERS = ("hidden", "output", "direct")
 
 

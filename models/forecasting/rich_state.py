@@ -61,7 +61,7 @@ def rich_state(target: Target, settings: Settings, days: Sequence[date]) -> Rich
 
     features = _same_hour_features(window) | _recent_features(window)
     features["hour"] = np.arange(24.0)[None, :]
-    by_day = season_features(days)
+    by_day = season_features(days, harmonics=4 if target.kind == "load" else 2)
     if target.kind == "load":
         by_day |= working_day_features(settings, days) | {"level": scale / long_level}
     features |= {name: values[:, None] for name, values in by_day.items()}
@@ -136,6 +136,7 @@ def _recent_features(window: Floats) -> dict[str, Floats]:
     series = window.reshape(day_count, _WINDOW_DAYS * 24)
     baselines = {
         "value": np.zeros_like(series),
+        "over_hour_before": np.roll(series, 1, axis=1),
         "over_day_before": np.roll(series, 24, axis=1),
         "over_week_before": np.roll(series, 168, axis=1),
         "over_week_mean": np.tile(mean_of_known(by_hour[..., -7:]), _WINDOW_DAYS),
@@ -147,4 +148,6 @@ def _recent_features(window: Floats) -> dict[str, Floats]:
         for hours in (1, 4, 24):
             mean = mean_of_known(excess[:, -hours:])[:, None]
             features[f"last_{hours}_hours_{name}"] = fill_unknown(mean, 0.0)
+    for name in ("last_1_hours_over_day_before", "last_1_hours_over_week_mean"):
+        features[f"{name}_size"] = np.abs(features[name])
     return features

@@ -7,13 +7,15 @@ from ..clock import Floats
 from .calendar_features import SEASON_FEATURES
 from .state_forecaster import Examples, StateForecaster
 
-_PENALTIES = np.array([0.3, 1, 3, 10, 30, 100, 300, 1000, 3000])
+_PENALTIES = np.array([0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000])
 _PILOT_PENALTY = 10.0
 _REWEIGHTINGS = 2
 _HALF_LIFE_DAYS = 1100
 _INTERCEPT = 100.0  # so large a constant is next to free of the penalty
 _SEASONAL_EFFECTS = (
     "last_1_hours_value",
+    "last_1_hours_over_hour_before",
+    "last_4_hours_over_hour_before",
     "last_1_hours_over_day_before",
     "last_1_hours_over_week_mean",
     "last_4_hours_over_week_mean",
@@ -63,7 +65,7 @@ class Ridge(StateForecaster):
         """Hours by days by regressors."""
         seasons, effects = (
             features[..., [self._names.index(name) for name in group if name in self._names]]
-            for group in (SEASON_FEATURES, _SEASONAL_EFFECTS)
+            for group in (SEASON_FEATURES[:4], _SEASONAL_EFFECTS)
         )
         products = [effects * seasons[..., [wave]] / 2 for wave in range(seasons.shape[-1])]
         constant = np.full((len(features), 24, 1), _INTERCEPT)
@@ -76,7 +78,17 @@ def _apply(design: Floats, coefficients: Floats) -> Floats:
 
 
 def _solve(gram: Floats, moments: Floats, penalties: Floats) -> Floats:
-    return np.linalg.solve(gram + penalties[:, None, None] * np.eye(gram.shape[-1]), moments)
+    """Solved twice: the second time, regressors that matter in nearby hours are penalised less."""
+
+    def solve(relevance: Floats) -> Floats:
+        diagonal = (penalties[:, None] / relevance)[..., None] * np.eye(gram.shape[-1])
+        return np.linalg.solve(gram + diagonal, moments)
+
+    relevance = np.ones(gram.shape[:2])
+    size = np.abs(solve(relevance)[:, :-1, 0])
+    size = uniform_filter1d(size / (size.mean(1, keepdims=True) + 1e-12), 5, axis=0, mode="nearest")
+    relevance[:, :-1] = 0.05 + size
+    return solve(relevance)
 
 
 def _robust_equations(

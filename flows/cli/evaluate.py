@@ -1,0 +1,86 @@
+"""`gridmorrow evaluate`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from .common import ConfigOption, HomeOption, JsonOption, finish, parse_day, working
+from .forecast_options import ModelsOption, TestToOption, parse_models, scores_text
+from .read_options import with_read_options
+
+_NEVER_DAYS = 36500
+
+
+@with_read_options
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="The series, and any operator's forecast of it."),
+    ],
+    test_from: Annotated[
+        str, typer.Option(metavar="DAY", help="The first test day; models learn from earlier ones.")
+    ],
+    read_options: ReadOptions,
+    test_to: TestToOption = None,
+    series: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which series, if there are several.")
+    ] = None,
+    kind: Annotated[
+        Literal["load", "wind", "pv"] | None, typer.Option(help="Default: told from the series.")
+    ] = None,
+    issue_hour: Annotated[
+        int | None, typer.Option(metavar="H", help="Local hour on the day before. Default: 22.")
+    ] = None,
+    models: ModelsOption = None,
+    weather: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Weather files or their folder; may be repeated."),
+    ] = None,
+    operator_input: Annotated[
+        bool | None,
+        typer.Option(
+            "--use-operator/--no-operator",
+            help="Let models read the operator's forecast (default), or keep it as a baseline.",
+        ),
+    ] = None,
+    refit_every: Annotated[
+        int, typer.Option(metavar="DAYS", show_default=False, help="Learn again. Default: never.")
+    ] = _NEVER_DAYS,
+    config: ConfigOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure how well a series can be forecast a day ahead, and by which model."""
+    from ...models.forecasting.rolling_origin import choose_test_days
+    from ...tasks.evaluation import evaluate_series
+    from ...tasks.sources.files import read_dataset
+    from ...tasks.workspace import Workspace
+
+    first, last = parse_day(test_from, "--test-from"), parse_day(test_to, "--test-to")
+    forecast = {
+        "models": parse_models(models),
+        "is_operator_an_input": operator_input,
+        "refit_every_days": refit_every,
+    }
+    changes = {"issue_hour": issue_hour, "forecast": forecast}
+    workspace = Workspace.open(config, home).with_settings(changes)
+    with working():
+        dataset = read_dataset(files, read_options)
+        workspace = workspace.with_settings({"timezone": dataset.timezone})
+        target = dataset.target(series, kind)
+        if weather:
+            timezone = workspace.settings.timezone
+            found = read_dataset(weather, ReadOptions(timezone=read_options.timezone))
+            target = replace(target, weather=found.weather(timezone))
+            if not target.weather:
+                raise InputError(
+                    f"--weather: {found.origin} holds no temperature, irradiance or wind speed, "
+                    f"only {', '.join(found.names())}. Name a column temperature_c, for example."
+                )
+        days = choose_test_days([target], workspace.clock, first, last)
+        summary = evaluate_series(workspace, target, days)
+    finish(summary, f"{scores_text(summary)}\nReport: {summary['report_html']}", as_json)

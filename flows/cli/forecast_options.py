@@ -1,0 +1,56 @@
+"""What `evaluate` and `backtest` share: their options, and how they print their scores."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from ...conf.errors import InputError
+from ...conf.forecast import MODEL_NAMES
+from ...conf.text import did_you_mean
+
+ModelsOption = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help=f"Any of {', '.join(MODEL_NAMES)}. Default: the quick ones."),
+]
+TestToOption = Annotated[
+    str | None, typer.Option(metavar="DAY", help="The last test day. Default: the data's last.")
+]
+
+_COLUMNS = {
+    "MAPE %": ("mape_pct", ".2f"),
+    "MAE": ("mae", ".5g"),
+    "MAE/mean %": ("mae_over_mean_pct", ".2f"),
+    "MASE": ("mase", ".3f"),
+    "90 % band": ("coverage_90_pct", ".1f"),
+    "DM p": ("dm_p_value", ".3f"),
+}
+
+
+def parse_models(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    names = text.lower().replace("-", "_").replace(",", " ").split()
+    for name in names or [text]:
+        if name not in MODEL_NAMES:
+            raise InputError(
+                f"--models: there is no model {name!r}. Choose from {', '.join(MODEL_NAMES)}."
+                + did_you_mean(name, MODEL_NAMES)
+            )
+    return names
+
+
+def scores_text(results: Mapping[str, Any]) -> str:
+    """One series' part of a summary, as a table with a row for each model."""
+    weather = ", with observed weather" if results["uses_observed_weather"] else ""
+    lines = [
+        f"{results['series']} ({results['kind']}, {results['unit']}), {results['test_from']} to "
+        f"{results['test_to']}{weather}",
+        f"{'model':<17}" + "".join(f"{heading:>11}" for heading in _COLUMNS),
+    ]
+    for model, metrics in results["models"].items():
+        cells = ("-" if metrics[k] is None else format(metrics[k], f) for k, f in _COLUMNS.values())
+        name = model + " *" * (model == results["champion"])
+        lines.append(f"{name:<17}" + "".join(f"{cell:>11}" for cell in cells))
+    test = f" DM p: Diebold-Mariano against {results['baseline']}." if results["baseline"] else ""
+    return "\n".join([*lines, f"* The champion, chosen before the test.{test}"])
