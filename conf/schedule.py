@@ -31,7 +31,7 @@ class ScheduleSettings(SettingsGroup):
     """`binary` is the paper's form, with a variable for each error; the optimum is the same."""
     solver: str = Field(default="highs", pattern=r"^[A-Za-z0-9_]+$")
     """A mixed-integer solver by its Pyomo name: `highs`, `cbc`, `glpk`, `gurobi`, `cplex`."""
-    solver_options: dict[str, bool | int | float | str] = {}
+    solver_options: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """Options in the solver's own words. They win over the two settings below."""
     gap_pct: float = Field(default=1e-4, ge=0, le=50)
     """Solving stops once the plan is proved to be this close to the cheapest."""

@@ -76,7 +76,7 @@ class GeneratorSettings(SettingsGroup):
     min_down_hours: int = Field(default=1, ge=1, le=168)
     """Hours that it stays off after a stop."""
     ramp_up_kw_per_hour: _PositiveSize | None = None
-    """Largest rise from one hour to the next, reserve included. A start may always reach `min_kw`."""
+    """Largest rise within an hour, reserve included. A start may always reach `min_kw`."""
     ramp_down_kw_per_hour: _PositiveSize | None = None
     """Largest fall from one hour to the next. It may always stop from `min_kw`."""
     emissions_kg_per_kwh: float = Field(default=0, ge=0, le=100)
@@ -113,7 +113,7 @@ class BatterySettings(SettingsGroup):
     discharge_efficiency: _Efficiency = 0.9
     """Share of the energy drawn from store that reaches the site."""
     initial_kwh: _Size | None = None
-    """Charge at the start when no plan or measurement tells; by default midway between the limits."""
+    """Charge at the start if no plan or measurement tells; by default midway between limits."""
     final_kwh: _Size | None = None
     """Charge at the end of each plan; by default the same as `initial_kwh`."""
     may_end_higher: bool = False
@@ -154,7 +154,7 @@ class GridSettings(SettingsGroup):
     export_limit_kw: _Size = 0
     """Most power that the site may sell."""
     tariff_usd_per_kwh: DailyPrices | None = None
-    """Price of imports in hours without a day-ahead price: one figure, or 24 from local midnight."""
+    """Price of imports in hours without a day-ahead price: one figure, or 24 from midnight."""
     weekend_tariff_usd_per_kwh: DailyPrices | None = None
     """The tariff of Saturdays and Sundays, where it differs."""
     import_fee_usd_per_kwh: Price = 0

@@ -1,4 +1,4 @@
-"""The backtest's replay of the schedule: one task and one MLflow run for each strategy and level."""
+"""The backtest's replay of the schedule: a task and an MLflow run for each strategy and level."""
 
 from collections.abc import Mapping
 from datetime import date

@@ -9,13 +9,12 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, working
+from .common import EXIT_DEGRADED, ConfigOption, HomeOption, JsonOption, finish, working
 from .read_options import with_read_options
 
 if TYPE_CHECKING:
     from ...models.scheduling import DayInputs
 
-_DEGRADED_EXIT_CODE = 3
 
 _File = Annotated[
     Path,
@@ -73,7 +72,7 @@ def command(
         for warning in plan.warnings():
             typer.echo(f"Warning: {warning}", err=True)
     text = f"{describe_plan(plan, origin)}\nPage: {paths['report_html']}"
-    finish(plan.to_json() | paths, text, as_json, _DEGRADED_EXIT_CODE if plan.is_degraded else 0)
+    finish(plan.to_json() | paths, text, as_json, EXIT_DEGRADED if plan.is_degraded else 0)
 
 
 def _parse_hour(text: str, inputs: "DayInputs") -> datetime:

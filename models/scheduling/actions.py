@@ -14,7 +14,7 @@ _WORTH_SAYING_KW = 0.05
 
 
 def list_actions(plan: Plan) -> list[str]:
-    """Starts, stops and each spell of charging, trading, interrupting or shedding, in time order."""
+    """Starts, stops and spells of charging, trading, interrupting or shedding, in time order."""
     labels = label_hours(plan.local_times)
     end = to_local(plan.hours["time_utc"].to_numpy()[-1:] + HOUR, plan.timezone)[0]
     labels.append("midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}")

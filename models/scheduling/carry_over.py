@@ -21,7 +21,7 @@ class MeasuredState(PlantState):
     format_version: int = Field(default=1, ge=1, le=1)
     time: datetime | None = None
     """When it was read, in local time unless it has an offset; by default as the plan starts."""
-    battery_kwh: dict[str, NonNegativeFloat] = {}
+    battery_kwh: dict[str, NonNegativeFloat] = Field(default_factory=dict)
 
 
 def carry_over(
@@ -48,7 +48,8 @@ def carry_over(
                 unit, measured.battery_kwh[unit.name], change_kwh
             )
     peak_kw = planned.peak_import_kw
-    peak_month = measured.peak_month or month_of(read_at.astimezone(moment.tzinfo))
+    # A peak read at the turn of the month is the old month's.
+    peak_month = measured.peak_month or month_of((read_at - _HOUR).astimezone(moment.tzinfo))
     if "peak_import_kw" in measured.model_fields_set and peak_month == planned.peak_month:
         peak_kw = max(measured.peak_import_kw, _highest_import_kw(previous, read_at, moment))
     return planned.model_copy(

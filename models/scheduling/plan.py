@@ -143,6 +143,8 @@ class Plan:
                 gap_pct=document["gap_pct"],
                 is_time_limited=document["is_time_limited"],
             )
+            if plan.start != plan.start.complete(plan.site, plan.local_times[0]):
+                raise KeyError("start_state")
             plan.to_json()  # touches every part, so that damage shows here and not later
         except (KeyError, TypeError, ValueError, pl.exceptions.PolarsError) as error:
             reason = str(error).splitlines()[0]

@@ -24,8 +24,8 @@ class GeneratorState(SettingsGroup):
 class PlantState(SettingsGroup):
     """Where a plan starts. A generator left out is off; a battery has its `initial_kwh`."""
 
-    generators: dict[str, GeneratorState] = {}
-    battery_kwh: dict[str, float] = {}
+    generators: dict[str, GeneratorState] = Field(default_factory=dict)
+    battery_kwh: dict[str, float] = Field(default_factory=dict)
     peak_import_kw: float = Field(default=0, ge=0)
     """The highest hourly import so far in `peak_month`."""
     peak_month: str | None = Field(default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
@@ -39,9 +39,8 @@ class PlantState(SettingsGroup):
         ):
             names = [unit.name for unit in units]
             if unknown := [name for name in given if name not in names]:
-                raise InputError(
-                    f"The site has no {kind} named {unknown[0]}; it has {', '.join(names) or 'none'}."
-                )
+                known = ", ".join(names) or "none"
+                raise InputError(f"The site has no {kind} named {unknown[0]}; it has {known}.")
         month = month_of(first_hour)
         return PlantState(
             generators={

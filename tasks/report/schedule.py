@@ -38,19 +38,16 @@ def plan_page(plan: Plan, site_name: str, note: str) -> Page:
 
 
 def plan_sections(plan: Plan) -> list[Section]:
-    batteries = [Section("Batteries", [_plot_charge(plan)])] if plan.site.batteries else []
+    charge = [_plot_charge(plan)] if plan.site.batteries else []
+    plots = [_plot_dispatch(plan), *charge, _plot_reserve(plan)]
     return [
-        Section(
-            "Dispatch", [_plot_dispatch(plan), Table("dispatch", "In kW.", dispatch_table(plan))]
-        ),
-        *batteries,
-        Section("Reserve", [_plot_reserve(plan)]),
-        Section("Cost", [_describe_cost(plan), _tabulate_cost(plan)]),
+        Section("Dispatch", [*plots, _tabulate_cost(plan)]),
+        Section("Hour by hour", [Table("dispatch", "In kW.", dispatch_table(plan))]),
     ]
 
 
 def dispatch_table(plan: Plan) -> pl.DataFrame:
-    """By hour, the net load, what meets it (a battery that charges is negative), and the reserve."""
+    """By hour, the net load, what meets it (charging is negative), and the reserve."""
     supplies = _drop_idle(_supplies_kw(plan))
     return pl.DataFrame(
         {
@@ -166,4 +163,4 @@ def _tabulate_cost(plan: Plan) -> Table:
     parts["total"] = plan.cost_usd
     names = [part.replace("_", " ").capitalize() for part in parts]
     frame = pl.DataFrame({"Part": names, "Cost, $": list(parts.values())})
-    return Table("cost_by_part", "Cost by part.", frame)
+    return Table("cost_by_part", _describe_cost(plan), frame)

@@ -5,10 +5,8 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import yaml
-from pydantic import ValidationError
-
 from ...conf.errors import InputError
+from ...conf.loading import load_model
 from ...conf.settings import Settings
 from ...conf.text import decode_text
 from ...models.scheduling import Plan, PlantState
@@ -25,7 +23,7 @@ def find_start(
     """
     moment = moment.astimezone(ZoneInfo(settings.timezone))
     previous = read_plan(previous_plan) if previous_plan and previous_plan.exists() else None
-    measured = _read_measured_state(measured_state) if measured_state else None
+    measured = load_model(measured_state, MeasuredState) if measured_state else None
     try:
         state = carry_over(settings.site, moment, previous, measured)
     except InputError as error:
@@ -42,24 +40,11 @@ def find_start(
 
 def read_plan(path: Path) -> Plan:
     """A plan from its `plan.json`."""
-    text = _read_text(path)
     try:
-        return Plan.from_json(json.loads(text))
+        return Plan.from_json(json.loads(decode_text(path.read_bytes(), str(path))))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (InputError, ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not a plan.json as gridmorrow writes it; give another. {error}"
         ) from None
-
-
-def _read_measured_state(path: Path) -> MeasuredState:
-    try:
-        return MeasuredState.model_validate(yaml.safe_load(_read_text(path)))
-    except (yaml.YAMLError, ValidationError) as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _read_text(path: Path) -> str:
-    try:
-        return decode_text(path.read_bytes(), str(path))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None

@@ -49,8 +49,12 @@ def _limit_output(block: Block, unit: GeneratorSettings, steps: range) -> None:
     block.output_floor = pyo.Constraint(
         steps, rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t]
     )
+    withheld_kw = unit.max_kw - _switching_kw(unit, unit.ramp_up_kw_per_hour)
     block.output_ceiling = pyo.Constraint(
-        steps, rule=lambda b, t: b.supply[t] + b.reserve[t] <= unit.max_kw * b.is_on[t]
+        steps,
+        rule=lambda b, t: (
+            b.supply[t] + b.reserve[t] <= unit.max_kw * b.is_on[t] - withheld_kw * b.start[t]
+        ),
     )
     block.outage = pyo.Constraint(
         [t for t in steps if block.is_out[t]], rule=lambda b, t: b.is_on[t] == 0
@@ -92,9 +96,15 @@ def _keep_down(block: Block, unit: GeneratorSettings, state: GeneratorState, ste
     block.min_down = pyo.Constraint(steps, rule=rule)
 
 
+def _switching_kw(unit: GeneratorSettings, ramp_kw: float | None) -> float:
+    """The most output in the hour after a start, or before a stop, under this ramp."""
+    return min(max(ramp_kw or unit.max_kw, unit.min_kw), unit.max_kw)
+
+
 def _limit_ramps(
     block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range
 ) -> None:
+    """Each case has its own term (running on, starting, stopping), which keeps the LP tight."""
     first_kw = 0.0
     if state.is_on and state.output_kw is None:
         steps = steps[1:]
@@ -103,18 +113,30 @@ def _limit_ramps(
     before = [first_kw, *block.supply.values()]
 
     if rise_kw := unit.ramp_up_kw_per_hour:
+        start_kw = _switching_kw(unit, rise_kw)
         block.ramp_up = pyo.Constraint(
             steps,
             rule=lambda b, t: (
                 b.supply[t] + b.reserve[t] - before[t]
-                <= rise_kw * b.was_on[t] + max(rise_kw, unit.min_kw) * b.start[t]
+                <= rise_kw * (b.is_on[t] - b.start[t])
+                + start_kw * b.start[t]
+                - unit.min_kw * b.stop[t]
             ),
         )
     if fall_kw := unit.ramp_down_kw_per_hour:
+        stop_kw = _switching_kw(unit, fall_kw)
         block.ramp_down = pyo.Constraint(
             [t for t in steps if not block.is_out[t]],
             rule=lambda b, t: (
                 before[t] - b.supply[t] + b.down_reserve[t]
-                <= fall_kw * b.is_on[t] + max(fall_kw, unit.min_kw) * b.stop[t]
+                <= fall_kw * (b.is_on[t] - b.start[t])
+                + stop_kw * b.stop[t]
+                - unit.min_kw * b.start[t]
+            ),
+        )
+        block.stop_ceiling = pyo.Constraint(
+            [t for t in steps if t > 0 and not block.is_out[t]],
+            rule=lambda b, t: (
+                before[t] <= unit.max_kw * (b.was_on[t] - b.stop[t]) + stop_kw * b.stop[t]
             ),
         )

@@ -130,7 +130,7 @@ def _solve_with_plugin(model: Block, options: ScheduleSettings, seconds: float) 
         return None
     if not len(results.solution) or ending == "intermediateNonInteger":
         raise GridmorrowError(
-            f"{options.solver} stopped without a plan ({ending}); raise schedule.time_limit_seconds."
+            f"{options.solver} found no plan ({ending}); raise schedule.time_limit_seconds."
         )
     results.solver.status = "ok"  # or Pyomo warns of the time limit, which the plan reports itself
     model.solutions.load_from(results)

@@ -105,7 +105,7 @@ class Period:
         )
 
     def fixed_rule(self, confidence_pct: float, side: int = 1) -> Floats:
-        """The rule's kW, share of load and share of wind and PV; `side` -1 gives the downward one."""
+        """The rule's kW, share of load and share of wind and PV; downward if `side` is -1."""
         excess_kw = side * self._earlier_excess_kw
         return tune_fixed_rule(self._earlier_drivers_kw, excess_kw, confidence_pct)
 

@@ -38,6 +38,9 @@ def test_an_older_plan_gives_only_this_months_peak(yesterday):
     later = carry_over(SITE, at(20), yesterday, None)
     assert (later.generators["G"].is_on, later.peak_import_kw) == (False, 12)
     assert carry_over(SITE, at(1, month=7), yesterday, None).peak_import_kw == 0
+    assert (
+        carry_over(SITE, at(1, month=7), None, MeasuredState(peak_import_kw=9)).peak_import_kw == 0
+    )
     assert carry_over(SITE, at(2), yesterday, None).peak_import_kw == 0
 
 
