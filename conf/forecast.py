@@ -39,13 +39,14 @@ class ForecastSettings(SettingsGroup):
             "lightgbm",
             "mlp",
             "per_autorl",
+            "multi_step",
             "ensemble",
         ),
         min_length=1,
     )
     """The candidates for champion. `operator` runs only for a target with an operator's forecast;
-    `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm`, `rdpg` and `multi_step` are
-    slow and run only when listed."""
+    `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm` and `rdpg` are slow and run
+    only when listed."""
     is_operator_an_input: bool = True
     """Whether the models may read the operator's forecast. If not, it is only a baseline."""
     validation_days: int = Field(default=365, ge=7, le=1830)

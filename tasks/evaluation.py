@@ -56,6 +56,7 @@ def write_summary(folder: Path, run: Run, results: dict[str, Any]) -> dict[str, 
         **results,
         "report_html": str(folder / "report.html"),
         "mlflow_run_id": run.run_id,
+        "mlflow_url": run.url,
     }
     write_json(folder / "summary.json", summary)
     return summary

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ...conf.errors import InputError
-from ...conf.forecast import MODEL_NAMES
+from ...conf.forecast import MODEL_NAMES, ModelName
 from ...conf.text import did_you_mean
 
 ModelsOption = Annotated[
@@ -27,7 +27,7 @@ _COLUMNS = {
 }
 
 
-def parse_models(text: str | None) -> list[str] | None:
+def parse_models(text: str | None) -> list[ModelName] | None:
     if text is None:
         return None
     names = text.lower().replace("-", "_").replace(",", " ").split()
@@ -37,7 +37,7 @@ def parse_models(text: str | None) -> list[str] | None:
                 f"--models: there is no model {name!r}. Choose from {', '.join(MODEL_NAMES)}."
                 + did_you_mean(name, MODEL_NAMES)
             )
-    return names
+    return [name for name in MODEL_NAMES if name in names]
 
 
 def scores_text(results: Mapping[str, Any]) -> str:

@@ -64,7 +64,7 @@ class BoostedTrees(Ridge):
         # Standardising took each hour's own mean away; trees shared by all hours need it back.
         uncentred = features + self._arrays["mean"] * self._arrays["inverse_spread"]
         hours = np.broadcast_to(np.arange(24.0), features.shape[:2])
-        return np.dstack([uncentred, hours, self._ridge_outputs(features)]).astype(np.float32)
+        return np.dstack([uncentred, hours, self._ridge_outputs(features)])
 
     def _dataset(self, examples: Examples) -> lightgbm.Dataset:
         rows = examples.is_usable

@@ -10,7 +10,8 @@ from ...conf.settings import Settings
 from ..clock import Floats
 
 SEASON_FEATURES = tuple(f"season_{wave}_{n}" for n in range(1, 5) for wave in ("sin", "cos"))
-"""These mislead a model that has seen less than a year."""
+DAYS_TO_LEARN_SEASONS = 330
+"""The season features mislead a model that has seen fewer days."""
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SATURDAY = 5

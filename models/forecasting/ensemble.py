@@ -15,24 +15,32 @@ from .features import actual_values
 from .interface import Forecaster, Training, from_folder, in_folder
 
 _SHARES = 20
+_MOST_SPELLS = 8
+_LEAST_SPELL_HOURS = 14 * 24
 
 
 def choose_weights(forecasts: Mapping[str, Floats], actual: Floats) -> dict[str, float]:
     """Weights that sum to 1 and make the mean absolute error small.
 
-    Twenty equal shares go, one at a time, to whichever model then helps most (Caruana and others,
-    "Ensemble Selection from Libraries of Models"). Unlike an exact optimum this keeps several of a
-    group of near equals, which is what makes a blend steady.
+    In each of a few spells of days, twenty equal shares go one at a time to whichever model then
+    helps most (after Caruana's ensemble selection). Unlike one exact optimum, this keeps several
+    of a group of near equals, which is what makes a blend steady.
     """
     is_known = ~np.isnan(actual)
     counts = {name: (is_known & ~np.isnan(values)).sum() for name, values in forecasts.items()}
     names = [name for name, count in counts.items() if count >= 0.8 * max(counts.values())]
     errors = np.array([(forecasts[name] - actual).ravel() for name in names])
     errors = errors[:, ~np.isnan(errors).any(0)]
-    shares = np.zeros(len(names))
+    spell_count = min(max(errors.shape[1] // _LEAST_SPELL_HOURS, 1), _MOST_SPELLS)
+    shares = sum(map(_hand_out_shares, np.array_split(errors, spell_count, axis=1)), np.zeros(1))
+    return {name: float(n / shares.sum()) for name, n in zip(names, shares, strict=True) if n}
+
+
+def _hand_out_shares(errors: Floats) -> Floats:
+    shares = np.zeros(len(errors))
     for _ in range(_SHARES):
         shares[np.abs(shares @ errors + errors).sum(1).argmin()] += 1
-    return {name: float(n / _SHARES) for name, n in zip(names, shares, strict=True) if n}
+    return shares
 
 
 class Ensemble(Forecaster):

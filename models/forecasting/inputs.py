@@ -44,7 +44,7 @@ def with_covariates(target: Target, names: Sequence[str]) -> Target:
 
 def has_covariate(timeline: Timeline, clock: SiteClock, days: Sequence[date]) -> NDArray[np.bool_]:
     """For each day, whether the covariate had been published by its issue time."""
-    return ~np.isnan(covariate_of_day(timeline, clock, days)).all(1)
+    return ~np.isnan(covariate_of_day(timeline, clock, days)[:, 0])
 
 
 def spoken(covariate: str) -> str:
@@ -93,7 +93,7 @@ class InputProfile:
         is_late = ages > self.usual_age_hours + settings.forecast.late_hours
         has_gaps = gaps > settings.forecast.gap_hours
         faults: list[str | None] = [None] * len(days)
-        for row in np.flatnonzero(is_late):
+        for row in np.flatnonzero(is_late).tolist():
             faults[row] = self._describe_lateness(target, clock, days[row], int(ages[row]))
         for row in np.flatnonzero(has_gaps & ~is_late):
             faults[row] = f"{gaps[row]} of the last 24 hours of {_noun(target)} data are missing"
@@ -125,7 +125,7 @@ def _age_and_gap_hours(
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """At each issue time, the newest known hour's age and the missing hours of the 24 up to it."""
     this_hour = clock.issue_times(days).astype("datetime64[h]").astype("datetime64[us]")
-    hours = this_hour[:, None] - HOUR * np.arange(1, _LOOK_BACK_HOURS + 25)
+    hours = np.subtract(this_hour[:, None], HOUR * np.arange(1, _LOOK_BACK_HOURS + 25))
     is_missing = np.isnan(known_values(history, clock, days, hours))
     ages = np.cumprod(is_missing[:, :_LOOK_BACK_HOURS], axis=1).sum(1)
     return ages, np.take_along_axis(is_missing, ages[:, None] + np.arange(24), axis=1).sum(1)

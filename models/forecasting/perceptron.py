@@ -31,10 +31,13 @@ class Perceptron(StateForecaster):
         _, self._choices, self._arrays = min(trials, key=lambda trial: trial[0])
 
     def _learn(self, examples: Examples) -> None:
+        from .torch_threads import one_thread
+
         rows = examples.is_usable
         spread = np.array([examples.outputs[rows].std() or 1.0])
         inputs, outputs = _with_hours(examples.features)[rows], examples.outputs[rows] / spread
-        layers = _train(inputs, outputs, self._choices["weight_decay"], self.settings.seed)
+        with one_thread():
+            layers = _train(inputs, outputs, self._choices["weight_decay"], self.settings.seed)
         self._arrays |= dict(zip(_LAYERS, layers, strict=True)) | {"output_spread": spread}
 
     def _outputs(self, features: Floats) -> Floats:

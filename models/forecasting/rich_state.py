@@ -58,6 +58,9 @@ def rich_state(target: Target, settings: Settings, days: Sequence[date]) -> Rich
     window = known_values(target.history, clock, days, past_hours(clock, days, _WINDOW_DAYS))
     scale, long_level = _scales(target, clock, days, window)
     window = window / scale[:, None, None]
+    # A clock hour that the meter never reports must not spoil the other hours' features.
+    is_unseen = np.isnan(mean_of_known(window, 1))
+    window[:, 0] = np.where(is_unseen, mean_of_known(window, (1, 2))[:, None], window[:, 0])
 
     features = _same_hour_features(window) | _recent_features(window)
     features["hour"] = np.arange(24.0)[None, :]

@@ -82,7 +82,7 @@ def _solve(gram: Floats, moments: Floats, penalties: Floats) -> Floats:
 
     def solve(relevance: Floats) -> Floats:
         diagonal = (penalties[:, None] / relevance)[..., None] * np.eye(gram.shape[-1])
-        return np.linalg.solve(gram + diagonal, moments)
+        return np.linalg.solve(gram + diagonal, moments).astype(float)
 
     relevance = np.ones(gram.shape[:2])
     size = np.abs(solve(relevance)[:, :-1, 0])

@@ -161,7 +161,7 @@ def _completed(
     guarded = with_fallbacks(forecaster, ladder, selected, days, values)
     if is_champion:
         return guarded
-    is_own = (np.isfinite(values) | np.isnat(forecaster.clock.grid(days))).all(1)
+    is_own = (np.isnan(values) & ~np.isnat(forecaster.clock.grid(days))).sum(1) == 0
     own_days = {day for day, is_it in zip(days, is_own, strict=True) if is_it}
     fallbacks: dict[date, Fallback] = {
         day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days

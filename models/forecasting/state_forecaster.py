@@ -11,14 +11,13 @@ import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
 
+from ...conf.errors import InputError
 from ..clock import Floats
 from ..site_data import Target
-from .calendar_features import SEASON_FEATURES
+from .calendar_features import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
 from .features import actual_values, clip_forecast, fill_unknown, mean_of_known
 from .interface import Forecaster, Training
 from .rich_state import RichState, rich_state
-
-_DAYS_TO_LEARN_SEASONS = 330
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ class StateForecaster(Forecaster):
     def _start_from(self, target: Target, days: Sequence[date]) -> Examples:
         """Choose and standardise the features on `days`, and give their examples."""
         state = rich_state(target, self.settings, days)
-        has_seasons = len(days) >= _DAYS_TO_LEARN_SEASONS
+        has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
         self._names = [name for name in state.names if has_seasons or name not in SEASON_FEATURES]
         values = state.values[..., [state.names.index(name) for name in self._names]]
         mean = fill_unknown(mean_of_known(values, 0), 0.0)
@@ -109,7 +108,13 @@ class StateForecaster(Forecaster):
         inverse_spread = np.where(spread > 1e-9, 1 / np.maximum(spread, 1e-9), 0.0)
         reach = np.nan_to_num(np.abs(values - mean) * inverse_spread).max((0, 1))
         self._arrays = {"mean": mean, "inverse_spread": inverse_spread, "limit": 2 * reach}
-        return self._examples(target, days, state)
+        examples = self._examples(target, days, state)
+        if not examples.is_usable.any():
+            raise InputError(
+                f"No day from {days[0]} to {days[-1]} has {target.history.name} together with all "
+                "of its weather and operator's forecast. Add data, or leave one of them out."
+            )
+        return examples
 
     def _examples(self, target: Target, days: Sequence[date], state: RichState) -> Examples:
         features, is_complete = self._standardise(state)
@@ -121,4 +126,4 @@ class StateForecaster(Forecaster):
         values = state.values[..., [state.names.index(name) for name in self._names]]
         scores = (values - self._arrays["mean"]) * self._arrays["inverse_spread"]
         limit = self._arrays["limit"]
-        return np.clip(np.nan_to_num(scores), -limit, limit), ~np.isnan(values).any(-1)
+        return np.clip(np.nan_to_num(scores), -limit, limit), ~np.isnan(values.sum(-1))

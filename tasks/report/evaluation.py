@@ -69,19 +69,22 @@ def _paper_table(evaluations: Sequence[Evaluation]) -> pl.DataFrame:
             evaluation.series + _label(evaluation),
             model,
             indicator,
-            evaluation.metrics[model][f"revised_{key}"],
-            evaluation.metrics[model][key],
-            evaluation.metrics.get("multi_step", {}).get(key),
+            _figures(evaluation.metrics[model][f"revised_{key}"]),
+            _figures(evaluation.metrics[model][key]),
+            _figures(evaluation.metrics.get("multi_step", {}).get(key)),
         )
         for evaluation in evaluations
         for model in dict.fromkeys([_PAPER_MODEL, evaluation.champion])
         if model in evaluation.metrics
         for indicator, key in (("MAPE %", "mape_pct"), ("RMSE", "rmse"))
     ]
-    schema = dict.fromkeys(("series", "model", "indicator"), pl.String) | dict.fromkeys(
-        ("revised", "unrevised", "multi-step"), pl.Float64
-    )
-    return pl.DataFrame(rows, schema, orient="row")
+    columns = ("series", "model", "indicator", "revised", "unrevised", "multi-step")
+    return pl.DataFrame(rows, dict.fromkeys(columns, pl.String), orient="row")
+
+
+def _figures(value: float | None) -> str | None:
+    """Four significant figures, for a column that mixes percentages with any unit."""
+    return None if value is None else f"{value:,.0f}" if value >= 1000 else f"{value:#.4g}"
 
 
 def _label(evaluation: Evaluation) -> str:

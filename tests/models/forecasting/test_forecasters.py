@@ -94,6 +94,15 @@ def test_pv_is_zero_at_night_and_within_its_capacity():
     assert (forecast.min(), forecast.max()) == (0, 15)
 
 
+def test_an_hour_that_is_never_reported_does_not_spoil_the_others():
+    load = heated_load()[0]
+    load[:, 3] = np.nan
+    target = Target("load", timeline("load", load))
+    forecast = fitted("ridge", target).predict(target, TEST_DAYS)
+    assert np.isfinite(forecast).all()
+    assert mae(forecast, load[106:]) < 6
+
+
 def test_load_may_be_negative_where_the_site_exports():
     target = Target("load", timeline("load", heated_load()[0] - 95))
     assert fitted("ridge", target).predict(target, TEST_DAYS).min() < -5

@@ -1,0 +1,67 @@
+"""The backtest flow: how the site's forecasts and plans would have fared."""
+
+from datetime import date
+from typing import Any
+
+from prefect import flow
+
+from ..conf.forecast import ModelName
+from ..models.forecasting.rolling_origin import choose_test_days
+from ..tasks.backtest import hold_contest, load_history, score
+from ..tasks.evaluation import results_folder, write_summary
+from ..tasks.ingestion import ingest_sources
+from ..tasks.replay import replay_schedules
+from ..tasks.report.evaluation import evaluation_page
+from ..tasks.report.replay import replay_sections
+from ..tasks.steps import publish_page
+from ..tasks.tracking import tracked_run
+from ..tasks.workspace import Workspace
+
+
+@flow(name="backtest")
+def backtest(
+    test_from: date | None = None,
+    test_to: date | None = None,
+    models: list[ModelName] | None = None,
+    replay: bool = True,
+    ingest_first: bool = True,
+    config: str | None = None,
+    home: str | None = None,
+) -> dict[str, Any]:
+    """Forecast and plan past days from what was known then, and score the results.
+
+    Args:
+        test_from: The first test day. By default the last third of the stored data, up to a year.
+        test_to: The last test day. By default the last day that is stored.
+        models: The forecasters to compare. By default those of the settings.
+        replay: Whether to plan each test day too, and settle the plan against what happened.
+        ingest_first: Whether to bring the store up to date first.
+        config: The site's settings file, or a preset's name.
+        home: The folder that runs write to.
+    """
+    workspace = Workspace.open(config, home).with_settings({"forecast": {"models": models or None}})
+    with tracked_run(workspace, "backtest") as run:
+        if ingest_first:
+            ingest_sources(workspace, run)
+        data = load_history(workspace)
+        days = choose_test_days(data.targets.values(), workspace.clock, test_from, test_to)
+        folder = results_folder(workspace, "backtest", days)
+        run.set_tags(
+            {"test_from": days[0], "test_to": days[-1], "data_fingerprint": data.fingerprint()}
+        )
+
+        evaluations, results, champions = [], {}, {}
+        for kind, target in data.targets.items():
+            contest = hold_contest(workspace, target, days)
+            evaluation, results[kind] = score(run, contest, target, folder)
+            evaluations.append(evaluation)
+            champions[kind] = contest.forecasts[contest.champion]
+        replayed = replay_schedules(run, data, champions, days[0]) if replay else None
+
+        outcome = {"targets": results, "replay": replayed and replayed.to_json()}
+        summary = write_summary(folder, run, outcome)
+        sections = replay_sections(replayed) if replayed else []
+        title = f"Backtest of {workspace.settings.name}"
+        page = evaluation_page(title, evaluations, workspace.settings, sections)
+        publish_page(run, page, folder / "report.html")
+    return summary
