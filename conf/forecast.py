@@ -24,24 +24,14 @@ ModelName = Literal[
     "ensemble",
 ]
 MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
+_SLOW_MODELS = ("per_autorl_rich", "arima", "lstm", "rdpg")
 
 
 class ForecastSettings(SettingsGroup):
     """Which forecasters compete, and on which days."""
 
     models: tuple[ModelName, ...] = Field(
-        default=(
-            "seasonal_naive",
-            "operator",
-            "linear",
-            "ridge",
-            "kernel_ridge",
-            "lightgbm",
-            "mlp",
-            "per_autorl",
-            "multi_step",
-            "ensemble",
-        ),
+        default=tuple(name for name in MODEL_NAMES if name not in _SLOW_MODELS),
         min_length=1,
     )
     """The candidates for champion. `operator` runs only for a target with an operator's forecast;
