@@ -60,7 +60,7 @@ class LiveSource(SettingsGroup):
     """What every provider's service has in common."""
 
     first_day: date | None = Field(default=None, ge=date(1980, 1, 1))
-    """First day to fetch; by default `history_days` before today."""
+    """First day to fetch; by default `history_days` before the first run."""
     history_days: int = Field(default=730, ge=1, le=366 * 30)
     """How far back to fetch when there is no `first_day`."""
     requests_per_minute: float = Field(default=60, gt=0)

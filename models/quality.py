@@ -106,7 +106,9 @@ def _is_impossible(kind: TargetKind, capacity: float | None) -> pl.Expr:
     if kind != "load":
         return is_over | ((_value < -0.1 * high) & (high > 0))
     # Zero is a fault only where load never comes near it: a home can be empty, a site can export.
-    return is_over | ((_value <= 0) & (pl.col("low") > 0.1 * pl.col("high")))
+    is_dropout = (_value <= 0) & (pl.col("low") > 0.1 * pl.col("high"))
+    is_not_yet_live = _value.abs().cum_max() == 0
+    return is_over | is_dropout | is_not_yet_live
 
 
 def _may_be_stuck(kind: TargetKind, capacity: float | None) -> pl.Expr:
@@ -115,11 +117,11 @@ def _may_be_stuck(kind: TargetKind, capacity: float | None) -> pl.Expr:
         is_base_load = _value <= pl.col("low") + 0.1 * (pl.col("high") - pl.col("low"))
         is_quiet = is_base_load & (pl.col("low") < 0.25 * pl.col("high"))
         return ~is_quiet.fill_null(False) | (pl.col("run_hours") >= 4 * _STUCK_HOURS)
-    # Night, calm and full output are all steady for hours.
+    # Night, calm and full output are steady for hours, and snow on the panels for days.
     high = pl.col("high") if capacity is None else pl.min_horizontal("high", capacity)
     is_between = _value.is_between(0.02 * high, 0.95 * high, closed="none")
-    longest_hours = 24 if kind == "pv" else 7 * 24
-    return is_between | ((pl.col("run_hours") >= longest_hours * 3) & (pl.col("high") > 0))
+    is_sunlit_night = pl.lit(kind == "pv") & (_value > 0.02 * high) & (pl.col("run_hours") >= 18)
+    return is_between | is_sunlit_night | (pl.col("run_hours") >= 14 * 24)
 
 
 def _is_spike(kind: TargetKind, capacity: float | None) -> pl.Expr:

@@ -85,6 +85,7 @@ class _Assembly:
         self._workspace = workspace
         self._data = workspace.settings.data
         self._series = SiteSeries()
+        self._uses: dict[tuple[str, Label], str] = {}
 
     def run(self) -> SiteSeries:
         for kind, weather in self._data.weather:
@@ -118,6 +119,13 @@ class _Assembly:
             except InputError as error:
                 raise InputError(f"data.{key}: {error}") from None
 
+    def _claim(self, key: str, choice: SeriesChoice, label: Label) -> Label:
+        """A series used twice is a slip; as its own forecast, it would also leak the future."""
+        other = self._uses.setdefault((choice.source, label), key)
+        if other != key:
+            raise InputError(f"{label.series} is already the site's {other}. Name another series.")
+        return label
+
     def _weather(self, key: str, choice: WeatherSeries, dataset: Dataset) -> Checked:
         kind = key.removeprefix("weather.")
         label = dataset.find(choice.series, kind)
@@ -132,7 +140,8 @@ class _Assembly:
                 modelled = self._from_weather(kind, power, dataset, forecast)
                 self._series.checked[f"{kind}.operator_forecast"] = modelled
             return self._from_weather(kind, power, dataset, label)
-        raw = _in_site_kw(dataset.timeline(dataset.find(power.series, kind)), power)
+        label = self._claim(key, power, dataset.find(power.series, kind))
+        raw = _in_site_kw(dataset.timeline(label), power)
         return check_power(replace(raw, name=f"{kind}_kw"), kind, power.capacity_kw)
 
     def _forecast(self, key: str, choice: PublishedSeries, dataset: Dataset) -> Checked:
@@ -141,7 +150,7 @@ class _Assembly:
         name = choice.series or SPANISH_FORECASTS.get(power.series or "", power.series)
         if choice.series is None and len(dataset.labels) == 1:
             name = None
-        label = dataset.find(name, kind, is_forecast=True)
+        label = self._claim(key, choice, dataset.find(name, kind, is_forecast=True))
         raw = _in_site_kw(_published_ahead(dataset, label, choice), power)
         return check_gaps(replace(raw, name=f"{kind}_forecast_kw"))
 

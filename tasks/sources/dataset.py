@@ -187,6 +187,7 @@ class Dataset:
             lambda label: plain in (plain_name(label.series), plain_name(_long_name(label))),
             lambda label: split_unit(plain) == (plain_name(label.series), label.unit),
             lambda label: plain.replace("_", "") == plain_name(label.series).replace("_", ""),
+            lambda label: plain in map(plain_name, label.series.split("/")),
             lambda label: plain.replace("solar", "pv") == label.quantity != "",
         ):
             if matches := list(filter(is_match, labels)):

@@ -48,13 +48,14 @@ def find_header(rows: Sequence[Row]) -> Header:
         fullest = max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
         return _header_at(rows, fullest, fullest + 1)
     is_data = [_is_data(row, typed) for row in kinds]
+    first_data_row = is_data.index(True) if any(is_data) else len(rows)
     candidates: list[int] = []
     for index, row in enumerate(rows):
         if is_data[index] and (candidates or all(is_data[index : index + 3])):
-            return _choose(rows, kinds, candidates, index)
+            return _choose(rows, kinds, candidates, index if candidates else first_data_row)
         if not is_data[index] and _may_name(row, typed):
             candidates.append(index)
-    return _choose(rows, kinds, candidates[:1], len(rows))
+    return _choose(rows, kinds, candidates[:1], len(rows) if candidates else first_data_row)
 
 
 @lru_cache(maxsize=4096)
@@ -118,7 +119,9 @@ def _is_units(row: Row) -> bool:
 
 def _header_at(rows: Sequence[Row], index: int, data_row: int) -> Header:
     names, below = [plain_name(cell) for cell in rows[index]], index + 1
-    if below < data_row and _is_units(rows[below]):
+    # A row of words with empty cells among them annotates the names, in units known or not.
+    is_note = below < data_row and not any(is_number(c) or is_stamp(c) for c in rows[below])
+    if is_note and (_is_units(rows[below]) or not all(rows[below])):
         for column, cell in enumerate(rows[below]):
             if names[column] and (parse_unit(cell) or plain_name(cell) == "utc"):
                 suffix = f"_{plain_name(cell)}"

@@ -23,7 +23,7 @@ def merge_files(
     """The finished hours among `HOURLY` rows that are in the order of their files, and warnings.
 
     Parts of an hour are joined. Where whole hours overlap, the later file wins. A mean stands if
-    over half of its hour was read; a sum of energy, and a last hour that may still be running,
+    half of its hour was read; a sum of energy, and a last hour that may still be running,
     need all of it. If `rows` are a slice of time, `series` is the `survey` of the whole.
     """
     series = survey(rows.lazy()) if series is None else series
@@ -35,7 +35,7 @@ def merge_files(
         rows = pl.concat([rows.filter(~is_shared), _join_overlaps(shared)])
     is_summed = pl.col("unit").is_in(list(filter(is_energy, POWER_UNITS)))
     needs_all = is_summed | (pl.col("time_utc") == pl.col("last_utc"))
-    finished = rows.filter(pl.col("coverage") > pl.when(needs_all).then(_WHOLE).otherwise(0.5))
+    finished = rows.filter(pl.col("coverage") >= pl.when(needs_all).then(_WHOLE).otherwise(0.5))
     return finished.select(*HOURLY), warnings
 
 

@@ -16,18 +16,21 @@ _TIME_WORDS = re.compile(
 )
 
 
+def _compatible(text: str) -> str:
+    # The ordinal sign often stands for degrees, and would become the letter o.
+    return unicodedata.normalize("NFKC", text.replace("º", "°"))
+
+
 def clean_text(cell: str | None) -> str:
-    """A cell without padding, control characters or separately stored accents."""
+    """A cell without padding, control characters, full-width letters or loose accents."""
     if cell is None or (cell.isascii() and cell.isprintable()):
         return (cell or "").strip()
-    return _CONTROL.sub(" ", unicodedata.normalize("NFC", cell)).strip()
+    return _CONTROL.sub(" ", _compatible(cell)).strip()
 
 
 def plain_name(name: str) -> str:
     """Lower-case words joined by underscores: `Net Load (kW)` becomes `net_load_kw`."""
-    if not name.isascii():
-        name = unicodedata.normalize("NFKC", name.replace("º", "°"))
-    return re.sub(r"[\W_]+", "_", name.translate(_SIGNS).lower()).strip("_")
+    return re.sub(r"[\W_]+", "_", _compatible(name).translate(_SIGNS).lower()).strip("_")
 
 
 _UNITS = {

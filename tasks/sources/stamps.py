@@ -25,6 +25,7 @@ _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CES
 _OFFSET_HOURS |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7}
 _OFFSET_HOURS |= {"MDT": -6, "PST": -8, "PDT": -7}
 _UTC_NAME = re.compile(r"(utc|gmt)(?!_?\d)($|_)")
+_HOUR_NAME = re.compile(r"he|(hour|hr)_?(end(ing)?|start(ing)?|beginning)?|hora|stunde")
 _TIME_OF_DAY = r"(?i)^(?:18\d\d-\d\d-\d\d |1900-01-0\d )?(\d{1,2}:\d\d.*)$"
 
 
@@ -69,6 +70,7 @@ def find_time_of_day_column(table: Table, date_column: str) -> str | None:
     ):
         return None
     columns = [c for c in table.columns if c != date_column and _holds(table, c, "times of day")]
+    columns = columns or [c for c in table.columns if _HOUR_NAME.fullmatch(c) and c != date_column]
     return min(columns, key=lambda column: bool(END_NAME.search(column)), default=None)
 
 

@@ -1,5 +1,7 @@
 """One tolerant reader for every table: the only place where cells become text and numbers."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -98,6 +100,18 @@ class Table:
             where = self.where(values.is_null().arg_true()[0])
             raise InputError(f"{where}: {column} has no value. Fill it in.")
         return values
+
+    def unpivot(self, labels: Mapping[str, str], label_column: str, value_column: str) -> "Table":
+        """A row for each cell of some columns, which is marked with its column's label."""
+        values = np.column_stack([self.numbers(column).to_numpy() for column in labels])
+        grid = self._sheet.grid.rows(np.repeat(np.arange(len(self)), len(labels)))
+        cells = grid.cells.drop(labels).with_columns(
+            pl.Series(label_column, [*labels.values()] * len(self)),
+            pl.Series(value_column, values.ravel()),
+        )
+        table = Table(replace(self._sheet, grid=replace(grid, cells=cells)), self.options)
+        table.warnings = self.warnings
+        return table
 
     def _parse_numbers(self, column: str) -> pl.Series:
         cells = self.cells[column]

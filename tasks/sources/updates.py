@@ -77,7 +77,7 @@ def _take_in(
     try:
         data = read_bytes(path)
         options = source.model_dump(include=set(ReadOptions.model_fields))
-        digest = digest_of(data, path.name, options, _READER_VERSION)
+        digest = digest_of(data, options, _READER_VERSION)
         if stored and stored.digest == digest:
             update.unchanged += 1
             return stored

@@ -31,6 +31,10 @@ def named_rows(table: Table, column: str) -> tuple[list[str], Integers]:
     if names[0] == "":
         where = table.where(int(np.argmax(codes == 0)))
         raise InputError(f"{where}: {column} is empty. Fill it in, or remove the row.")
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.lower().rstrip("."), name)) != name:
+            table.warnings.append(f"{table.name}: {other!r} and {name!r} are read as two series.")
     return names, codes
 
 

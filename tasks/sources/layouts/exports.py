@@ -32,6 +32,7 @@ _NOT_A_READING = re.compile(
     r"(.*_)?(index|id|no|number|status|quality|flag|code|year|month|weekday|duration|offset)"
     r"|column_1|unnamed_\d+|index_level_\d+"
 )
+_TIME_OF_DAY_NAME = re.compile(r"(?:1899_12_3\d_)?(\d\d?)_(\d\d)(?:_00)?")
 _UNIT_MEND = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 
 
@@ -42,12 +43,14 @@ def read_export(table: Table) -> Hours:
             f"{table.name} has no header. Name its {len(table.columns)} columns with --columns "
             "(setting: columns), such as time,load_kw or meter,-,time,kwh, where - skips one."
         )
+    table = _with_a_row_for_each_time(table)
     stamp = find_time_column(table)
     issue = next(
         (c for c in table.columns if ISSUE_TIME_NAME.search(c) and _has_stamps(table, c)), None
     )
-    others = [c for c in table.columns if c not in (stamp, issue) and not _has_stamps(table, c)]
-    keys = _series_columns(table, stamp, others, issue)
+    times = [c for c in (stamp, find_time_of_day_column(table, stamp), issue) if c]
+    others = [c for c in table.columns if c not in times and not _has_stamps(table, c)]
+    keys = _series_columns(table, times, others)
     names, codes = _series_of_rows(table, keys)
     columns = _value_columns(table, [column for column in others if column not in keys])
     timing = _read_timing(table, stamp, issue, codes)
@@ -65,6 +68,17 @@ def read_export(table: Table) -> Hours:
     return Hours(pl.concat(rows), table.options.timezone)
 
 
+def _with_a_row_for_each_time(table: Table) -> Table:
+    """Utilities also export a row for each day, with a column for each time of day."""
+    columns = [column for column in table.columns if _TIME_OF_DAY_NAME.fullmatch(column)]
+    if len(columns) < 23:
+        return table
+    times = [_TIME_OF_DAY_NAME.sub(r"\1:\2", column) for column in columns]
+    if times[-1] in ("0:00", "00:00"):
+        times[-1] = "24:00"
+    return table.unpivot(dict(zip(columns, times, strict=True)), "time_of_day", "reading")
+
+
 def _has_stamps(table: Table, column: str) -> bool:
     sample = table.sample(column)[:25]
     return 2 * sum(map(is_stamp, sample)) > len(sample)
@@ -75,11 +89,10 @@ def _has_numbers(table: Table, column: str) -> bool:
     return 2 * sum(map(is_number, sample)) > len(sample)
 
 
-def _series_columns(table: Table, stamp: str, others: list[str], issue: str | None) -> list[str]:
+def _series_columns(table: Table, times: list[str], others: list[str]) -> list[str]:
     """The columns that say whose row it is: those named so, and any text that parts equal times."""
     if table.options.series_column:
         return [table.require(table.options.series_column)]
-    times = [c for c in (stamp, find_time_of_day_column(table, stamp), issue) if c]
     texts = [c for c in others if table.sample(c) and not _has_numbers(table, c)]
     named = [c for c in others if _SERIES_NAME.fullmatch(c) and table.sample(c)]
     # A column called `building` that is full of decimals holds that building's readings.
@@ -189,7 +202,7 @@ def _is_stamped_at_end(table: Table, stamp: str) -> bool:
     column = find_time_of_day_column(table, stamp) or stamp
     if re.search(r"start|begin|from|von|^time_utc$", column):
         return False
-    if END_NAME.search(column) or table.text(column).str.contains(r"(^|[T ])24:00").any():
+    if END_NAME.search(column) or table.text(column).str.contains(r"(^|[T ])24(:00|$)").any():
         return True
     clock_s = np.unique(read_clock(table, stamp, Clock(table.options.timezone))[0])
     step_s = clock_s[1] - clock_s[0] if len(clock_s) > 2 else None

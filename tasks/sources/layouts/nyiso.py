@@ -39,7 +39,7 @@ def read_nyiso(table: Table) -> Hours | None:
 
 
 def _read_by_zone(table: Table, stamp: str, name: str) -> Hours:
-    zones, codes = named_rows(table, name)
+    names, codes = named_rows(table, name)
     seconds = read_seconds(table, stamp, Clock(EASTERN, "mdy", groups=codes))
     price = next((column for column in table.columns if column.startswith("lbmp")), None)
     if price:
@@ -55,7 +55,7 @@ def _read_by_zone(table: Table, stamp: str, name: str) -> Hours:
         is_hourly = name == "zone" or column.startswith("integrated")
         timing = Timing(seconds, 3600 if is_hourly else 300)
         quantity, unit = "load", "MW"
-    labels = [Label(zone.upper(), quantity, False, unit) for zone in zones]
+    labels = [Label(name.upper(), quantity, False, unit) for name in names]
     return Hours(to_hourly(table, timing, table.numbers(column), labels, codes), EASTERN)
 
 

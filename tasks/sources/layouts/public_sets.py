@@ -5,6 +5,7 @@ from datetime import time
 
 import polars as pl
 
+from ..headers import is_stamp
 from ..hourly import Label, Timing, to_hourly
 from ..stamps import Clock, read_seconds
 from ..table import Table
@@ -41,11 +42,12 @@ def read_london(table: Table) -> Hours | None:
     """Low Carbon London: household, tariff, time in GMT and kWh in the half hour."""
     if len(table.columns) < 4 or table.options.columns:
         return None
-    household, tariff, stamp, energy = table.columns[:4]
-    for column, form in ((household, r"MAC\d{6}"), (tariff, "(?i)std|tou")):
-        sample = table.sample(column)
-        if not sample or not all(re.fullmatch(form, cell) for cell in sample):
-            return None
+    household, _, stamp, energy = table.columns[:4]
+    households, stamps = table.sample(household), table.sample(stamp)
+    if not (households and all(re.fullmatch(r"MAC\d{6}", cell) for cell in households)):
+        return None
+    if not (stamps and is_stamp(stamps[0])) or (table.has_header and not table.find("LCLid")):
+        return None
     names, codes = named_rows(table, household)
     is_end = table.options.stamp == "end"
     timing = Timing(read_seconds(table, stamp, Clock("UTC")), 1800, is_end)

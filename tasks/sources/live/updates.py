@@ -46,7 +46,11 @@ def update_live(store: SourceStore, source: _Live, now: datetime, rebuild: bool 
     if rebuild:
         manifest.pieces = [piece for piece in manifest.pieces if store.has_piece(piece)]
         manifest.settled_days, manifest.years = set(), []
-    first_day = source.first_day or now.date() - timedelta(days=source.history_days)
+    # History does not roll on, or an outage longer than it would leave a hole for good.
+    since = min(
+        now.date() - timedelta(days=source.history_days), manifest.first_day_asked or date.max
+    )
+    first_day = source.first_day or since
     try:
         with httpx.Client(timeout=source.timeout_seconds) as http:
             feed = _feed_of(source, Client(source, http), now)

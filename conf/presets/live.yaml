@@ -1,0 +1,23 @@
+# The paper's plant on Long Island, planned for the real tomorrow without any key:
+#   gridmorrow nightly --config live
+# The load follows NYISO's Long Island zone; wind and PV are worked out from Open-Meteo's weather.
+# Open-Meteo is free for non-commercial use only: docs/providers.md has each provider's terms.
+name: live
+timezone: America/New_York
+
+data:
+  sources:
+    nyiso: {provider: nyiso, feed: load}
+    nyiso_forecast: {provider: nyiso, feed: load_forecast}
+    weather: {provider: open_meteo, latitude: 40.87, longitude: -72.85}
+  load:
+    source: nyiso
+    series: LONGIL
+    scale: {from_kw: 5500000, to_kw: 130} # the zone peaks near 5.5 GW, which becomes 130 kW
+    operator_forecast: {source: nyiso_forecast}
+  wind: {source: weather, capacity_kw: 40, turbine: {hub_height_m: 40}}
+  pv: {source: weather, capacity_kw: 40, panels: {tilt_deg: 30, azimuth_deg: 180}}
+  weather: # Weather data by Open-Meteo.com, CC BY 4.0
+    temperature: {source: weather}
+    irradiance: {source: weather}
+    wind_speed: {source: weather}
