@@ -61,7 +61,7 @@ def shortfall_sequences(
     is_counted = np.isfinite(shortfall) & np.all([fit.counts > 0 for fit in fits.values()], 0)
     ranks = np.full(shortfall.shape, np.nan)
     for day, hour in np.argwhere(is_counted).tolist():
-        ranks[day, hour] = sequences[day, hour].cdf(shortfall[day, hour])
+        ranks[day, hour] = sequences[day, hour].rank(shortfall[day, hour])
     correction = track_levels(ranks, seen_on, settings.conformal_rate)
     return [
         sequences[day, hour].distort(correction[day].promised_levels).trim(NEGLIGIBLE_TAIL)

@@ -11,6 +11,8 @@ from .tls import Tls, fit_tls
 
 FEWEST_ERRORS = 5
 _MAX_POOLED_NEIGHBOURS = 3
+# Errors come in runs of hours and days, so a regression overrates what it finds in them.
+_TRUST_IN_PARABOLA = 0.6
 _DAYS_PER_BATCH = 8  # small enough for the processor's cache
 
 
@@ -55,7 +57,8 @@ def _forecast_factor(forecasts: Floats, sizes: Floats, weights: Floats) -> Float
     ridge = 24 * FEWEST_ERRORS / np.maximum((weights > 0).sum(-1).max(-1), 1)
     gram = weighted @ past.swapaxes(1, 2) + ridge[:, None, None] * np.eye(3)
     slopes = np.linalg.solve(gram, weighted @ (sizes - 1).reshape(len(terms), -1, 1))
-    return np.clip(1 + np.einsum("dk,dkha->dha", slopes[..., 0], terms), 0.25, 4.0)
+    excess = np.einsum("dk,dkha->dha", slopes[..., 0], terms)
+    return 1 + _TRUST_IN_PARABOLA * np.clip(excess, -0.75, 3.0)
 
 
 def fit_windows(

@@ -56,12 +56,10 @@ class ProbabilitySequence:
         index = int(self.probabilities.cumsum().searchsorted(probability - _ROUNDING))
         return (self.first_index + min(index, len(self.probabilities) - 1)) * self.step
 
-    def cdf(self, value: float) -> float:
-        """The probability of less than `value`, with each step's share spread evenly over it."""
-        position = min(max(value / self.step - self.first_index + 0.5, 0), len(self.probabilities))
-        whole = min(math.floor(position), len(self.probabilities) - 1)
-        below = self.probabilities[:whole].sum()
-        return float(below + (position - whole) * self.probabilities[whole])
+    def rank(self, value: float) -> float:
+        """The probability of less than `value`: the quantiles above this level reach it."""
+        count = max(math.ceil(value / self.step) - self.first_index, 0)
+        return float(self.probabilities[:count].sum())
 
     def distort(self, distortion: Callable[[Floats], Floats]) -> "ProbabilitySequence":
         """With every cumulative probability passed through an increasing function."""

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -42,6 +42,14 @@ def test_means_subtract_and_no_probability_is_lost(a, b):
 @given(sequences, st.floats(0.06, 0.94))
 def test_trimming_leaves_inner_quantiles_alone(sequence, level):
     assert sequence.trim(0.05).quantile(level) == sequence.quantile(level)
+
+
+@given(sequences, st.floats(-15, 15), st.floats(0.001, 0.999))
+def test_a_quantile_reaches_a_value_exactly_when_its_level_is_above_the_rank(
+    sequence, value, level
+):
+    assume(abs(level - sequence.rank(value)) > 1e-9)
+    assert (sequence.quantile(level) >= value) == (level > sequence.rank(value))
 
 
 def test_a_step_far_too_fine_is_refused():

@@ -46,7 +46,7 @@ def test_bands_follow_the_season_and_the_forecast():
     forecast = np.random.default_rng(1).uniform(10, 90, (100, 24))
     forecast[-1] = np.tile([20, 80], 12)
     fits = night(*forecast_target("wind", forecast, forecast * (1 + noise(100) / 20))).fits()
-    assert fits["scale"][1::2].mean() > 2.5 * fits["scale"][::2].mean()
+    assert fits["scale"][1::2].mean() > 1.7 * fits["scale"][::2].mean()
 
 
 def test_pv_is_certain_at_night_and_bounded_by_day():
