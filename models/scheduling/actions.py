@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import groupby
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ..clock import HOUR
-from .local_hours import label_hours, to_local
+from .local_hours import label_hours
 from .plan import Plan
 from .shortfalls import format_amount
 
@@ -16,7 +16,7 @@ _WORTH_SAYING_KW = 0.05
 def list_actions(plan: Plan) -> list[str]:
     """Starts, stops and spells of charging, trading, interrupting or shedding, in time order."""
     labels = label_hours(plan.local_times)
-    end = to_local(plan.hours["time_utc"].to_numpy()[-1:] + HOUR, plan.timezone)[0]
+    end = plan.span_utc[1].astimezone(ZoneInfo(plan.timezone))
     labels.append("midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}")
     timed = list(_list_switches(plan, labels))
     for column, verb in _name_flows(plan).items():

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from datetime import timedelta
 
-import polars as pl
-
 from ...conf.site import BatterySettings, GeneratorSettings, GridSettings
 from .costs import price_hours
 from .plan import Plan
@@ -148,7 +146,7 @@ def _check_grid(rows: list[_Row], grid: GridSettings) -> Iterator[list[_Rule]]:
 
 
 def _check_cost(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
-    parts = pl.DataFrame(price_hours(plan.hours, plan.site, plan.start, plan.timezone))
+    parts = price_hours(plan.hours, plan.site, plan.start, plan.timezone)
     for index, (row, usd) in enumerate(zip(rows, parts.sum_horizontal(), strict=True)):
         rules: list[_Rule] = [("the error in the hour's cost", abs(row["cost_usd"] - usd), 0)]
         if index == len(rows) - 1:

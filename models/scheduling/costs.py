@@ -10,7 +10,7 @@ from ..clock import Floats
 from .local_hours import month_of, to_local
 from .state import PlantState
 
-COST_PARTS = (
+_PARTS = (
     "fuel",
     "running",
     "starts",
@@ -27,10 +27,10 @@ COST_PARTS = (
 
 def price_hours(
     hours: pl.DataFrame, site: SiteSettings, start: PlantState, timezone: str
-) -> dict[str, Floats]:
-    """Each of `COST_PARTS` in dollars by hour; what exports earn is negative."""
+) -> pl.DataFrame:
+    """Dollars by hour, with a column for each part; what exports earn is negative."""
     column = defaultdict(float, {series.name: series.to_numpy() for series in hours})
-    usd = {part: np.zeros(len(hours)) for part in COST_PARTS}
+    usd = {part: np.zeros(len(hours)) for part in _PARTS}
     for unit in site.generators:
         is_on = hours[f"{unit.name}.is_on"].to_numpy().astype(int)
         switch = np.diff(is_on, prepend=int(start.generators[unit.name].is_on))
@@ -49,7 +49,7 @@ def price_hours(
         usd["imports"] += column["import_price_usd_per_kwh"] * column["import_kw"]
         usd["exports"] -= column["export_price_usd_per_kwh"] * column["export_kw"]
         usd["demand_charge"] += site.grid.demand_charge_usd_per_kw * rise_kw
-    return usd
+    return pl.DataFrame(usd)
 
 
 def count_emissions_kg(hours: pl.DataFrame, site: SiteSettings) -> Floats:

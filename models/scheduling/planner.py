@@ -2,8 +2,6 @@
 
 import math
 
-import polars as pl
-
 from ...conf.errors import GridmorrowError
 from ...conf.schedule import ScheduleSettings
 from ...conf.site import SiteSettings
@@ -39,8 +37,8 @@ def plan_day(
         site=site,
         timezone=inputs.timezone,
         start=start,
-        hours=hours.with_columns(cost_usd=pl.Series(sum(parts.values())).round(6)),
-        cost_by_part_usd={part: round(float(usd.sum()), 6) for part, usd in parts.items()},
+        hours=hours.with_columns(cost_usd=parts.sum_horizontal().round(6)),
+        cost_by_part_usd={part.name: round(float(part.sum()), 6) for part in parts},
         shortfalls=find_shortfalls(hours, site, start, inputs.timezone),
         gap_pct=_find_gap_pct(solution),
         is_time_limited=solution.is_time_limited,

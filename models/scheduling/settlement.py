@@ -110,7 +110,7 @@ def settle(plan: Plan, actual_net_load_kw: Floats, start: PlantState | None = No
         before = row
     hours = pl.DataFrame(rows, plan.hours.schema)
     parts = price_hours(hours, plan.site, start, plan.timezone)
-    hours = hours.with_columns(cost_usd=pl.Series(sum(parts.values())))
+    hours = hours.with_columns(cost_usd=parts.sum_horizontal())
     return Settlement(plan, start, hours, ~np.isnan(actual_net_load_kw))
 
 

@@ -19,9 +19,8 @@ def read_day_inputs(path: Path, timezone: str, options: ReadOptions) -> DayInput
     table = read_table(path, options)
     if len(table) > _MOST_HOURS:
         raise InputError(f"{path} has {len(table):,} rows; plan at most a month at a time.")
-    times = read_times(table, find_time_column(table), timezone).to_numpy()
-    if options.stamp == "end":
-        times = times - HOUR
+    stamps = read_times(table, find_time_column(table), timezone)
+    times = (stamps.dt.offset_by("-1h") if options.stamp == "end" else stamps).to_numpy()
     order = np.argsort(times, kind="stable")
     _check_steps(table, times, order)
     net_load_kw = table.numbers(table.require("net_load_kw"), allow_missing=False).to_numpy()

@@ -1,9 +1,7 @@
 """One battery: its store, its power and the reserve that both allow."""
 
-import pyomo.core as pyo
-
 from ....conf.site import BatterySettings
-from .problem import Block, Problem, add_reserves
+from .problem import Block, Problem, add_reserves, pyo
 
 
 def add_battery(block: Block, unit: BatterySettings, problem: Problem) -> None:

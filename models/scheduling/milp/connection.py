@@ -1,10 +1,8 @@
 """The grid connection: imports, exports and the month's peak."""
 
-import pyomo.core as pyo
-
 from ....conf.site import GridSettings
 from ..local_hours import month_of
-from .problem import Block, Problem, add_reserves
+from .problem import Block, Problem, add_reserves, pyo
 
 
 def add_connection(block: Block, grid: GridSettings, problem: Problem) -> None:

@@ -1,11 +1,9 @@
 """One generator: commitment, output, reserve and ramps."""
 
-import pyomo.core as pyo
-
 from ....conf.site import GeneratorSettings
 from ...clock import HOUR, to_datetime64
 from ..state import GeneratorState
-from .problem import Block, Problem, add_reserves
+from .problem import Block, Problem, add_reserves, pyo
 
 
 def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> None:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
+import pyomo.core
 
 from ....conf.schedule import ScheduleSettings
 from ....conf.site import SiteSettings
@@ -14,8 +14,10 @@ from ..inputs import DayInputs
 from ..prices import GridPrices, find_prices
 from ..state import PlantState
 
+# Pyomo's components choose their class and gain their attributes at run time, which a type checker
+# cannot follow.
+pyo: Any = pyomo.core
 Block = Any
-"""A Pyomo block or model, whose attributes come into being as they are assigned."""
 
 
 @dataclass(frozen=True, eq=False)

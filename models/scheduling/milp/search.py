@@ -3,11 +3,9 @@
 import time
 from dataclasses import dataclass
 
-import pyomo.core as pyo
-
 from ....conf.errors import GridmorrowError
 from ....conf.schedule import ScheduleSettings
-from .problem import Block
+from .problem import Block, pyo
 from .solvers import Outcome, solve
 
 # Room left above a miss that has been minimised, so that rounding cannot make the next step fail.

@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import pyomo.core as pyo
-
 from ..inputs import Chance
 from .battery import add_battery
 from .connection import add_connection
 from .generator import add_generator
-from .problem import Block, Problem
+from .problem import Block, Problem, pyo
 
 # Tie-breaks, far below any real price. They choose among equally cheap plans the one that cycles
 # the batteries least, trades least and keeps most in store.

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from scipy.optimize import linprog
 
-from ...clock import HOUR, Floats, SiteClock
+from ...clock import Floats, SiteClock
 from ...site_data import NET_LOAD_SIGN, SiteData
 from ...uncertainty import ProbabilitySequence
 
@@ -36,7 +36,7 @@ def recall_net_load(
     hours = clock.hours(days)
     times = hours["time_utc"].to_numpy()
     issued = clock.issue_times(days)[hours["day_index"].to_numpy()]
-    earlier = times[:, None] - 24 * HOUR * np.arange(1, history_days + 1)
+    earlier = np.subtract.outer(times, np.arange(1, history_days + 1, dtype="timedelta64[D]"))
     samples_kw = np.stack(
         [
             NET_LOAD_SIGN[kind] * target.history.as_of(earlier, issued[:, None])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -56,16 +57,17 @@ class ReplayResult:
         if self.days.is_empty():
             strategies: tuple[Strategy, ...] = ("forecast", *BASELINES)
             levels = sorted(set(self.options.confidence_levels_pct))
-            first = [(strategy, level) for strategy in strategies for level in levels]
-            return [*first, ("perfect_foresight", 100)]
+            return [*product(strategies, levels), ("perfect_foresight", 100)]
         ours_kwh = self.runs_of("forecast")["unserved_kwh"].to_list()
         wanted: list[tuple[Strategy, float]] = []
         for baseline in BASELINES:
             levels, theirs_kwh = self.runs_of(baseline)["confidence_pct", "unserved_kwh"]
+            extra = []
             if min(theirs_kwh) > min(ours_kwh) + _SAME_KWH:
-                wanted += [(baseline, pct) for pct in _EXTRA_LEVELS_PCT if pct > max(levels)][:1]
+                extra += [pct for pct in _EXTRA_LEVELS_PCT if pct > max(levels)][:1]
             if max(theirs_kwh) < max(ours_kwh) - _SAME_KWH:
-                wanted += [(baseline, pct) for pct in _EXTRA_LEVELS_PCT if pct < min(levels)][-1:]
+                extra += [pct for pct in _EXTRA_LEVELS_PCT if pct < min(levels)][-1:]
+            wanted.extend((baseline, pct) for pct in extra)
         return wanted
 
     def savings(self) -> pl.DataFrame:

@@ -93,4 +93,4 @@ def test_an_undeclared_shortfall_is_a_fault():
 def test_a_plan_from_a_faulty_program_is_withheld(monkeypatch):
     monkeypatch.setattr(generator_block, "_limit_ramps", lambda *_: None)
     with pytest.raises(GridmorrowError, match="withheld: G's rise"):
-        solve(bare_site(generator(ramp_up_kw_per_hour=5)), day_inputs([50]))
+        solve(bare_site(generator(ramp_up_kw_per_hour=5)), day_inputs([5, 50]))
