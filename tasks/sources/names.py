@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from ...models.units import POWER_UNITS, WEATHER_UNITS
 
@@ -21,6 +22,7 @@ def _compatible(text: str) -> str:
     return unicodedata.normalize("NFKC", text.replace("º", "°"))
 
 
+@lru_cache(maxsize=4096)
 def clean_text(cell: str | None) -> str:
     """A cell without padding, control characters, full-width letters or loose accents."""
     if cell is None or (cell.isascii() and cell.isprintable()):

@@ -1,5 +1,6 @@
 """Dates and times as they are written, turned into clock readings."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -40,6 +41,13 @@ _REWRITES = (
 )
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?$"
 _SERIAL_OF_1970 = 25569
+_COMMON_FORMS = {
+    "0000-00-00 00:00:00": "%Y-%m-%d %H:%M:%S",
+    "0000-00-00 00:00": "%Y-%m-%d %H:%M",
+    "00/00/0000 00:00:00": "%m/%d/%Y %H:%M:%S",
+    "00/00/0000 00:00": "%m/%d/%Y %H:%M",
+}
+_PARSED = pl.Schema({"clock_s": pl.Int64(), "zone": pl.String()})
 
 
 @dataclass(frozen=True)
@@ -54,9 +62,8 @@ class Spellings:
 
     def parse(self) -> pl.DataFrame:
         """`clock_s`, the seconds since 1970 on the stamp's own clock, and `zone`, as written."""
-        stamps = self._parse_counts()
-        if stamps is None:
-            stamps = self._parse_text()
+        parsers = (self._parse_common, self._parse_counts, self._parse_text)
+        stamps = next(found for parser in parsers if (found := parser()) is not None)
         years = stamps["clock_s"] / (365.2425 * 86400) + 1970
         is_absurd = (years < limits.FIRST_YEAR - 0.01) | (years > limits.LAST_YEAR + 1)
         if is_absurd.any():
@@ -71,6 +78,17 @@ class Spellings:
             f"{self.where(index)}: {self.texts[index]!r:.60} is {reason}. "
             "Write it like 2024-01-31 13:00, or remove the row."
         )
+
+    def _parse_common(self) -> pl.DataFrame | None:
+        """A short cut for the commonest spellings, where they can mean only one thing."""
+        shape = re.sub(r"\d", "0", self.texts[0] or "")
+        form = _COMMON_FORMS.get(shape)
+        if not form or self.date_order or (self.texts.str.len_bytes() != len(shape)).any():
+            return None
+        clocks = self.texts.str.to_datetime(form, strict=False, cache=False)
+        if clocks.has_nulls() or (form.startswith("%m") and not (clocks.dt.day() > 12).any()):
+            return None
+        return pl.DataFrame({"clock_s": clocks.dt.epoch("s"), "zone": None}, _PARSED)
 
     def _parse_counts(self) -> pl.DataFrame | None:
         """Unix times, and spreadsheets' counts of days."""

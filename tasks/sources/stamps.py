@@ -65,9 +65,8 @@ def find_time_column(table: Table) -> str:
 
 def find_time_of_day_column(table: Table, date_column: str) -> str | None:
     """The column that completes a column of bare dates."""
-    if any(
-        re.search(r"\d:\d\d", cell.replace("00:00:00", "")) for cell in table.sample(date_column)
-    ):
+    stamps = table.cells[date_column].head(2000).cast(pl.String)
+    if stamps.str.contains(r"[1-9]\d?:\d\d|:0?[1-9]").any():
         return None
     columns = [c for c in table.columns if c != date_column and _holds(table, c, "times of day")]
     columns = columns or [c for c in table.columns if _HOUR_NAME.fullmatch(c) and c != date_column]

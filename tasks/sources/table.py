@@ -81,12 +81,16 @@ class Table:
     def labels(self, column: str) -> tuple[list[str], Integers]:
         """A column's distinct texts, and each row's place among them."""
         cells = self.cells[column].cast(pl.String).fill_null("")
-        spellings = cells.unique().sort()
+        # Most files name everything in their first rows, which spares hashing the rest twice.
+        spellings = cells.head(1000).unique()
+        codes = cells.cast(pl.Enum(spellings), strict=False)
+        if codes.has_nulls():
+            spellings = cells.unique()
+            codes = cells.cast(pl.Enum(spellings))
         labels, label_of_spelling = np.unique(
             np.array([clean_text(text) for text in spellings], object), return_inverse=True
         )
-        codes = cells.cast(pl.Enum(spellings)).to_physical().to_numpy()
-        return labels.tolist(), label_of_spelling[codes]
+        return labels.tolist(), label_of_spelling[codes.to_physical().to_numpy()]
 
     def text(self, column: str) -> pl.Series:
         """A column as trimmed text; null where it is empty."""
