@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from ....conf.settings import Settings
 from ...clock import Floats, SiteClock
 from ...site_data import Target
-from ..calendar_features import SEASON_FEATURES
+from ..calendar_features import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
 from ..features import fill_unknown, mean_of_known, same_hour_history
 from ..rich_state import rich_state
-
-_DAYS_TO_LEARN_SEASONS = 330
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ def paper_inputs(target: Target, clock: SiteClock, days: Sequence[date]) -> Inpu
 def rich_feature_names(target: Target, settings: Settings, days: Sequence[date]) -> list[str]:
     """The features that can be learnt from `days`: the season only from most of a year."""
     names = rich_state(target, settings, days[-1:]).names
-    has_seasons = len(days) >= _DAYS_TO_LEARN_SEASONS
+    has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
     return [name for name in names if has_seasons or name not in SEASON_FEATURES]
 
 
