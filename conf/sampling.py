@@ -1,7 +1,103 @@
 """The network and the meter-sampling policy."""
 
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+
 from .base import SettingsGroup
+
+PolicyName = Literal["even", "ip", "ftl", "rl", "variance", "unlimited"]
+ForecasterName = Literal["kalman", "gru_gp"]
+
+
+def _parse_fraction(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    try:
+        numerator, _, denominator = value.partition("/")
+        return float(Fraction(float(numerator)) / Fraction(float(denominator or 1)))
+    except (ValueError, ArithmeticError):
+        raise ValueError(f"{value!r} is no share; write it as 0.5 or 2/3") from None
+
+
+def _drop_repeats(values: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(dict.fromkeys(values))
+
+
+_Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_parse_fraction)]
+_Distinct = AfterValidator(_drop_repeats)
 
 
 class SamplingSettings(SettingsGroup):
     """The network and the meter-sampling policy."""
+
+    network: str | None = Field(default=None, min_length=1)
+    """A pandapower case such as `case14`, or a `.m`, `.mat`, `.json` or bus `.csv` file."""
+    base_mva: float | None = Field(default=None, gt=0)
+    """Power base of the per-unit impedances in CSV tables, which do not state it; 1 if unset."""
+    min_voltage_pu: float | None = Field(default=None, gt=0, lt=1)
+    """Lowest allowed voltage. If unset, each bus's own limit, else 0.9."""
+    max_voltage_pu: float | None = Field(default=None, gt=1, lt=2)
+    """Highest allowed voltage. If unset, each bus's own limit, else 1.1."""
+    checked_hours: int = Field(default=6, ge=2, le=1000)
+    """Hours of every power flow that pandapower solves again as a check."""
+    load_scale: float = Field(default=1.0, gt=0, le=10)
+    """Sum of the customers' peaks in the offline days, over the network's nominal load."""
+    pv_share: float = Field(default=0.3, ge=0, le=5)
+    """Mean PV peak of a customer over its peak load, when a PV profile is given."""
+    measurements: Path | None = None
+    """Table of `time`, `meter`, `angle_deg` and `load_kw` that takes the simulation's place."""
+
+    budget: _Share = 2 / 3
+    """Reads a day, as a share of reading every meter 24 times: `0.5`, or a fraction as `2/3`."""
+    curve_budgets: Annotated[tuple[_Share, ...], _Distinct] = (1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6)
+    """Budgets of the curve of error against budget, drawn for `even` and `variance`."""
+    policies: Annotated[tuple[PolicyName, ...], _Distinct] = Field(
+        default=("even", "ip", "ftl", "rl", "variance", "unlimited"), min_length=1
+    )
+    """The policies to compare."""
+    forecasters: Annotated[tuple[ForecasterName, ...], _Distinct] = Field(
+        default=("kalman", "gru_gp"), min_length=1
+    )
+    """All policies are compared on each of these. The first leads the report and runs nightly."""
+    nightly_policy: Literal["even", "ip", "ftl", "rl", "variance"] = "variance"
+    """The policy that writes tomorrow's read list."""
+    offline_days: int = Field(default=30, ge=4, le=366)
+    """The first days, with every meter read, on which forecasters and policies are trained."""
+    online_days: int = Field(default=335, ge=1, le=3660)
+    """The most days that follow them, on which policies are run and scored."""
+
+    episodes: int = Field(default=500, ge=0, le=100_000)
+    """Offline episodes of `rl`."""
+    discount: float = Field(default=0.95, gt=0, le=0.999)
+    """Discount factor of `rl`, for each hour."""
+    policy_layers: int = Field(default=1, ge=1, le=4)
+    """Hidden layers of `rl`'s network."""
+    policy_units: int = Field(default=10, ge=1, le=256)
+    """Units in each hidden layer of `rl`'s network."""
+    gru_units: int = Field(default=5, ge=1, le=256)
+    """Hidden units of the GRU that predicts angles."""
+    gru_steps: int = Field(default=300, ge=1, le=100_000)
+    """Offline gradient steps of the GRU."""
+    gp_hours: int = Field(default=240, ge=24, le=1000)
+    """Offline hours, drawn at random, on which the Gaussian processes are conditioned."""
+    gp_neighbours: int = Field(default=24, ge=1, le=1000)
+    """Each Gaussian process sees the angle differences to this many nearest buses."""
+    gp_steps: int = Field(default=30, ge=1, le=10_000)
+    """Gradient steps on the Gaussian processes' marginal likelihood."""
+    tuning_trials: int = Field(default=0, ge=0, le=1000)
+    """Optuna trials that choose the three layer sizes above by rolling origin; 0 keeps them."""
+
+    @field_validator("network")
+    @classmethod
+    def _find_network_beside_settings(cls, name: str | None, info: ValidationInfo) -> str | None:
+        if name is None or name.isidentifier():  # one of pandapower's cases
+            return name
+        return str(Path((info.context or {}).get("folder", ""), Path(name).expanduser()))
+
+    @field_validator("measurements")
+    @classmethod
+    def _find_file_beside_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        return path and Path((info.context or {}).get("folder", ""), path.expanduser())

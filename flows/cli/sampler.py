@@ -1,0 +1,119 @@
+"""`gridmorrow sampler`"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ...conf.reading import ReadOptions
+from .common import ConfigOption, HomeOption, JsonOption, finish, prefect_session
+from .power_flow import (
+    BaseMvaOption,
+    FilesArgument,
+    NetworkOption,
+    PvOption,
+    SeriesOption,
+    StartOption,
+    choose_profiles,
+    split_names,
+)
+from .read_options import with_read_options
+
+_COLUMNS = {
+    "MAE kW": ("median_mae", ".5g"),
+    "MAPE": ("median_mape", ".4f"),
+    "MASE": ("median_mase", ".4f"),
+    "gap closed %": ("gap_closed_pct", "z.0f"),
+    "most reads": ("max_reads_per_day", "d"),
+}
+
+_Measurements = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Measured time, meter, angle_deg and load_kw to use instead."
+    ),
+]
+_Budget = Annotated[
+    str | None,
+    typer.Option(metavar="SHARE", help="Share of all reads, such as 0.5 or 1/3. Default: 2/3."),
+]
+_Policies = Annotated[
+    str | None,
+    typer.Option(metavar="A,B", help="Of even, ip, ftl, rl, variance, unlimited. Default: all."),
+]
+_Forecasters = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Of kalman and gru_gp. Default: both.")
+]
+_Days = Annotated[
+    int | None, typer.Option(metavar="N", help="Days to score after training. Default: up to 335.")
+]
+_Tune = Annotated[
+    int | None, typer.Option(metavar="N", help="Optuna trials for the paper's layer sizes.")
+]
+
+
+@with_read_options
+def command(
+    read_options: ReadOptions,
+    files: FilesArgument = None,
+    network: NetworkOption = None,
+    base_mva: BaseMvaOption = None,
+    measurements: _Measurements = None,
+    budget: _Budget = None,
+    policies: _Policies = None,
+    forecasters: _Forecasters = None,
+    days: _Days = None,
+    tune: _Tune = None,
+    series: SeriesOption = None,
+    pv: PvOption = None,
+    start: StartOption = None,
+    config: ConfigOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare policies for reading meters on a limited data plan."""
+    from ...tasks.workspace import Workspace
+
+    changes: dict[str, Any] = {
+        "network": network,
+        "base_mva": base_mva,
+        "measurements": str(measurements) if measurements else None,
+        "policies": split_names(policies and policies.lower()),
+        "forecasters": split_names(forecasters and forecasters.lower()),
+        "online_days": days,
+        "tuning_trials": tune,
+    }
+    workspace = Workspace.open(config, home).with_settings(
+        {"sampling": {**changes, "budget": budget}}
+    )
+    profiles = choose_profiles(files, series, pv, start)
+    with prefect_session(workspace):
+        from ..sampler import sampler
+
+        summary = sampler(
+            budget=workspace.settings.sampling.budget,
+            read_options=read_options,
+            config=str(config) if config else None,
+            home=str(workspace.home),
+            **profiles,
+            **changes,
+        )
+    finish(summary, _describe(summary), as_json)
+
+
+def _describe(summary: Mapping[str, Any]) -> str:
+    lines = [
+        f"{summary['meters']} meters, {summary['budget_reads_per_day']} reads a day; medians over "
+        f"{summary['online_days']} days."
+    ]
+    for forecaster, policies in summary["forecasters"].items():
+        lines += ["", f"{'on ' + forecaster:<12}" + "".join(f"{name:>14}" for name in _COLUMNS)]
+        for policy, scores in policies.items():
+            cells = (
+                "" if scores[key] is None else f"{scores[key]:{form}}"
+                for key, form in _COLUMNS.values()
+            )
+            lines.append(f"{policy:<12}" + "".join(f"{cell:>14}" for cell in cells))
+    lines += ["", *(f"Warning: {warning}" for warning in summary["warnings"])]
+    return "\n".join([*lines, f"Report: {summary['report_html']}"])

@@ -1,0 +1,67 @@
+"""The power-flow flow: customers' profiles on a network, hour by hour."""
+
+from datetime import date
+from typing import Annotated, Any
+
+from prefect import flow
+from pydantic import Field
+
+from ..conf.reading import ReadOptions
+from ..tasks.files import write_json
+from ..tasks.report.grid import power_flow_page
+from ..tasks.sampling.profiles import ProfileChoice
+from ..tasks.sampling.simulation import gather_profiles, read_network, simulate, write_simulation
+from ..tasks.steps import publish_page
+from ..tasks.tracking import tracked_run
+from ..tasks.workspace import Workspace
+
+
+@flow(name="power-flow")
+def power_flow(
+    files: list[str] | None = None,
+    network: str | None = None,
+    base_mva: float | None = None,
+    series: list[str] | None = None,
+    pv_file: str | None = None,
+    start: date | None = None,
+    days: Annotated[int, Field(ge=1, le=3660)] = 365,
+    read_options: ReadOptions | None = None,
+    config: str | None = None,
+    home: str | None = None,
+) -> dict[str, Any]:
+    """Solve the AC power flow of every hour, and report voltages and loadings beyond their limits.
+
+    Args:
+        files: Customers' load profiles, one a series. By default the site's stored load and PV.
+        network: A pandapower case or a network file. By default that of the settings.
+        base_mva: The power base of a network given as CSV tables.
+        series: Which of the files' series to use. By default all loads.
+        pv_file: A PV profile to subtract from the customers' loads.
+        start: The first day. By default the last days that all profiles have are used.
+        days: How many days to solve at most.
+        read_options: What the files leave unsaid, such as their time zone.
+        config: A settings file, or the name of a preset.
+        home: The folder that takes the results.
+    """
+    changes = {"network": network, "base_mva": base_mva}
+    workspace = Workspace.open(config, home).with_settings({"sampling": changes})
+    choice = ProfileChoice(files or (), series or (), pv_file, start, read_options or ReadOptions())
+    folder = workspace.output_dir / "power-flow"
+
+    grid = read_network(workspace)
+    profiles = gather_profiles(workspace, choice, days)
+    with tracked_run(workspace, "power-flow", grid.name) as run:
+        simulation, customers = simulate(workspace, grid, profiles)
+        run.set_tags({"data_fingerprint": simulation.fingerprint()})
+        run.log_metrics(simulation.metrics())
+        warnings = [*grid.notes, *profiles.notes, *simulation.warnings()]
+        publish_page(run, power_flow_page(simulation, customers, warnings), folder / "report.html")
+        summary = {
+            "format_version": 1,
+            **write_simulation(simulation, folder),
+            "warnings": warnings,
+            "report_html": str(folder / "report.html"),
+            "mlflow_run": run.url,
+        }
+        write_json(folder / "summary.json", summary)
+    return summary

@@ -1,0 +1,91 @@
+"""The sampler flow: which meters are worth reading on a limited data plan."""
+
+from datetime import date
+from typing import Any
+
+from prefect import flow
+
+from ..conf.reading import ReadOptions
+from ..conf.sampling import ForecasterName, PolicyName
+from ..tasks.files import write_json
+from ..tasks.report.sampling import sampler_page
+from ..tasks.sampling.profiles import ProfileChoice
+from ..tasks.sampling.study import (
+    compare_policies,
+    gather_meters,
+    prepare_study,
+    trace_budget_curve,
+    write_results,
+)
+from ..tasks.steps import publish_page
+from ..tasks.tracking import tracked_run
+from ..tasks.workspace import Workspace
+
+
+@flow(name="sampler")
+def sampler(
+    files: list[str] | None = None,
+    network: str | None = None,
+    base_mva: float | None = None,
+    measurements: str | None = None,
+    budget: float | None = None,
+    policies: list[PolicyName] | None = None,
+    forecasters: list[ForecasterName] | None = None,
+    online_days: int | None = None,
+    tuning_trials: int | None = None,
+    series: list[str] | None = None,
+    pv_file: str | None = None,
+    start: date | None = None,
+    read_options: ReadOptions | None = None,
+    config: str | None = None,
+    home: str | None = None,
+) -> dict[str, Any]:
+    """Compare sampling policies by the hour-ahead load forecasts that their reads allow.
+
+    Args:
+        files: Customers' load profiles, one a series. By default the site's stored load and PV.
+        network: A pandapower case or a network file. By default that of the settings.
+        base_mva: The power base of a network given as CSV tables.
+        measurements: A table of measured angles and loads, in place of files and network.
+        budget: Reads a day, as a share of reading every meter every hour.
+        policies: The policies to compare. By default those of the settings.
+        forecasters: The forecasters to compare them on; the first leads the report.
+        online_days: The most days to score, after the days of training.
+        tuning_trials: Optuna trials that choose the paper's layer sizes by rolling origin.
+        series: Which of the files' series to use. By default all loads.
+        pv_file: A PV profile to subtract from the customers' loads.
+        start: The first day of training. By default the last days of the profiles are used.
+        read_options: What the files leave unsaid, such as their time zone.
+        config: A settings file, or the name of a preset.
+        home: The folder that takes the results.
+    """
+    changes = {
+        "network": network,
+        "base_mva": base_mva,
+        "measurements": measurements,
+        "budget": budget,
+        "policies": policies or None,
+        "forecasters": forecasters or None,
+        "online_days": online_days,
+        "tuning_trials": tuning_trials,
+    }
+    workspace = Workspace.open(config, home).with_settings({"sampling": changes})
+    choice = ProfileChoice(files or (), series or (), pv_file, start, read_options or ReadOptions())
+    folder = workspace.output_dir / "sampler"
+
+    meters, findings = gather_meters(workspace, choice)
+    with tracked_run(workspace, "sampler", f"{len(meters.meters)} meters") as run:
+        study, preparation = prepare_study(run, meters)
+        findings = preparation + findings
+        comparisons = [compare_policies(run, study, name) for name in study.settings.forecasters]
+        curve = trace_budget_curve(study)
+        publish_page(run, sampler_page(study, comparisons, curve, findings), folder / "report.html")
+        summary = {
+            "format_version": 1,
+            **write_results(run, study, comparisons, curve, folder),
+            "warnings": findings.warnings,
+            "report_html": str(folder / "report.html"),
+            "mlflow_run": run.url,
+        }
+        write_json(folder / "summary.json", summary)
+    return summary

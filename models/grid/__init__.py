@@ -1,0 +1,1 @@
+"""Networks, the customers on their buses, and AC power flow."""

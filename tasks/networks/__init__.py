@@ -1,0 +1,1 @@
+"""Networks from pandapower and from files."""

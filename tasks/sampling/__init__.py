@@ -1,0 +1,1 @@
+"""Input and output of the power flow and the meter sampler."""

@@ -1,0 +1,63 @@
+"""A user's own measured angles and loads."""
+
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from ...models.clock import HOUR, SiteClock
+from ...models.sampling.meters import MeterData
+from ..sources import limits
+from ..sources.stamps import find_time_column, read_times
+from ..sources.table import read_table
+
+
+def read_measurements(
+    path: Path, clock: SiteClock, options: ReadOptions, known_at: datetime | None = None
+) -> MeterData:
+    """From a table with a row for each hour and meter. Empty cells and absent rows are unknown.
+
+    A meter whose angle is always zero is the reference, and is left out. So are the hours that had
+    not ended at `known_at`.
+    """
+    table = read_table(path, options)
+    rows = pl.DataFrame(
+        {
+            "time": read_times(table, find_time_column(table), clock.timezone).dt.truncate("1h"),
+            "meter": table.text(table.require("meter", "bus")),
+            "angle": table.numbers(table.require("angle_deg")),
+            "load": table.numbers(table.require("load_kw")),
+        }
+    ).with_row_index()
+    if options.stamp == "end":
+        rows = rows.with_columns(pl.col("time") - timedelta(hours=1))
+    if known_at is not None:
+        rows = rows.filter(pl.col("time") <= known_at - timedelta(hours=1))
+    rows = rows.unique(["time", "meter", "angle", "load"], keep="first", maintain_order=True)
+    faults = {
+        "the meter has no name": pl.col("meter").is_null(),
+        "this meter already has a row in this hour; give hourly values": ~pl.struct(
+            "time", "meter"
+        ).is_first_distinct(),
+    }
+    for fault, is_faulty in faults.items():
+        if len(faulty := rows.filter(is_faulty)):
+            raise InputError(f"{table.where(faulty['index'][0])}: {fault}.")
+    rows = rows.filter((pl.col("angle") != 0).any().over("meter"))
+    if rows.is_empty():
+        raise InputError(
+            f"{path} has no meter with an angle other than zero in the hours to be used."
+        )
+    stamps = rows["time"].to_numpy()
+    times = np.arange(stamps.min(), stamps.max() + HOUR, HOUR)
+    meters = sorted(rows["meter"].unique(), key=lambda name: (len(name), name))
+    if len(times) * len(meters) > limits.MAX_HOURLY_VALUES:
+        raise InputError(f"{path} spans over {limits.MAX_HOURLY_VALUES:,} values. Check its years.")
+    columns = rows["meter"].cast(pl.Enum(meters)).to_physical().to_numpy()
+    values = np.full((2, len(times), len(meters)), np.nan)
+    values[:, (stamps - times[0]) // HOUR, columns] = rows.select("angle", "load").to_numpy().T
+    # Meters report within one turn, such as 359.5 for -0.5.
+    return MeterData(clock, times, meters, (values[0] + 180) % 360 - 180, values[1])

@@ -1,0 +1,145 @@
+"""Customers' load and PV shapes, from files or from the site's stored data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from ...models.clock import HOUR, Floats, SiteClock, Times, to_datetime64
+from ...models.grid.customers import Profiles
+from ...models.site_data import SiteData
+from ...models.timeline import Timeline
+from ..site_data import load_site_data
+from ..sources.dataset import Dataset
+from ..sources.files import read_dataset
+from ..workspace import Workspace
+
+_DAYS_PER_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class ProfileChoice:
+    """Which profiles a user asked for. Without files, they are the site's own load and PV."""
+
+    files: Sequence[str] = ()
+    series: Sequence[str] = ()
+    pv_file: str | None = None
+    start: date | None = None
+    read_options: ReadOptions = field(default_factory=ReadOptions)
+
+
+def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Profiles:
+    """Up to `days` local days that all the profiles span: from the start, or else the last."""
+    clock, notes = workspace.clock, []
+    if choice.files:
+        dataset = read_dataset([Path(file) for file in choice.files], choice.read_options)
+        clock = SiteClock(dataset.timezone or clock.timezone)
+        loads, pv, notes = _sort_series(dataset, choice.series)
+    elif workspace.settings.data.load is None:
+        raise InputError(
+            "Give files with the customers' load profiles, or settings with data.load."
+        )
+    else:
+        targets = load_site_data(workspace).targets
+        loads, pv = [targets["load"].history], targets["pv"].history if "pv" in targets else None
+    if choice.pv_file:
+        pv_data = read_dataset([Path(choice.pv_file)], choice.read_options)
+        pv = pv_data.timeline(pv_data.find(None, "pv"))
+    times = choose_hours(clock, _common_span(loads), choice.start, days)
+    pv_shape = None if pv is None else _shape_pv(pv, times, notes)
+    load = np.column_stack([timeline.truth(times) for timeline in loads])
+    return Profiles(clock, times, [line.name for line in loads], load, pv_shape, tuple(notes))
+
+
+def site_profiles(data: SiteData, clock: SiteClock, start: date, moment: datetime) -> Profiles:
+    """The site's load and PV from `start` on, as they were known at `moment`."""
+    load, pv = data.targets["load"].history.until(moment), data.targets.get("pv")
+    times = choose_hours(clock, _common_span([load]), start, None)
+    pv_shape = None
+    if pv is not None:
+        pv_kw = pv.history.as_of(times, to_datetime64(moment)).clip(0)
+        # Without a capacity, the peak is taken from the first days, and so stays the same.
+        early = pv.history.frame.filter(
+            pl.col("known_at_utc") <= min(moment, clock.issue_time(start + timedelta(days=4)))
+        )
+        pv_shape = pv_kw / (pv.capacity or early.select(pl.max("value")).item() or np.inf)
+    load_kw = load.as_of(times, to_datetime64(moment))
+    return Profiles(clock, times, [load.name], load_kw[:, None], pv_shape)
+
+
+def choose_hours(
+    clock: SiteClock, span: tuple[datetime, datetime], start: date | None, days: int | None
+) -> Times:
+    """The hours of `span` from a local midnight on: `days` days, or all."""
+    hour = timedelta(hours=1)
+    first_whole = clock.local_day(span[0] - hour) + timedelta(days=1)
+    last_whole = clock.local_day(span[1] + hour) - timedelta(days=1)
+    if start is None:
+        start = max(first_whole, last_whole - timedelta(days=days - 1)) if days else first_whole
+    if not clock.local_day(span[0]) <= start <= last_whole:
+        raise InputError(
+            f"The data run from {span[0]:%Y-%m-%d %H:%M} to {span[1]:%Y-%m-%d %H:%M} UTC, and hold "
+            f"no whole day from {start} on. Give more data, or another day with --start."
+        )
+    first, last = clock.hours([start])["time_utc"][0], span[1]
+    if days is not None:
+        last = min(last, clock.hours([start + timedelta(days=days - 1)])["time_utc"][-1])
+    return np.arange(to_datetime64(first), to_datetime64(last) + HOUR, HOUR)
+
+
+def _sort_series(
+    dataset: Dataset, chosen: Sequence[str]
+) -> tuple[list[Timeline], Timeline | None, list[str]]:
+    """Loads, and the PV if there is any beside them. Generation is no customer's profile."""
+    names = dataset.customers()["series"].unique().sort().to_list()
+    kinds = {name: dataset.labels[name].quantity for name in names}
+    usual = [name for name in names if kinds[name] not in ("pv", "wind")] or names
+    loads = [dataset.timeline(name) for name in dict.fromkeys(chosen or usual)]
+    spare = [name for name in names if name not in usual and name not in chosen]
+    pv_name = next((name for name in spare if kinds[name] == "pv"), None)
+    unused = [name for name in spare if name != pv_name]
+    notes = [f"Left out, being no load: {', '.join(unused)}."] if unused and not chosen else []
+    pv = None if pv_name is None else dataset.timeline(pv_name)
+    return loads, pv, [*dataset.warnings, *notes]
+
+
+def _common_span(timelines: Sequence[Timeline]) -> tuple[datetime, datetime]:
+    spans = {}
+    for timeline in timelines:
+        if (span := timeline.span()) is None:
+            raise InputError(f"{timeline.name} has no values. Choose other series with --series.")
+        spans[timeline.name] = span
+    latest, earliest = max(spans, key=lambda n: spans[n][0]), min(spans, key=lambda n: spans[n][1])
+    if spans[latest][0] > spans[earliest][1]:
+        raise InputError(
+            f"{earliest} ends on {spans[earliest][1]:%Y-%m-%d}, before {latest} begins on "
+            f"{spans[latest][0]:%Y-%m-%d}. Choose series of the same time with --series."
+        )
+    return spans[latest][0], spans[earliest][1]
+
+
+def _shape_pv(pv: Timeline, times: Times, notes: list[str]) -> Floats:
+    """PV over its peak. Hours that it does not span take the same date of the nearest year."""
+    first, last = map(to_datetime64, _common_span([pv]))
+    before, after = ((edge - times) / HOUR / 24 / _DAYS_PER_YEAR for edge in (first, last))
+    years = np.where(
+        times < first, np.ceil(before - 0.002), np.where(times > last, np.floor(after + 0.002), 0)
+    )
+    moved = times + (24 * np.round(years * _DAYS_PER_YEAR)).astype(int) * HOUR
+    # A leap year has one day more than the file, and takes its neighbour's sun.
+    moved = np.where(
+        moved < first, moved + 24 * HOUR, np.where(moved > last, moved - 24 * HOUR, moved)
+    )
+    if (moved < first).any() or (moved > last).any():
+        raise InputError(
+            f"The PV series {pv.name} covers neither all the days of the loads nor a whole year. "
+            "Give a longer one with --pv."
+        )
+    if years.any():
+        notes.append(f"PV of another year stands in for {np.count_nonzero(years)} hours.")
+    return pv.truth(moved).clip(0) / (pv.frame.select(pl.max("value")).item() or np.inf)

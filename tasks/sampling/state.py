@@ -1,0 +1,75 @@
+"""The nightly sampler's states on disk: one file for each planned day."""
+
+import hashlib
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from ...models.sampling.read_list import NightlySampler
+from ...models.sampling.storage import dump_sampler, load_sampler
+from ..files import pack_files, unpack_files, write_bytes
+from ..workspace import Workspace
+
+_FORMAT_VERSION = 1
+_DAYS_KEPT = 14
+# A change of any of these settings leaves a stored state valid.
+_UNRELATED = {
+    "network",
+    "measurements",
+    "checked_hours",
+    "min_voltage_pu",
+    "max_voltage_pu",
+    "curve_budgets",
+    "policies",
+    "online_days",
+    "tuning_trials",
+}
+
+
+@dataclass(frozen=True)
+class StoredState:
+    start: date
+    """The first offline day, from which simulated customers take their sizes."""
+    sampler: NightlySampler
+
+
+class StateFolder:
+    """A night starts from the newest *earlier* day's state, so running it again changes nothing."""
+
+    def __init__(self, workspace: Workspace, meters_identity: str) -> None:
+        """States of other meters, settings or seeds lie in other folders."""
+        settings = workspace.settings
+        related = settings.sampling.model_dump_json(exclude=_UNRELATED)
+        identity = json.dumps(
+            [_FORMAT_VERSION, meters_identity, related, settings.seed, settings.timezone]
+        )
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
+        self.path = workspace.data_dir / "sampler" / digest
+
+    def load_before(self, day: date) -> tuple[StoredState | None, list[str]]:
+        """The newest readable state, and a warning for each damaged one passed over."""
+        warnings = []
+        for file in reversed(self._files_before(day)):
+            try:
+                files = unpack_files(file)
+                start = date.fromisoformat(json.loads(files["state.json"])["start"])
+                return StoredState(start, load_sampler(files["sampler.safetensors"])), warnings
+            except (OSError, KeyError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+                warnings.append(f"The sampler's state {file} is damaged and not used: {error}.")
+        return None, warnings
+
+    def save(self, day: date, state: StoredState) -> None:
+        description = {"format_version": _FORMAT_VERSION, "start": state.start.isoformat()}
+        files = {
+            "state.json": json.dumps(description).encode(),
+            "sampler.safetensors": dump_sampler(state.sampler),
+        }
+        write_bytes(self.path / f"{day}.zip", pack_files(files))
+        for file in self._files_before(day)[:-_DAYS_KEPT]:
+            file.unlink(missing_ok=True)
+
+    def _files_before(self, day: date) -> list[Path]:
+        return sorted(file for file in self.path.glob("????-??-??.zip") if file.stem < str(day))
