@@ -121,10 +121,7 @@ def serve(
     os.environ[mlflow_store.UI_ADDRESS_VARIABLE] = mlflow_store.ui_address(first)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _servers(first) as servers:
-        from prefect.settings import get_current_settings
+        from ..tasks.prefect_links import ui_address
 
-        addresses = {
-            "prefect_url": mlflow_store.without_credentials(str(get_current_settings().ui_url)),
-            "mlflow_url": mlflow_store.ui_address(first),
-        }
+        addresses = {"prefect_url": ui_address(), "mlflow_url": mlflow_store.ui_address(first)}
         asyncio.run(_run_deployments(sites, servers, lambda: announce(addresses)))

@@ -1,13 +1,15 @@
 """What a flow run shows in the Prefect UI: its summary, its tables and a link to MLflow."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+from uuid import UUID
 
 import polars as pl
+from prefect import get_client
 from prefect.artifacts import create_link_artifact, create_markdown_artifact
 from prefect.runtime import flow_run
+from prefect.settings import get_current_settings
 
 from .mlflow_store import without_credentials
 from .report.page import Page, Table
@@ -18,12 +20,19 @@ if TYPE_CHECKING:
 _MAX_TABLE_ROWS = 100
 
 
-def link_runs(run: "Run") -> None:
-    """Point the MLflow run and the current Prefect run, if any, at each other."""
-    if flow_run.id is None or run.failures:
+def ui_address() -> str:
+    return without_credentials(str(get_current_settings().ui_url))
+
+
+def link_runs(run: "Run", name: str) -> None:
+    """Name the current Prefect run, if any, as the MLflow run, and point each at the other."""
+    if flow_run.id is None:
         return
-    ui = without_credentials(os.environ.get("PREFECT_UI_URL", ""))
-    url = f"{ui}/runs/flow-run/{flow_run.id}" if ui else without_credentials(flow_run.ui_url or "")
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(UUID(flow_run.id), f"{run.workspace.settings.name} {name}")
+    if run.failures:
+        return
+    url = f"{ui_address()}/runs/flow-run/{flow_run.id}"
     run.set_tags(
         {
             "prefect.flow_run_id": flow_run.id,

@@ -177,7 +177,7 @@ def tracked_run(workspace: Workspace, flow_name: str, name: str | None = None) -
         if "prefect" in sys.modules:
             from .prefect_links import link_runs
 
-            link_runs(run)
+            link_runs(run, name or flow_name)
         yield run
     if run.failures:
         raise TrackingError(
