@@ -1,7 +1,7 @@
 """`gridmorrow ingest`."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,8 +37,18 @@ def command(
         f"{source['stored_hours']:,} hourly values stored"
         for name, source in summary["sources"].items()
     ]
+    lines += [_describe_quality(key, counts) for key, counts in summary["quality"].items()]
     text = "\n".join([*lines, f"Report: {summary['report_html']}"])
     finish(summary, text, as_json, summary["exit_code"])
+
+
+def _describe_quality(key: str, counts: dict[str, Any]) -> str:
+    faults = [
+        f"{count:,} {name.removesuffix('_hours')}"
+        for name, count in counts.items()
+        if name.endswith("_hours") and count
+    ]
+    return f"data.{key}: {counts['hours']:,} hours; faulty hours: {', '.join(faults) or 'none'}"
 
 
 def _parse_moment(text: str | None) -> datetime | None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, working
+from .common import JsonOption, finish, working
 from .read_options import with_read_options
 
 
@@ -15,14 +15,14 @@ def command(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
     read_options: ReadOptions,
     series: Annotated[str | None, typer.Option(metavar="NAME", help="Only this series.")] = None,
-    config: ConfigOption = None,
-    home: HomeOption = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Settings whose time zone serves as --timezone."),
+    ] = None,
+    home: Annotated[Path | None, typer.Option(hidden=True)] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Print files as they are understood: hourly CSV in UTC, in the files' own unit.
-
-    With --config, stamps that name no time zone are in the site's.
-    """
+    """Print files as they are understood: hourly CSV in UTC, in the files' own unit."""
     from ...conf.loading import load_settings
     from ...tasks.files import csv_text
     from ...tasks.sources.files import read_dataset

@@ -8,13 +8,14 @@ import polars as pl
 
 from ...conf.settings import Settings
 from ...models.quality import FAULTS, Checked
+from ...models.site_data import NET_LOAD_SIGN
 from ..findings import Findings
 from ..sources.live.updates import usual_delay
 from .page import Section, Table
 
 _RECENT = timedelta(days=7)
 """Faults this young still shape tomorrow's forecast, and so become warnings."""
-_LISTED_EPISODES = 15
+_EPISODES_A_SERIES = 3
 _WORDS = {
     "gap": "missing",
     "conflict": "given twice with different values",
@@ -28,6 +29,7 @@ def assess_quality(series: Mapping[str, Checked], settings: Settings, now: datet
     """What is wrong with the site's series up to `now`."""
     if not series:
         return Findings()
+    series = dict(sorted(series.items(), key=lambda item: item[0] not in NET_LOAD_SIGN))
     faults = pl.concat(
         checked.faults.filter(pl.col("time_utc") < now).select(
             pl.lit(key).alias("series"), pl.all()
@@ -87,7 +89,9 @@ def _staleness_warnings(overview: pl.DataFrame, settings: Settings) -> list[str]
 
 
 def _recent_fault_warnings(faults: pl.DataFrame, now: datetime) -> list[str]:
-    recent = faults.filter(pl.col("time_utc") >= now - _RECENT)
+    # A bridged hour of weather is not worth an operator's attention.
+    is_notable = pl.col("series").is_in(list(NET_LOAD_SIGN)) | pl.col("value").is_null()
+    recent = faults.filter(pl.col("time_utc") >= now - _RECENT, is_notable)
     counts = recent.group_by("series", "fault", maintain_order=True).len()
     return [
         f"{key} was {_WORDS[fault]} in {count} of the last {_RECENT.days * 24} hours."
@@ -114,7 +118,7 @@ def _section(overview: pl.DataFrame, faults: pl.DataFrame, timezone: str) -> Sec
         faults.group_by("series", "fault", episode=is_new.cum_sum())
         .agg(pl.col("time_utc", "raw_value").first(), pl.len(), bridged=pl.col("value").count())
         .sort("time_utc", "series", descending=[True, False])
-        .head(_LISTED_EPISODES)
+        .filter(pl.int_range(pl.len()).over("series") < _EPISODES_A_SERIES)
         .select(
             pl.col("series").str.replace_all("[._]", " ").alias("Series"),
             local("time_utc").alias("From"),
@@ -128,4 +132,7 @@ def _section(overview: pl.DataFrame, faults: pl.DataFrame, timezone: str) -> Sec
         "Faulty values are set aside and holes of up to three hours are bridged. The store keeps "
         "the raw values, and no repaired hour is used to score a forecast."
     )
-    return Section("Data quality", [note, *blocks, Table("faults", "The newest faults", episodes)])
+    return Section(
+        "Data quality",
+        [note, *blocks, Table("faults", "The newest faults of each series", episodes)],
+    )

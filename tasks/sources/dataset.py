@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import time, timedelta
 from functools import cached_property
+from typing import cast
 
 import polars as pl
 
@@ -44,7 +45,11 @@ class Dataset:
             Label(*row) for row in self.rows.select(LABEL_COLUMNS).unique().collect().rows()
         )
         uses = Counter(label.series for label in found)
-        return {_long_name(x) if uses[x.series] > 1 else x.series: x for x in found}
+        names = [_long_name(x) if uses[x.series] > 1 else x.series for x in found]
+        uses = Counter(names)
+        return {
+            n if uses[n] == 1 else f"{n} {x.unit}": x for n, x in zip(names, found, strict=True)
+        }
 
     def names(self) -> list[str]:
         return sorted(self.labels)
@@ -62,7 +67,7 @@ class Dataset:
         if quantity or name is not None:
             matches = [x for x in matches if x.quantity == (quantity or "load")] or matches
         matches = [x for x in matches if x.is_forecast == is_forecast] or matches
-        # A forecast's series of many heights has one that the past has too.
+        # Among Open-Meteo's heights, only this one has both forecasts and a past.
         matches = [x for x in matches if x.series == open_meteo.WIND_SPEED and quantity] or matches
         if len(matches) != 1:
             raise InputError(
@@ -124,7 +129,9 @@ class Dataset:
         """A series to forecast, checked for faults, with any operator's forecast of it."""
         power = [x for x in self.labels.values() if x.unit in POWER_UNITS and not x.is_forecast]
         label = power[0] if series is None and len(power) == 1 else self.find(series, kind)
-        kind = kind or next((k for k in NET_LOAD_SIGN if k == label.quantity), "load")
+        kind = kind or cast(
+            TargetKind, label.quantity if label.quantity in NET_LOAD_SIGN else "load"
+        )
         history = self.timeline(label)
         if label.unit in POWER_UNITS:
             history = check_power(history, kind).timeline
@@ -183,7 +190,7 @@ class Dataset:
         labels = [*self.labels.values(), *[_NYISO_TOTAL] * self._has_nyiso_zones()]
         plain = plain_name(name)
         for is_match in (
-            lambda label: name in (label.series, _long_name(label)),
+            lambda label: name in (label.series, _long_name(label), f"{label.series} {label.unit}"),
             lambda label: plain in (plain_name(label.series), plain_name(_long_name(label))),
             lambda label: split_unit(plain) == (plain_name(label.series), label.unit),
             lambda label: plain.replace("_", "") == plain_name(label.series).replace("_", ""),
@@ -239,8 +246,7 @@ def converted(timeline: Timeline, unit: str, factor: float, offset: float = 0) -
 def _long_name(label: Label) -> str:
     is_power_or_price = label.quantity in ("wind", "pv", "price")
     words = [label.series, label.quantity * is_power_or_price, "forecast" * label.is_forecast]
-    is_other = label.quantity == "" and not label.is_forecast
-    return " ".join(dict.fromkeys(filter(None, [*words, label.unit * is_other])))
+    return " ".join(dict.fromkeys(filter(None, words)))
 
 
 def _add_up_zones(rows: pl.LazyFrame) -> pl.LazyFrame:

@@ -90,7 +90,7 @@ def read_joined(parts: Sequence[Part]) -> Grid | None:
     """
     bodies = [memoryview(part.data)[part.data.index(b"\n") + 1 :] for part in parts[1:]]
     bodies.insert(0, memoryview(parts[0].data))
-    line_counts = [np.count_nonzero(np.frombuffer(body, np.uint8) == 10) for body in bodies]
+    line_counts = [int(np.count_nonzero(np.frombuffer(body, np.uint8) == 10)) for body in bodies]
     sample = parts[0].data[:_SAMPLE_BYTES].decode().splitlines()[:SAMPLE_ROWS]
     separator, width = _find_separator(sample, parts[0].name)
     _check_size(parts[0].name, sum(line_counts), width)

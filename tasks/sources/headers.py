@@ -42,7 +42,7 @@ def is_number(cell: str) -> bool:
 
 def find_header(rows: Sequence[Row]) -> Header:
     """The header among the first rows of a file, whose cells are stripped and never None."""
-    kinds = [[_kind(cell) for cell in row] for row in rows]
+    kinds: list[list[_Kind]] = [[_kind(cell) for cell in row] for row in rows]
     typed = _typed_columns(kinds)
     if not typed:
         fullest = max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))

@@ -131,7 +131,7 @@ def _merge_repeats(table: Table, readings: _Readings) -> _Readings:
     if is_conflict.any():
         first = np.argmax(is_conflict)
         example = (
-            f"{table.where(readings.rows[firsts[first]])}: this time comes again with another "
+            f"{table.where(int(readings.rows[firsts[first]]))}: this time comes again with another "
             f"value ({lowest[first]:g} and {highest[first]:g})"
         )
         if is_conflict.mean() > 0.5:
@@ -152,12 +152,12 @@ def _intervals(
     table: Table, readings: _Readings, timing: Timing, is_summed: np.ndarray
 ) -> tuple[_Readings, Integers, Integers]:
     """The readings as rates, with the start and length of each."""
-    is_running_total = bool(table.options.cumulative) and is_summed.all()
+    is_running_total = bool(table.options.cumulative and is_summed.all())
     is_end = timing.is_end or is_running_total
     step_s = timing.step_s
     if step_s is None:
         readings = _without_jitter(readings)
-        step_s = _find_steps(table, readings, is_end, is_summed.any())
+        step_s = _find_steps(table, readings, is_end, bool(is_summed.any()))
     gaps_s = np.roll(readings.gaps_s(), 1) if is_end else readings.gaps_s()
     length_s = np.minimum(gaps_s, step_s)
     start_s = readings.seconds - length_s if is_end else readings.seconds
@@ -186,7 +186,9 @@ def _find_steps(table: Table, readings: _Readings, is_end: bool, is_summed: bool
     gaps_s = np.roll(readings.gaps_s(), 1) if is_end else readings.gaps_s()
     gap = pl.when(pl.col("gap") <= 3600).then("gap")
     steady = pl.when(pl.len().over(pl.col("gap").rle_id()) >= _STEADY_READINGS).then(gap)
-    usual = gap.drop_nulls().mode().min()
+    commonest = gap.drop_nulls().mode().min()
+    # Loggers that write on change have no step: a reading then holds until the next.
+    usual = pl.when((gap == commonest).mean() >= 0.5).then(commonest).otherwise(gap.max())
     steps = (
         pl.DataFrame({"group": readings.groups, "gap": gaps_s})
         .with_columns(steady=steady)

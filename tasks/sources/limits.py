@@ -13,5 +13,6 @@ MAX_HOURLY_VALUES = 50_000_000
 
 FIRST_YEAR, LAST_YEAR = 1940, 2100
 MAX_SPAN_YEARS = 100
+MAX_GAP_YEARS = 20
 STRAY_DAYS = 300
 """A stamp or two this far from all the others of a file are taken for a mistyped year."""

@@ -182,14 +182,13 @@ def _misfits(seconds: Integers, is_skipped: np.ndarray, groups: Integers) -> int
 
 
 def _check_span(table: Table, seconds: Integers) -> None:
-    days = seconds // 86400
-    if np.ptp(days) < limits.STRAY_DAYS:
+    if np.ptp(seconds) < limits.STRAY_DAYS * 86400:
         return
     distinct = np.unique(seconds)
     # A mistyped year leaves a stamp or two far from all the others.
     islands = np.split(distinct, np.flatnonzero(np.diff(distinct) > limits.STRAY_DAYS * 86400) + 1)
-    smallest = min(islands, key=len)
-    if len(islands) > 1 and (len(smallest) <= 3 or np.ptp(days) > limits.MAX_SPAN_YEARS * 366):
+    smallest, longest_gap_days = min(islands, key=len), np.diff(distinct).max() / 86400
+    if len(islands) > 1 and (len(smallest) <= 3 or longest_gap_days > limits.MAX_GAP_YEARS * 366):
         raise InputError(
             f"{table.where(int(np.argmax(seconds == smallest[0])))}: "
             f"{np.datetime64(int(smallest[0]), 's').astype('datetime64[D]')} lies over "

@@ -11,6 +11,8 @@ from pathlib import Path, PurePosixPath
 from ...conf.errors import InputError
 from . import limits
 
+ZipTime = tuple[int, int, int, int, int, int]
+
 _MAX_DEPTH = 3
 _NOT_DATA = (".md", ".pdf", ".htm", ".html", ".png", ".jpg", ".doc", ".docx")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
@@ -22,7 +24,7 @@ class Part:
 
     name: str
     data: bytes
-    written: tuple[int, ...] | None = None
+    written: ZipTime | None = None
     """The clock time that a zip records for its member: year, month, day, hour, minute, second."""
 
 

@@ -3,11 +3,13 @@ from datetime import timedelta
 from pathlib import Path
 
 import yaml
+from prefect.blocks.system import Secret
 
+from gridmorrow.flows.ingest import ingest
 from gridmorrow.tasks.mlflow_store import mlflow_client
 from gridmorrow.tasks.workspace import Workspace
 from support.provider_files import utc
-from support.providers import live_settings, stand_in
+from support.providers import KEY, live_settings, stand_in
 
 
 def test_read_prints_hourly_csv_and_keeps_text_as_text(cli, tmp_path):
@@ -30,23 +32,33 @@ def test_providers_that_are_down_stop_only_a_site_with_nothing_stored(cli, home,
     with stand_in(utc("2025-06-04T02:00")) as providers:
         (home / "gridmorrow.yaml").write_text(yaml.safe_dump(live_settings(providers, 1)))
 
-        def ingest():
+        def run():
             return cli("ingest", "--home", home, "--now", providers.now.isoformat(), "--json")
 
         providers.is_down = True
-        first = ingest()
+        first = run()
         assert (first.exit_code, first.stdout) == (1, "")
         assert "Error: Source nyiso: " in first.stderr
 
         providers.is_down = False
-        sound = ingest()
+        sound = run()
         assert (sound.exit_code, json.loads(sound.stdout)["warnings"]) == (0, [])
 
         providers.is_down, providers.now = True, providers.now + timedelta(days=2)
-        summary = json.loads(ingest().stdout)
+        summary = json.loads(run().stdout)
     assert "status 503. Its stored data is used." in summary["warnings"][0]
     assert summary["quality"]["load"]["is_stale"]
     assert "load is stale" in Path(summary["report_html"]).read_text()
     with mlflow_client(Workspace.open(None, home)) as client:
         newest = client.search_runs([client.get_experiment_by_name("live.ingest").experiment_id])[0]
     assert newest.data.metrics["quality.load.is_stale"] == 1
+
+
+def test_a_key_from_a_prefect_secret_is_used_and_written_nowhere(home, prefect_server):
+    Secret(value=KEY).save("stand-in-key", overwrite=True)
+    with stand_in(utc("2025-06-04T02:00")) as providers:
+        source = providers.source("pjm", history_days=2, key_variable="STAND_IN_KEY")
+        settings = {"data": {"sources": {"pjm": source}, "load": {"source": "pjm"}}}
+        (home / "gridmorrow.yaml").write_text(yaml.safe_dump(settings))
+        assert ingest(providers.now, home=str(home))["sources"]["pjm"]["stored_hours"] == 27
+    assert not any(KEY.encode() in path.read_bytes() for path in home.rglob("*") if path.is_file())

@@ -33,6 +33,7 @@ _NOT_A_READING = re.compile(
     r"|column_1|unnamed_\d+|index_level_\d+"
 )
 _TIME_OF_DAY_NAME = re.compile(r"(?:1899_12_3\d_)?(\d\d?)_(\d\d)(?:_00)?")
+_UNIT_COLUMNS = ("unit", "units", "uom")
 _UNIT_MEND = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 
 
@@ -94,26 +95,29 @@ def _series_columns(table: Table, times: list[str], others: list[str]) -> list[s
     if table.options.series_column:
         return [table.require(table.options.series_column)]
     texts = [c for c in others if table.sample(c) and not _has_numbers(table, c)]
-    named = [c for c in others if _SERIES_NAME.fullmatch(c) and table.sample(c)]
-    # A column called `building` that is full of decimals holds that building's readings.
-    named = [c for c in named if c in texts or all(map(str.isdecimal, table.sample(c)))]
-    named = [c for c in named if 2 * table.cells[c].n_unique() <= len(table) or c in texts]
+    named = [
+        c for c in others if _SERIES_NAME.fullmatch(c) and (c in texts or _holds_ids(table, c))
+    ]
     named.sort(key=lambda column: (not column.startswith(("series", "meter")), column))
-    keys: list[str] = []
-    distinct = table.cells.select(times).n_unique()
-    for column in dict.fromkeys([*named, *texts]):
-        with_column = table.cells.select(*times, *keys, column).n_unique()
-        if with_column > 1.05 * distinct + 12 * (column not in named and distinct > 24):
+    given = [*times, *filter(None, [table.find(*_UNIT_COLUMNS)])]
+    keys = [column for column in named[:1] if column.startswith(("series", "meter"))]
+    distinct = table.cells.select(*given, *keys).n_unique()
+    for column in dict.fromkeys(c for c in (*named, *texts) if c not in (*given, *keys)):
+        with_column = table.cells.select(*given, *keys, column).n_unique()
+        # A remark may differ in the hour that the clocks repeat, without naming a series.
+        slack = 12 if column not in named and distinct > 24 else 0
+        if with_column > 1.05 * distinct + slack:
             keys, distinct = [*keys, column], with_column
-    return (
-        keys or [column for column in named if column in texts or _has_reading(table, column)][:1]
-    )
+    return keys or named[:1]
 
 
-def _has_reading(table: Table, besides: str) -> bool:
-    return any(
-        c != besides and not is_time_name(c) and _has_numbers(table, c) for c in table.columns
-    )
+def _holds_ids(table: Table, column: str) -> bool:
+    """Numbers in a column called `building` may be ids, a row count, or that building's load."""
+    sample = table.sample(column)
+    is_repeating = 2 * table.cells[column].n_unique() <= len(table)
+    readings = (c for c in table.columns if not (is_time_name(c) or _SERIES_NAME.fullmatch(c)))
+    has_readings = any(_has_numbers(table, other) for other in readings)
+    return bool(sample) and all(map(str.isdecimal, sample)) and is_repeating and has_readings
 
 
 def _series_of_rows(table: Table, keys: list[str]) -> tuple[list[str], Integers]:
@@ -135,7 +139,7 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
         and _has_numbers(table, column)
         and not (_NOT_A_READING.fullmatch(column) or is_time_name(column))
     ]
-    if table.options.unit or table.find("unit", "units", "uom"):
+    if table.options.unit or table.find(*_UNIT_COLUMNS):
         with_unit, bare = [column for column in columns if column in with_unit + bare], []
     if bare and not with_unit:
         raise InputError(f"{table.name}: the column {bare[0]} has no unit. Give {_UNIT_MEND}.")
@@ -159,7 +163,7 @@ def _label_rows(
     given = table.options.unit and parse_unit(table.options.unit)
     if table.options.unit and not given:
         raise InputError(f"{table.options.unit!r} is no unit. Give {_UNIT_MEND}.")
-    unit_column = table.find("unit", "units", "uom")
+    unit_column = table.find(*_UNIT_COLUMNS)
     if stated or not unit_column:
         if stated in POWER_UNITS and given in POWER_UNITS and stated != given:
             table.warnings.append(f"{table.name}: {column} is read in {stated}, as it says.")

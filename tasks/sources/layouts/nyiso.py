@@ -10,6 +10,7 @@ from ..hourly import Label, Timing, to_hourly
 from ..names import plain_name
 from ..stamps import Clock, read_seconds
 from ..table import Table
+from ..unpacking import ZipTime
 from .common import EASTERN, Hours, named_rows, on_the_eve
 
 ZONES = ("CAPITL", "CENTRL", "DUNWOD", "GENESE", "HUD VL", "LONGIL", "MHK VL", "MILLWD", "N.Y.C.")
@@ -78,12 +79,13 @@ def _read_forecast(table: Table, stamp: str) -> Hours:
     )
 
 
-def _forecast_out(first_day: date, written: tuple[int, ...] | None) -> datetime:
+def _forecast_out(first_day: date, written: ZipTime | None) -> datetime:
     """The 07:00 run of the day before, unless the zip shows that the file came later."""
     usual = datetime.combine(first_day - timedelta(days=1), FORECAST_OUT, ZoneInfo(EASTERN))
+    if written is None:
+        return usual
     try:
-        year, month, day, hour, minute, second = written or ()
-        stamped = datetime(year, month, day, hour, minute, second, tzinfo=ZoneInfo(EASTERN))
+        stamped = datetime(*written, tzinfo=ZoneInfo(EASTERN))
     except ValueError:
         return usual
     # A stamp that is days off tells when the zip was repacked, not when the forecast was made.

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..hourly import Label, Timing, to_hourly
+from ..names import split_unit
 from ..stamps import Clock, read_seconds
 from ..table import Integers, Table
 from .common import EASTERN, Hours, named_rows, on_the_eve
@@ -62,6 +63,8 @@ def read_zone_file(table: Table) -> Hours | None:
     stamp = table.find("datetime")
     zones = {c: _ZONES.get(c.removesuffix("_mw")) for c in table.columns if c != stamp}
     if not stamp or not any(zones.values()):
+        return None
+    if any(split_unit(column)[1] for column, zone in zones.items() if not zone):
         return None
     # Bare names such as `ap` could be anyone's, unless there are many.
     if not all(column.endswith("_mw") for column in zones if zones[column]) and len(zones) < 5:

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Mapping
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import httpx
 
@@ -36,6 +36,17 @@ class _TryAgainError(Exception):
         self.wait_s = wait_s
 
 
+def _prefect_secret(name: str) -> str:
+    """Empty if there is none, or outside a task, where asking would start a Prefect server."""
+    from prefect.blocks.system import Secret
+    from prefect.context import TaskRunContext
+
+    try:
+        return str(cast(Secret, Secret.load(name)).get()) if TaskRunContext.get() else ""
+    except ValueError:
+        return ""
+
+
 class Client:
     """One run's connection to one provider. Redirects are not followed, so a key stays put."""
 
@@ -46,10 +57,15 @@ class Client:
         self._next_request_s = 0.0
 
     def authorise(self, header: str, variable: str, prefix: str = "") -> None:
-        """Send the key in an environment variable with every request."""
-        self._key, self._key_variable = os.environ.get(variable, "").strip(), variable
+        """Send a key with every request: an environment variable's, or else a Prefect secret's."""
+        secret = variable.lower().replace("_", "-")
+        self._key = (os.environ.get(variable) or _prefect_secret(secret)).strip()
+        self._key_variable = variable
         if not re.fullmatch(r"[!-~]+", self._key):
-            raise InputError(f"Set the environment variable {variable} to the provider's key.")
+            raise InputError(
+                f"Put the provider's key in the environment variable {variable}, or in a Prefect "
+                f"Secret block named {secret}."
+            )
         self._http.headers[header] = prefix + self._key
 
     def get(

@@ -234,6 +234,11 @@ def test_a_meter_that_changes_its_step_keeps_its_energy(read):
     assert read(minutely("time,kWh", readings))["value"].to_list() == [4] * 24
 
 
+def test_a_logger_that_writes_on_change_is_averaged_over_time(read):
+    readings = [(0, 10), (3, 20), (30, 40), (48, 0), (60, 6), (100, 12), (120, 1), (121, "")]
+    assert read(minutely("time,kW", readings))["value"].to_list() == [21.5, 8]
+
+
 def test_a_running_total_is_suspected_and_can_be_declared(read, caplog):
     content = minutely("time,kWh", [(30 * n, 1000 + 2 * n) for n in range(49)])
     read(content)
@@ -279,6 +284,8 @@ def test_long_and_wide_files_name_their_series(read):
     both = read(export("time,site,in_kw,out_kw", row="{0},A,{1},1\n{0},B,5,2"))
     assert wide["series"][:2].to_list() == ["hall_a", "pv"]
     assert long.select("series", "value").rows()[:2] == [("17", 1234.5), ("18", 5)]
+    mixed = read(export("time,meter,value,unit", row="{0},A,{1},kW\n{0},A,5,°C"))
+    assert mixed["series"][:2].to_list() == ["A degC", "A kW"]
     assert both["series"][:4].to_list() == ["A/in", "A/out", "B/in", "B/out"]
 
 
