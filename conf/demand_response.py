@@ -76,6 +76,10 @@ class DemandResponseSettings(SettingsGroup):
     trial_peak_kw: float = Field(default=110, gt=0, le=1e7)
     """In that trial the site supplies the customers, scaled to this peak at a flat price."""
 
+    @property
+    def has_tariff(self) -> bool:
+        return self.tariff_usd_per_kwh is not None or self.tariff_file is not None
+
     @field_validator("history_file", "tariff_file")
     @classmethod
     def _beside_settings_file(cls, path: Path | None, info: ValidationInfo) -> Path | None:

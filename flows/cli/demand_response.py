@@ -63,7 +63,7 @@ def command(
     with prefect_session(workspace):
         from ..demand_response import demand_response
 
-        summary = demand_response(
+        summary: Any = demand_response(
             files=[str(file) for file in files or []],
             simulate=simulate,
             year=year,

@@ -26,6 +26,8 @@ def why_unidentified(history: History) -> str | None:
         return "Prices barely vary."
     if np.ptp(consumption) == 0:
         return "Consumption never varies."
+    if consumption.mean() <= 0:
+        return "Consumption is not above zero on average; give it before any generation."
     if _follows_clock(contexts, days):
         return "Prices follow the clock or the calendar, so their effect looks like habit."
 

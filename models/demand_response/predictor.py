@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..clock import Floats
 from .history import Contexts, History, Indices
@@ -13,7 +15,7 @@ class Predictor(ABC):
     """Predicts an hour's consumption from its price and the hours before it (eq. 4)."""
 
     def __init__(self) -> None:
-        self.weights: dict[str, Floats] = {}
+        self.weights: dict[str, NDArray[Any]] = {}
         """All that has been learnt."""
 
     def fit(self, contexts: Contexts, consumption_kw: Floats, steps: int, seed: int) -> None:

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pyomo.core as pyo
 
 from ...conf.errors import GridmorrowError, InputError
 from ...conf.settings import Settings
 from ..clock import Floats
 from ..scheduling import DayInputs, PlantState
-from ..scheduling.milp.problem import Block, Problem
+from ..scheduling.milp.problem import Block, Problem, pyo
 from ..scheduling.milp.search import optimise
 from ..scheduling.milp.solvers import solve
 from ..scheduling.milp.system import build_model

@@ -83,8 +83,11 @@ class TariffDay:
         )
         return self._site_kw_per_kw * (loads_kw[:-1] - loads_kw[-1])[:, len(self._eve) :]
 
-    @property
-    def error_std_kw(self) -> Floats:
-        """The model's day-ahead error in each hour of the day, at the site's size."""
+    def error_std_kw(self, shift_kw: Floats) -> Floats:
+        """The model's day-ahead error in each hour of the day, but no more than the shift itself.
+
+        Most of that error is the weather's, which the load forecast's own error already covers.
+        """
         clock_hours = self.hours["hour"].to_numpy()[: self.hour_count]
-        return self._site_kw_per_kw * np.array(self._model.card.rollout_rmse_kw)[clock_hours]
+        rollout_kw = self._site_kw_per_kw * np.array(self._model.card.rollout_rmse_kw)[clock_hours]
+        return np.minimum(rollout_kw, np.abs(shift_kw[: self.hour_count]))

@@ -104,7 +104,8 @@ class _Site:
         history, options = simulation.history, settings.demand_response
         test = history.split().test
         day_index = history.hours["day_index"].to_numpy()
-        days = np.arange(day_index[test[0]], day_index[test[-1]] + 1)[: options.trial_days]
+        first, last = day_index[test[[0, -1]]].tolist()
+        days = range(first, last + 1)[: options.trial_days]
         self._days = [np.flatnonzero(day_index == day) for day in days]
         self._rows = np.concatenate(self._days)
         self._first_backlog_kw = simulation.backlog_before(self._rows[0])

@@ -29,8 +29,7 @@ def apply_tariff(
     workspace: Workspace, data: SiteData, outlook: SiteOutlook
 ) -> tuple[SiteOutlook, Findings]:
     """Move the load by the customers' answer to the tariff, and add its error to the reserve."""
-    options = workspace.settings.demand_response
-    if options.tariff_usd_per_kwh is None and options.tariff_file is None:
+    if not workspace.settings.demand_response.has_tariff:
         return outlook, Findings()
     model, day, warnings = _prepare(workspace, data, outlook)
     hours = day.hour_count
@@ -39,9 +38,10 @@ def apply_tariff(
     load_kw = outlook.targets["load"].revised
     shift_kw = day.shift_kw(prices[None])[0]
     shift_kw[:hours] = np.maximum(shift_kw[:hours], -np.maximum(load_kw, 0))
-    error_std_kw = day.error_std_kw * (not np.allclose(shift_kw, 0, atol=1e-6))
+    error_std_kw = day.error_std_kw(shift_kw)
     table = _price_table(day, prices, shift_kw).with_columns(error_std_kw=error_std_kw)
     metrics = {
+        "tariff_peak_change_kw": float((load_kw + shift_kw[:hours]).max() - load_kw.max()),
         "tariff_shift_kwh": float(shift_kw[:hours].sum()),
         "tariff_deferred_kwh": float(shift_kw[hours:].sum()),
     }
@@ -61,6 +61,8 @@ def propose_tariff(
     if not settings.demand_response.propose_prices:
         return Findings()
     model, day, warnings = _prepare(workspace, data, outlook)
+    if settings.demand_response.has_tariff:
+        warnings.clear()  # `apply_tariff` gave them
     hours, load_kw = day.hour_count, outlook.targets["load"].revised
     if len(inputs.times_utc) < hours:
         return Findings(["No prices are proposed for a day that has begun."])

@@ -135,8 +135,12 @@ def try_prices(run: Run, study: Study, evidence: Evidence) -> Trial | None:
         evidence.simulation and study.response and evidence.settings.demand_response.trial_days
     ):
         return None
-    with progress_display() as progress:
-        trial = run_trial(study.model, evidence.simulation, evidence.settings, progress)
+    try:
+        with progress_display() as progress:
+            trial = run_trial(study.model, evidence.simulation, evidence.settings, progress)
+    except InputError as fault:  # a site that cannot host the trial must not cost us the models
+        _log.warning("No prices were tried on the simulated customers. %s", fault)
+        return None
     for strategy, figures in trial.by_strategy().items():
         run.log_metrics({f"{strategy}_{name}": value for name, value in figures.items()})
     return trial

@@ -148,8 +148,9 @@ def tariff_section(
 ) -> Section:
     """`table` has `hour`, `usual_price_usd_per_kwh`, `price_usd_per_kwh` and `shift_kw`."""
     text = (
-        f"By the {card.name} model the tariff changes the day's load by "
-        f"{metrics['tariff_shift_kwh']:+z,.1f} kWh, and the first hours after it by "
+        f"By the {card.name} model the tariff changes the load's peak by "
+        f"{metrics['tariff_peak_change_kw']:+z,.1f} kW, the day's energy by "
+        f"{metrics['tariff_shift_kwh']:+z,.1f} kWh, and that of the hours after it by "
         f"{metrics['tariff_deferred_kwh']:+z,.1f} kWh. The plan counts on this, and its reserve "
         "covers the model's error."
     )

@@ -20,10 +20,11 @@ def error_fit_figure(errors: Mapping[str, Floats], unit: str = "kW") -> Figure:
         axes.set(title=f"{name}: {len(sample):,} hours", ylabel="density")
         if not (fits := fit_families(sample)):
             continue
-        edges = np.linspace(*np.quantile(sample, [0.002, 0.998]), 51)
+        lowest, highest = np.quantile(sample, [0.002, 0.998])
+        edges = np.linspace(lowest, highest, 51)
         density = np.histogram(sample, edges)[0] / (len(sample) * np.diff(edges))
         axes.stairs(density, edges, fill=True, color="#CBD2D9", label="errors")
-        points = np.linspace(edges[0], edges[-1], 300)
+        points = np.linspace(lowest, highest, 300)
         for family, fit in fits.items():
             axes.plot(points, fit.pdf(points), label=_FAMILY_LABELS[family])
     panels[-1].set_xlabel(f"forecast minus actual, {unit}")

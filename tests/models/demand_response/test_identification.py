@@ -53,6 +53,12 @@ def test_customers_who_ignore_prices():
     assert "No effect" in why_unidentified(deaf)
 
 
+def test_a_meter_that_mostly_exports_has_no_elasticity():
+    history = simulation().history
+    exports = history.with_values(history.price, history.consumption - 1e6)
+    assert "not above zero" in why_unidentified(exports)
+
+
 def test_surprises_on_top_of_a_tariff_identify_the_response():
     assert why_unidentified(simulation().history) is None
     assert why_unidentified(answered(time_of_use() + jitter(0.003))) is None

@@ -2,6 +2,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -112,3 +113,19 @@ def test_the_step_follows_the_size_of_the_site(size):
     actual = 150 + 5 * np.random.default_rng(0).standard_t(5, (40, 24))
     unit, scaled = (night(*forecast_site({"load": (150 * s, actual * s)})) for s in (1, size))
     assert scaled.reserve_kw(95) == pytest.approx(size * unit.reserve_kw(95))
+
+
+@given(st.integers(0, 10**6), st.integers(1, 15), st.sampled_from(["joint", "independent"]))
+def test_gaps_spikes_and_idle_plant_still_give_a_reserve(seed, days, form):
+    random = np.random.default_rng(seed)
+
+    def series():
+        level_kw = random.choice([0, 1e-4, 50])
+        actual = level_kw * (1 + random.choice([0, 0.2]) * random.standard_cauchy((days, 24)))
+        actual[random.random(actual.shape) < random.choice([0, 0.5, 1])] = np.nan
+        return level_kw, actual
+
+    data, records = forecast_site({kind: series() for kind in ("load", "wind", "pv")})
+    outlook = night(data, records, net_load_error=form, window_days=10)
+    assert np.isfinite(outlook.reserve_kw(99)).all()
+    assert np.isfinite(outlook.table().select(pl.col(pl.Float64)).to_numpy()).all()

@@ -51,7 +51,9 @@ def test_a_dear_hour_sheds_load_that_rebounds_and_raises_the_reserve(site, night
     assert shift_kw[19] == pytest.approx(-saved_kw.sum(), rel=0.1)
     assert shift_kw[20] == pytest.approx(saved_kw @ truth.customers.backlog_rate, rel=0.15)
     assert np.abs(shift_kw[:18]).max() < 0.3
-    assert (shifted.reserve_kw(95) > usual.reserve_kw(95)).mean() > 0.8
+    added_kw = shifted.reserve_kw(95) - usual.reserve_kw(95)
+    assert added_kw[19:21].min() > 0
+    assert added_kw[:18].sum() <= 0.5
     assert "simulated customers" in findings.warnings[0]
 
 
