@@ -1,13 +1,11 @@
 """The page that compares sampling policies, and the read list's section of a night's plan."""
 
 from collections.abc import Mapping, Sequence
-from typing import get_args
 
 import numpy as np
 import polars as pl
 from matplotlib.colors import ListedColormap
 
-from ...conf.sampling import PolicyName
 from ...models.sampling.comparison import TOLERANCE_PCT, Comparison, smallest_sufficient_budget
 from ...models.sampling.mdp import count_daily_reads
 from ...models.sampling.study import Result, Study
@@ -15,7 +13,13 @@ from ..findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 
-_COLOUR_OF = dict(zip(get_args(PolicyName), COLOURS, strict=False))
+_COLOUR_OF = dict(
+    zip(
+        ("variance", "even", "ftl", "rl", "ip", "unlimited"),
+        COLOURS[:5] + COLOURS[6:7],
+        strict=True,
+    )
+)
 _FORECASTER_TITLES = {"kalman": "the Kalman filter", "gru_gp": "the paper's GRU and processes"}
 _SMOOTHED_EPISODES = 25
 _MOST_METER_LABELS = 16
@@ -90,7 +94,8 @@ def _curve_section(curve: Sequence[Result], meters: int) -> Section:
             axes.axhline(points["median_mae_kw"][0], linestyle="--", **style)
         else:
             axes.plot(points["budget_pct"], points["median_mae_kw"], "o-", **style)
-    axes.set(xlabel="reads, % of all", ylabel="median MAE, kW", xlim=(0, 100), ylim=(0, None))
+    axes.set(xlabel="reads, % of all", ylabel="median MAE, kW", xlim=(0, 100))
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     add_legend(figure)
     budget = smallest_sufficient_budget(curve) or 1.0
     text = (
@@ -109,8 +114,11 @@ def _comparison_section(comparison: Comparison, study: Study) -> Section:
     summary = pl.DataFrame(
         {"policy": r.policy, **comparison.summarise(r)} for r in comparison.results
     )
+    chances = pl.Series(
+        "sign_test_p", ["" if p is None else f"{p:.1g}" for p in summary["sign_test_p"]]
+    )
     summary = summary.select(
-        "policy", "median_mae", "mean_mae", "gap_closed_pct", "sign_test_p", "coverage_90_pct"
+        "policy", "median_mae", "mean_mae", "gap_closed_pct", chances, "coverage_90_pct"
     )
     caption = (
         "Errors in kW. The gap runs from even (0 %) to unlimited (100 %). The sign test asks "
@@ -185,6 +193,8 @@ def _plot_rewards(result: Result) -> Plot:
     smooth = rewards.rolling_mean(_SMOOTHED_EPISODES, min_samples=1)
     axes.plot(episodes, smooth, label=f"mean of the last {_SMOOTHED_EPISODES}")
     axes.set(xscale="log", xlabel="episode", ylabel="mean reward an hour")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     axes.ticklabel_format(axis="y", useOffset=False)
     add_legend(figure)
     return Plot(f"{result.forecaster}_rewards", "Offline training of rl; 1 is the most", figure)

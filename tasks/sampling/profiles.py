@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..sources.files import read_dataset
 from ..workspace import Workspace
 
 _DAYS_PER_YEAR = 365.25
+_FARTHEST_YEARS = 60
 
 
 @dataclass(frozen=True)
@@ -126,20 +128,18 @@ def _common_span(timelines: Sequence[Timeline]) -> tuple[datetime, datetime]:
 def _shape_pv(pv: Timeline, times: Times, notes: list[str]) -> Floats:
     """PV over its peak. Hours that it does not span take the same date of the nearest year."""
     first, last = map(to_datetime64, _common_span([pv]))
-    before, after = ((edge - times) / HOUR / 24 / _DAYS_PER_YEAR for edge in (first, last))
-    years = np.where(
-        times < first, np.ceil(before - 0.002), np.where(times > last, np.floor(after + 0.002), 0)
-    )
-    moved = times + (24 * np.round(years * _DAYS_PER_YEAR)).astype(int) * HOUR
-    # A leap year has one day more than the file, and takes its neighbour's sun.
-    moved = np.where(
-        moved < first, moved + 24 * HOUR, np.where(moved > last, moved - 24 * HOUR, moved)
-    )
-    if (moved < first).any() or (moved > last).any():
+    years = sorted(range(-_FARTHEST_YEARS, _FARTHEST_YEARS + 1), key=abs)
+    moved = np.full_like(times, np.datetime64("NaT"))
+    # A file of 365 days leaves a day of the leap-year cycle open, which takes its neighbour's sun.
+    for slack_days, year in product((0, 1, -1), years):
+        shifted = times + 24 * (round(year * _DAYS_PER_YEAR) + slack_days) * HOUR
+        is_found = np.isnat(moved) & (shifted >= first) & (shifted <= last)
+        moved[is_found] = shifted[is_found]
+    if np.isnat(moved).any():
         raise InputError(
             f"The PV series {pv.name} covers neither all the days of the loads nor a whole year. "
             "Give a longer one with --pv."
         )
-    if years.any():
-        notes.append(f"PV of another year stands in for {np.count_nonzero(years)} hours.")
+    if borrowed := np.count_nonzero(moved != times):
+        notes.append(f"PV of another year stands in for {borrowed} hours.")
     return pv.truth(moved).clip(0) / (pv.frame.select(pl.max("value")).item() or np.inf)

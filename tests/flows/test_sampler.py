@@ -1,0 +1,69 @@
+import json
+from pathlib import Path
+
+import polars as pl
+import pytest
+import yaml
+
+from gridmorrow.tasks.files import write_csv
+from support.meters import QUICK, measurement_table, meter_data
+from support.networks import write_script
+from support.site import runs_of
+
+pytestmark = pytest.mark.usefixtures("prefect_server")
+
+
+@pytest.fixture
+def profiles(home):
+    sampling = {**QUICK, "curve_budgets": ["1/3"], "checked_hours": 2}
+    (home / "gridmorrow.yaml").write_text(yaml.safe_dump({"sampling": sampling}))
+    wide = measurement_table(meter_data(12)).pivot("meter", index="time_utc", values="load_kw")
+    write_csv(home / "loads.csv", wide.select("time_utc", shop_kw="m0", farm_kw="m1"))
+    return [home / "loads.csv", "--network", write_script(home), "--home", home]
+
+
+def test_policies_are_compared_on_a_page_and_in_mlflow(cli, home, profiles):
+    result = cli("sampler", *profiles, "--budget", "0.667", "--days", 3, "--json")
+    summary = json.loads(result.stdout)
+    assert (summary["budget_reads_per_day"], summary["online_days"]) == (48, 3)
+    for policies in summary["forecasters"].values():
+        assert list(policies) == ["even", "ip", "ftl", "rl", "variance", "unlimited"]
+        assert policies.pop("unlimited")["max_reads_per_day"] == 72
+        assert max(scores["max_reads_per_day"] for scores in policies.values()) == 48
+    forecasts = pl.read_parquet(summary["forecasts_parquet"])
+    error_kw = (pl.col("forecast_kw") - pl.col("load_kw")).abs().mean()
+    median_kw = forecasts.group_by("time_utc").agg(error_kw)["forecast_kw"].median()
+    assert summary["policies"][summary["best_policy"]]["median_mae"] == pytest.approx(median_kw)
+    assert "How small a data plan will do" in Path(summary["report_html"]).read_text()
+    logged = {run.info.run_name: run.data.metrics for run in runs_of(home, "site.sampler")}
+    assert logged["rl on kalman"]["median_mase"] == summary["policies"]["rl"]["median_mase"]
+
+
+def test_a_power_flows_output_serves_as_measurements(cli, home, profiles):
+    flow = json.loads(cli("power-flow", *profiles, "--json").stdout)
+    assert (flow["solver"], flow["hours"], flow["diverged_hours"]) == ("lightsim2grid", 289, [])
+    assert flow["solver_disagreement_pu"] < 1e-6
+    choice = ["--policies", "ip", "--forecasters", "kalman"]
+    measured = cli("sampler", "--measurements", flow["buses_parquet"], "--home", home, *choice)
+    simulated = cli("sampler", *profiles, *choice)
+    assert measured.stdout.startswith("3 meters, 48 reads a day")
+    assert measured.stdout.splitlines()[:4] == simulated.stdout.splitlines()[:4]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--budget", "1.5"], "sampling.budget"),
+        (["--budget", "2/0"], "no share"),
+        (["--policies", "even,best"], "'variance'"),
+        (["--network", "case_14"], "case14"),
+        (["--series", "school"], "no series 'school'"),
+        (["--pv", "absent.csv"], "no file absent.csv"),
+    ],
+    ids=["budget", "fraction", "policy", "network", "series", "file"],
+)
+def test_bad_input_exits_2_with_a_plain_message(cli, profiles, options, message):
+    result = cli("sampler", *profiles, *options)
+    assert result.exit_code == 2
+    assert message in result.stderr
+    assert "Traceback" not in result.stderr
