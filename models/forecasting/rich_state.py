@@ -35,7 +35,7 @@ class RichState:
     values: Floats
     """Days by 24 by features; NaN where the history or a covariate is missing."""
     scale: Floats
-    """For each day: the level of load in the last known week, or the peak of wind or PV."""
+    """For each day: the level of load in the last known week, or the recent peak of wind or PV."""
     anchor: Floats
     """A naive forecast over `scale`, days by 24."""
 
@@ -90,7 +90,11 @@ def _scales(
         ranked = np.sort(fill_unknown(size, -1.0), axis=1)[:, ::-1]
         peak = ranked[np.arange(len(days)), (size > 0).sum(1) // 36]
         peak = np.where(peak > 0, peak, target.capacity or 1.0)
-        return peak, peak
+        if target.kind == "wind":
+            return peak, peak
+        # The sun's peak of the last four weeks carries a model into seasons it has not seen.
+        recent = np.fmax.reduce(newest_known(window.swapaxes(1, 2), 28), axis=(1, 2))
+        return np.fmax(recent, peak / 4), peak
     year = mean_of_known(size)
     year = np.where(year > 0, year, 1.0)
     week = mean_of_known(np.abs(newest_known(window.swapaxes(1, 2), 7)), (1, 2))

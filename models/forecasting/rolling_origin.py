@@ -54,11 +54,13 @@ def choose_test_days(
 
 def _describe_span(target: Target, clock: SiteClock) -> str:
     span = target.history.span()
-    if span is None:
-        return f"{target.history.name} has no values"
-    return (
-        f"{target.history.name} runs from {clock.local_day(span[0])} to {clock.local_day(span[1])}"
-    )
+    text = f"{target.history.name} has no values"
+    if span is not None:
+        first, last = map(clock.local_day, span)
+        text = f"{target.history.name} runs from {first} to {last}"
+    if rejected := target.history.frame.filter("is_repaired")["time_utc"].n_unique():
+        text += f", leaving out {rejected:,} hours that were missing, stuck or impossible"
+    return text
 
 
 def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
