@@ -118,6 +118,9 @@ class BatterySettings(SettingsGroup):
     """Charge at the end of each plan; by default the same as `initial_kwh`."""
     may_end_higher: bool = False
     """Treat `final_kwh` as a floor instead of an exact figure."""
+    reserve_hours: int = Field(default=1, ge=1, le=24)
+    """For how many hours in a row its store must be able to deliver its reserve. Forecast errors
+    last, so an island is safer with more than the paper's 1."""
     wear_usd_per_kwh: _Cost = 0
     """Cost of each kWh discharged."""
     bus: int | None = Field(default=None, ge=0)

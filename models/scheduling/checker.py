@@ -114,8 +114,11 @@ def _check_battery(plan: Plan, rows: list[_Row], unit: BatterySettings) -> Itera
         gain_kwh = charge_kw * unit.charge_efficiency - discharge_kw / unit.discharge_efficiency
         out_kw = discharge_kw + row[f"{name}.reserve_kw"]
         in_kw = charge_kw + row.get(f"{name}.down_reserve_kw", 0)
+        earlier = rows[max(index + 1 - unit.reserve_hours, 0) : index]
         stock_kw = max(before_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
+        stock_kw -= sum(hour[f"{name}.reserve_kw"] for hour in earlier)
         room_kw = max(unit.max_kwh - before_kwh, 0) / unit.charge_efficiency
+        room_kw -= sum(hour.get(f"{name}.down_reserve_kw", 0) for hour in earlier)
         outside_kwh = max(unit.min_kwh - before_kwh, before_kwh - unit.max_kwh)
         rules: list[_Rule] = [
             (f"the error in {name}'s charge", abs(before_kwh + gain_kwh - after_kwh), 0),

@@ -56,6 +56,8 @@ class Settlement:
             is_drained |= (
                 (self.hours[column] <= floor_kwh) & (planned[column] > floor_kwh)
             ).to_numpy()
+        is_covered = self.is_measured & (excess_kw <= reserve_kw + _NEGLIGIBLE_KW)
+        is_unserved = self.hours["unserved_kw"].to_numpy() > _NEGLIGIBLE_KW
         totals = {
             "planned_cost_usd": self.plan.cost_usd,
             "realised_cost_usd": self.cost_usd,
@@ -65,10 +67,9 @@ class Settlement:
             "reserve_held_kwh": reserve_kw.sum(),
             "reserve_called_kwh": excess_kw.clip(0, reserve_kw).sum(),
             "measured_hours": self.is_measured.sum(),
-            "reserve_sufficed_hours": (excess_kw <= reserve_kw + _NEGLIGIBLE_KW)[
-                self.is_measured
-            ].sum(),
-            "unserved_hours": (self.hours["unserved_kw"] > _NEGLIGIBLE_KW).sum(),
+            "reserve_sufficed_hours": is_covered.sum(),
+            "reserve_delivered_hours": (is_covered & ~is_unserved).sum(),
+            "unserved_hours": is_unserved.sum(),
             "battery_drained_hours": is_drained.sum(),
         }
         return {name: float(total) for name, total in totals.items()}

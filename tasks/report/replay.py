@@ -22,8 +22,20 @@ def replay_sections(result: ReplayResult) -> list[Section]:
         "shares of load and of wind and PV, tuned on earlier days. Without a forecast, each hour "
         f"is expected to be as on the last {result.options.history_days} days."
     )
-    blocks = [introduction, _tabulate_totals(result), _plot_trade_off(result)]
-    return [Section("Replay of the schedule", [*blocks, _tabulate_savings(result)])]
+    blocks = [_plot_trade_off(result), _tabulate_totals(result), _tabulate_savings(result)]
+    return [Section("Replay of the schedule", [introduction, *_warn_of_draining(result), *blocks])]
+
+
+def _warn_of_draining(result: ReplayResult) -> list[str]:
+    ours = result.runs_of("forecast").row(-1, named=True)
+    failed_pct = ours["reserve_sufficed_pct"] - ours["reserve_delivered_pct"]
+    if failed_pct < 1 or not ours["battery_drained_hours"]:
+        return []
+    return [
+        f"Even at {ours['confidence_pct']:g} %, load went unserved in {failed_pct:.1f} % of hours "
+        "although the error was within the reserve, as earlier errors had drained a battery. "
+        "A higher reserve_hours for the batteries guards against that."
+    ]
 
 
 def _level() -> pl.Expr:
@@ -38,6 +50,7 @@ def _tabulate_totals(result: ReplayResult) -> Table:
         pl.col("realised_cost_usd").alias("Realised, $"),
         pl.col("unserved_kwh").alias("Unserved, kWh"),
         pl.col("reserve_sufficed_pct").alias("Reserve sufficed, % of hours"),
+        pl.col("reserve_delivered_pct").alias("And was delivered, %"),
         pl.col("reserve_called_kwh").alias("Reserve called, kWh"),
         pl.col("battery_drained_hours").cast(int).alias("Battery drained, hours"),
         pl.col("generated_kwh").alias("From fuel, kWh"),
@@ -51,13 +64,18 @@ def _tabulate_savings(result: ReplayResult) -> Table:
         _level(),
         pl.col("baseline").replace(_NAMES).alias("Against"),
         pl.col("realised_saving_pct").alias("Saving at the same level, %"),
+        pl.col("saving_with_lost_load_pct").alias("With lost load, %"),
         pl.col("equal_unserved_saving_pct").alias("Saving at equal unserved energy, %"),
         pl.col("unserved_kwh").alias("Unserved, kWh"),
         pl.col("baseline_unserved_kwh").alias("Baseline's, kWh"),
-        pl.col("above_perfect_pct").alias("Above perfect foresight, %"),
+        pl.col("above_perfect_with_lost_load_pct").alias(
+            "Above perfect foresight, with lost load, %"
+        ),
     )
     caption = (
-        "What forecast and reserve save in realised cost; a negative figure is a loss. Where the "
+        "What forecast and reserve save in realised cost; a negative figure is a loss. Unserved "
+        "load burns no fuel, so it is also priced as lost load, at "
+        f"{result.options.lost_load_usd_per_kwh:g} $/kWh. Where the "
         "two unserved energies differ, no level took the baseline any closer."
     )
     return Table("replay_savings", caption, frame)

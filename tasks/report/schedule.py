@@ -119,6 +119,7 @@ def _plot_dispatch(plan: Plan) -> Plot:
 
 def _plot_charge(plan: Plan) -> Plot:
     figure, (axes,) = new_figure()
+    axes.set_prop_cycle(color=[*COLOURS[2:], *COLOURS[:2]])  # the first as in the other plots
     for unit in plan.site.batteries:
         energy_kwh = [plan.start.battery_kwh[unit.name], *plan.hours[f"{unit.name}.energy_kwh"]]
         (line,) = axes.plot(energy_kwh, label=unit.name)

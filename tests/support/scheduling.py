@@ -91,6 +91,7 @@ def _random_battery(draw, name):
         max_discharge_kw=draw(_tenths(5, 50)),
         charge_efficiency=draw(_tenths(7, 10)) / 10,
         discharge_efficiency=draw(_tenths(7, 10)) / 10,
+        reserve_hours=draw(st.sampled_from([1, 3])),
         may_end_higher=draw(st.booleans()),
         wear_usd_per_kwh=draw(_tenths(0, 1)) / 20,
     )

@@ -44,6 +44,9 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
         above, is_above = _track_excursion(block, unit.max_kwh, 1, steps)
     block.excursion = sum(below[1:]) + sum(above[1:])
 
+    def called(reserve: Block, t: int) -> Block:
+        return sum(reserve[hour] for hour in steps[: t + 1][-unit.reserve_hours :])
+
     block.discharge_power = pyo.Constraint(
         steps,
         rule=lambda b, t: (
@@ -53,7 +56,7 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
     block.discharge_energy = pyo.Constraint(
         steps,
         rule=lambda b, t: (
-            b.discharge[t] + b.reserve[t]
+            b.discharge[t] + called(b.reserve, t)
             <= unit.discharge_efficiency * (b.energy_before[t] + below[t] - unit.min_kwh)
         ),
     )
@@ -64,7 +67,7 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
     block.charge_room = pyo.Constraint(
         steps,
         rule=lambda b, t: (
-            b.charge[t] + b.down_reserve[t]
+            b.charge[t] + called(b.down_reserve, t)
             <= (unit.max_kwh - b.energy_before[t] + above[t]) / unit.charge_efficiency
         ),
     )

@@ -1,5 +1,8 @@
 """One generator: commitment, output, reserve and ramps."""
 
+from collections import defaultdict
+from itertools import pairwise
+
 from ....conf.site import GeneratorSettings
 from ...clock import HOUR, to_datetime64
 from ..state import GeneratorState
@@ -17,6 +20,7 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     block.is_out = _find_outages(unit, problem)
 
     _limit_output(block, unit, steps)
+    _tie_reserve_to_status(block, problem)
     _count_switches(block, steps)
     _keep_up(block, unit, state, steps)
     _keep_down(block, unit, state, steps)
@@ -31,6 +35,25 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
         + unit.reserve_usd_per_kw * (block.reserve[t] + block.down_reserve[t])
         for t in steps
     )
+
+
+def order_twins(model: Block, problem: Problem) -> None:
+    """Of like generators that are free to switch, one always runs before the next.
+
+    That loses nothing if those already running come first, and spares the search every
+    permutation of a plan.
+    """
+    twins = defaultdict(list)
+    for unit, block in zip(problem.site.generators, model.generator.values(), strict=True):
+        is_tied = unit.ramp_up_kw_per_hour or unit.ramp_down_kw_per_hour or any(block.is_out)
+        has_just_switched = problem.start.generators[unit.name].hours_in_status == 0
+        if unit.min_up_hours == unit.min_down_hours == 1 and not (is_tied or has_just_switched):
+            twins[unit.model_copy(update={"name": "", "bus": None})].append(block)
+    model.twin_order = pyo.ConstraintList()
+    for blocks in twins.values():
+        for first, second in pairwise(sorted(blocks, key=lambda block: -block.was_on[0])):
+            for t in problem.steps:
+                model.twin_order.add(first.is_on[t] >= second.is_on[t])
 
 
 def _find_outages(unit: GeneratorSettings, problem: Problem) -> list[bool]:
@@ -56,6 +79,14 @@ def _limit_output(block: Block, unit: GeneratorSettings, steps: range) -> None:
     )
     block.outage = pyo.Constraint(
         [t for t in steps if block.is_out[t]], rule=lambda b, t: b.is_on[t] == 0
+    )
+
+
+def _tie_reserve_to_status(block: Block, problem: Problem) -> None:
+    """Cuts off no plan, but stops the LP from holding all the reserve on a sliver of a unit."""
+    block.reserve_ceiling = pyo.Constraint(
+        problem.steps,
+        rule=lambda b, t: b.reserve[t] <= float(problem.inputs.reserve_kw[t]) * b.is_on[t],
     )
 
 

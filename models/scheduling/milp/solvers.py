@@ -14,10 +14,12 @@ from ....conf.errors import GridmorrowError, InputError
 from ....conf.schedule import ScheduleSettings
 from .problem import Block
 
-# On a small site HiGHS spends longer on these than on the search that they are meant to shorten.
-SMALL_MODEL_OPTIONS = {
+# On these programs, cuts past the first rounds cost more than they gain.
+_HIGHS_OPTIONS = {"mip_find_analytic_centre": False, "mip_pool_soft_limit": 1, "parallel": "off"}
+# On a small site, so do the heuristics and the strong branching meant to shorten the search.
+SMALL_MODEL_OPTIONS = _HIGHS_OPTIONS | {
     "mip_allow_restart": False,
-    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 1,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
@@ -59,7 +61,7 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     highs = highspy.Highs()
     highs.silent()
     chosen = {"mip_rel_gap": options.gap_pct / 100, "time_limit": seconds}
-    presets = SMALL_MODEL_OPTIONS if binaries <= _SMALL_MODEL_BINARIES else {}
+    presets = SMALL_MODEL_OPTIONS if binaries <= _SMALL_MODEL_BINARIES else _HIGHS_OPTIONS
     for name, value in (presets | chosen | options.solver_options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS refuses {name} = {value!r}; mend schedule.solver_options.")

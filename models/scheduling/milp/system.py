@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from ..inputs import Chance
 from .battery import add_battery
 from .connection import add_connection
-from .generator import add_generator
+from .generator import add_generator, order_twins
 from .problem import Block, Problem, pyo
 
-# Tie-breaks, far below any real price. They choose among equally cheap plans the one that cycles
-# the batteries least, trades least and keeps most in store.
-_IDLE_USD_PER_KWH = 1e-4
-_STORED_USD_PER_KWH = 2e-6
+# The weights of the tie-break, for a kWh: far below any real price.
+_IDLE_USD = 1e-4
+_FAINT_USD = 2e-6
 # Probabilities are scaled up so that a solver's tolerance cannot swallow a point of the tail.
 _PROBABILITY_SCALE = 1e4
 
@@ -28,6 +27,7 @@ def build_model(problem: Problem) -> Block:
         range(len(site.generators)),
         rule=lambda block, index: add_generator(block, site.generators[index], problem),
     )
+    order_twins(model, problem)
     model.battery = pyo.Block(
         range(len(site.batteries)),
         rule=lambda block, index: add_battery(block, site.batteries[index], problem),
@@ -52,13 +52,23 @@ def build_model(problem: Problem) -> Block:
         sum(battery.final_miss for battery in batteries),
     ]
     model.misses = [miss for miss in misses if not pyo.is_constant(miss)]
-    sold = sum(model.grid.sold.values()) if site.grid else 0
-    model.tie_break = _IDLE_USD_PER_KWH * sold + sum(
-        _IDLE_USD_PER_KWH * battery.discharge[t] - _STORED_USD_PER_KWH * battery.energy[t]
-        for battery in batteries
-        for t in problem.steps
-    )
+    model.tie_break = _break_ties(model, problem)
     return model
+
+
+def _break_ties(model: Block, problem: Problem) -> Block:
+    """Of equally cheap plans, prefer the one that cycles and trades least, keeps most in store,
+    and holds its reserve in batteries first and on the grid last."""
+    terms = []
+    for t in problem.steps:
+        for battery in model.battery.values():
+            terms.append(_IDLE_USD * battery.discharge[t] - _FAINT_USD * battery.energy[t])
+        for generator in model.generator.values():
+            terms.append(_FAINT_USD * (generator.reserve[t] + generator.down_reserve[t]))
+        if problem.site.grid:
+            held = model.grid.reserve[t] + model.grid.down_reserve[t]
+            terms.append(_IDLE_USD * model.grid.sold[t] + 2 * _FAINT_USD * held)
+    return sum(terms)
 
 
 def _balance_power(model: Block, problem: Problem) -> None:

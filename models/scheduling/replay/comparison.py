@@ -29,14 +29,14 @@ class ReplayResult:
     def totals(self) -> pl.DataFrame:
         """One row for each strategy and level. Perfect foresight has the level 100."""
         lost_usd = self.options.lost_load_usd_per_kwh * pl.col("unserved_kwh")
+        pct_per_hour = 100 / pl.col("measured_hours")
         order = pl.Enum(["forecast", *BASELINES, "perfect_foresight"])
         return (
             self.days.group_by("strategy", "confidence_pct")
             .agg(pl.exclude("day").sum())
             .with_columns(
-                reserve_sufficed_pct=100
-                * pl.col("reserve_sufficed_hours")
-                / pl.col("measured_hours"),
+                reserve_sufficed_pct=pl.col("reserve_sufficed_hours") * pct_per_hour,
+                reserve_delivered_pct=pl.col("reserve_delivered_hours") * pct_per_hour,
                 cost_with_lost_load_usd=pl.col("realised_cost_usd") + lost_usd,
             )
             .sort(pl.col("strategy").cast(order), "confidence_pct")
@@ -71,29 +71,14 @@ class ReplayResult:
         return wanted
 
     def savings(self) -> pl.DataFrame:
-        """At each level, the forecast's realised cost against each baseline's and the ideal."""
-        perfect_usd = self.runs_of("perfect_foresight")["realised_cost_usd"].item()
-        rows = []
-        for ours in self.runs_of("forecast").iter_rows(named=True):
-            level, cost_usd = ours["confidence_pct"], ours["realised_cost_usd"]
-            for baseline in BASELINES:
-                runs = self.runs_of(baseline)
-                same = runs.row(by_predicate=pl.col("confidence_pct") == level, named=True)
-                matched_usd, matched_kwh = _match_unserved(runs, ours["unserved_kwh"])
-                rows.append(
-                    {
-                        "confidence_pct": level,
-                        "baseline": baseline,
-                        "planned_saving_pct": _saving_pct(
-                            ours["planned_cost_usd"], same["planned_cost_usd"]
-                        ),
-                        "realised_saving_pct": _saving_pct(cost_usd, same["realised_cost_usd"]),
-                        "equal_unserved_saving_pct": _saving_pct(cost_usd, matched_usd),
-                        "unserved_kwh": ours["unserved_kwh"],
-                        "baseline_unserved_kwh": matched_kwh,
-                        "above_perfect_pct": -_saving_pct(cost_usd, perfect_usd),
-                    }
-                )
+        """At each level, the forecast's cost against each baseline's and against the ideal."""
+        perfect = self.runs_of("perfect_foresight").row(0, named=True)
+        rows = [
+            {"confidence_pct": ours["confidence_pct"], "baseline": baseline}
+            | _compare(ours, self.runs_of(baseline), perfect)
+            for ours in self.runs_of("forecast").iter_rows(named=True)
+            for baseline in BASELINES
+        ]
         return pl.DataFrame(rows).fill_nan(None)
 
     def to_json(self) -> dict[str, Any]:
@@ -106,6 +91,26 @@ class ReplayResult:
             "strategies": self.totals.to_dicts(),
             "savings": self.savings().to_dicts(),
         }
+
+
+def _compare(ours: dict, runs: pl.DataFrame, perfect: dict) -> dict[str, float]:
+    """Load that goes unserved burns no fuel, so realised cost alone rewards a careless plan."""
+    same = runs.row(by_predicate=pl.col("confidence_pct") == ours["confidence_pct"], named=True)
+    matched_usd, matched_kwh = _match_unserved(runs, ours["unserved_kwh"])
+
+    def saving_pct(cost: str, other: dict) -> float:
+        return _saving_pct(ours[cost], other[cost])
+
+    return {
+        "planned_saving_pct": saving_pct("planned_cost_usd", same),
+        "realised_saving_pct": saving_pct("realised_cost_usd", same),
+        "saving_with_lost_load_pct": saving_pct("cost_with_lost_load_usd", same),
+        "equal_unserved_saving_pct": _saving_pct(ours["realised_cost_usd"], matched_usd),
+        "unserved_kwh": ours["unserved_kwh"],
+        "baseline_unserved_kwh": matched_kwh,
+        "above_perfect_pct": -saving_pct("realised_cost_usd", perfect),
+        "above_perfect_with_lost_load_pct": -saving_pct("cost_with_lost_load_usd", perfect),
+    }
 
 
 def _saving_pct(cost_usd: float, other_usd: float) -> float:

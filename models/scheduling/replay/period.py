@@ -7,6 +7,7 @@ from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
+from scipy.special import logit
 
 from ....conf.errors import InputError
 from ....conf.settings import Settings
@@ -20,6 +21,9 @@ from .baselines import recall_net_load, tune_fixed_rule
 Strategy = Literal["forecast", "fixed_rule", "no_forecast", "perfect_foresight"]
 
 _FEWEST_TUNING_HOURS = 7 * 24
+# A baseline's samples say little of rarer errors, so beyond this its reserve is stretched as a
+# logistic tail would be. It can then be made as safe as the forecast's, at a price.
+_HIGHEST_SAMPLED_PCT = 99
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +86,17 @@ class Period:
     def inputs(self, strategy: Strategy, confidence_pct: float) -> DayInputs:
         """The net load and reserves of the whole period under one strategy."""
         net_load_kw = self._forecast.net_load_kw
+        stretch = 1.0
+        if strategy in ("fixed_rule", "no_forecast") and confidence_pct > _HIGHEST_SAMPLED_PCT:
+            stretch = logit(confidence_pct / 100) / logit(_HIGHEST_SAMPLED_PCT / 100)
+            confidence_pct = _HIGHEST_SAMPLED_PCT
         levels = (confidence_pct / 100, 1 - confidence_pct / 100)
         match strategy:
             case "forecast":
                 high, low = (_quantiles(self._shortfalls, level) for level in levels)
             case "fixed_rule":
                 high, low = (
-                    side * self._drivers_kw @ self.fixed_rule(confidence_pct, side)
+                    side * self._drivers_kw @ self._tune_rule(confidence_pct, side)
                     for side in (1, -1)
                 )
             case "no_forecast":
@@ -100,11 +108,11 @@ class Period:
         return replace(
             self._forecast,
             net_load_kw=net_load_kw,
-            reserve_kw=np.maximum(high, 0),
-            down_reserve_kw=np.maximum(-low, 0),
+            reserve_kw=stretch * np.maximum(high, 0),
+            down_reserve_kw=stretch * np.maximum(-low, 0),
         )
 
-    def fixed_rule(self, confidence_pct: float, side: int = 1) -> Floats:
+    def _tune_rule(self, confidence_pct: float, side: int) -> Floats:
         """The rule's kW, share of load and share of wind and PV; downward if `side` is -1."""
         excess_kw = side * self._earlier_excess_kw
         return tune_fixed_rule(self._earlier_drivers_kw, excess_kw, confidence_pct)

@@ -75,6 +75,7 @@ def test_a_changed_figure_is_found_in_its_hour(plan, changes, words):
         ({"outages": [{"start": "2019-06-12 04:59", "end": "2019-06-13"}]}, {}, "outage"),
         ({"start_usd": 1}, {}, "total for starts"),
         ({}, {"final_kwh": 49}, "miss of final_kwh"),
+        ({}, {"reserve_hours": 5, "min_kwh": 35}, "B's discharge with reserve"),
         ({}, {"min_kwh": 55}, "excursion"),
     ],
     ids=str,

@@ -103,6 +103,19 @@ def test_a_battery_does_not_spend_its_energy_twice():
     assert (column(plan, "B.reserve_kw"), column(plan, "G.reserve_kw")) == ([10], [15])
 
 
+def test_lasting_reserve_leaves_to_a_generator_what_the_store_cannot_keep_up():
+    unit = battery(reserve_hours=3, wear_usd_per_kwh=1)
+    site = bare_site(generator(reserve_usd_per_kw=0.1), batteries=[unit])
+    assert solve(site, day_inputs([10] * 3, 20)).hours["G.reserve_kw"].sum() == pytest.approx(10)
+    assert solve(site, day_inputs([10] * 2, 20)).hours["G.reserve_kw"].sum() == 0
+
+
+def test_of_two_like_generators_the_one_already_running_goes_on():
+    site = bare_site(*(generator(name, start_usd=5, running_usd_per_hour=1) for name in "FG"))
+    plan = solve(site, day_inputs([50, 150, 50]), running())
+    assert (column(plan, "cost_usd"), plan.hours["G.is_on"].all()) == ([51, 157, 51], True)
+
+
 def test_a_limited_dump_is_not_dodged_by_charging_while_discharging():
     unit = battery(charge_efficiency=0.5, discharge_efficiency=0.5)
     plan = solve(bare_site(batteries=[unit], dump_limit_kw=4), day_inputs([-10]))

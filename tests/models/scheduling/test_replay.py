@@ -13,6 +13,7 @@ from gridmorrow.models.scheduling.replay.baselines import tune_fixed_rule
 from support.uncertainty import forecast_site
 
 FIRST_DAY, LAST_DAY = date(2019, 11, 2), date(2019, 11, 4)
+HOURS = ["measured_hours", "reserve_sufficed_hours", "reserve_delivered_hours"]
 LOAD_KW = 45 + 15 * np.sin(np.arange(24) / 4)
 
 
@@ -44,6 +45,8 @@ def test_each_strategys_reserve_fits_its_own_error(period, strategy, spread_kw):
     inputs = period.inputs(strategy, 95)
     assert inputs.reserve_kw.mean() == pytest.approx(1.645 * spread_kw, rel=0.3)
     assert inputs.down_reserve_kw.mean() == pytest.approx(1.645 * spread_kw, rel=0.3)
+    rare, rarer = (period.inputs(strategy, level).reserve_kw.mean() for level in (99.9, 99.99))
+    assert rarer > 1.1 * rare
 
 
 @pytest.mark.parametrize("strategy", ["forecast", "fixed_rule", "no_forecast"])
@@ -70,7 +73,7 @@ def test_the_fixed_rule_finds_a_known_quantile():
 def result_of(*runs):
     names = ["strategy", "confidence_pct", "realised_cost_usd", "unserved_kwh"]
     days = pl.DataFrame(runs, names, orient="row").with_columns(
-        day=FIRST_DAY, planned_cost_usd=1.0, reserve_sufficed_hours=1.0, measured_hours=1.0
+        day=FIRST_DAY, **dict.fromkeys([*HOURS, "planned_cost_usd"], 1.0)
     )
     return ReplayResult(days, ReplaySettings())
 
@@ -88,4 +91,5 @@ def test_baselines_are_replayed_until_they_span_our_unserved_energy():
     assert fixed["equal_unserved_saving_pct"] == pytest.approx(100 * (95 - 100) / 95)
     assert (blind["equal_unserved_saving_pct"], blind["baseline_unserved_kwh"]) == (20, 20)
     assert fixed["above_perfect_pct"] == 25
+    assert fixed["above_perfect_with_lost_load_pct"] == 100 * (100 + 10 * 9 - 80) / 80
     assert replace(result, days=pl.DataFrame()).missing_runs()[-1] == ("perfect_foresight", 100)

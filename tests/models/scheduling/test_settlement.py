@@ -31,6 +31,7 @@ def test_a_shortage_takes_headroom_then_the_battery_then_flexible_load(plan):
         "reserve_called_kwh": 15 + 20 + 20,
         "measured_hours": 4,
         "reserve_sufficed_hours": 2,
+        "reserve_delivered_hours": 2,
         "unserved_hours": 1,
         "battery_drained_hours": 1,
     }
