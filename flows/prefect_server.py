@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import httpx
+
 from ..conf.errors import GridmorrowError
 from ..tasks.files import locked
 from ..tasks.workspace import Workspace
@@ -96,6 +98,18 @@ def check_reachable() -> None:
 
 
 @contextmanager
+def _explaining_server_faults(log: str) -> Iterator[None]:
+    # Providers' faults have messages of their own by now, so what is left is Prefect's.
+    try:
+        yield
+    except (httpx.HTTPStatusError, httpx.TransportError) as error:
+        raise GridmorrowError(
+            f"The Prefect server failed ({type(error).__name__}). Check {log}, and that its disk "
+            "has room. Files that the run had already written are whole."
+        ) from error
+
+
+@contextmanager
 def connected(workspace: Workspace) -> Iterator[None]:
     """Use `PREFECT_API_URL`, else the home's running `serve`, else a temporary server."""
     configure(workspace.prefect_dir)
@@ -106,10 +120,14 @@ def connected(workspace: Workspace) -> Iterator[None]:
                 os.environ["PREFECT_API_URL"] = served
     if os.environ.get("PREFECT_API_URL"):
         check_reachable()
-        yield
+        with _explaining_server_faults("its log"):
+            yield
         return
     # Links lead to where `serve` will show this run, as the temporary server has no UI.
     port = workspace.settings.operations.prefect_port
     os.environ.setdefault("PREFECT_UI_URL", f"http://{LOOPBACK}:{port}")
-    with started(workspace.prefect_dir, free_port(), is_temporary=True):
+    with (
+        started(workspace.prefect_dir, free_port(), is_temporary=True) as server,
+        _explaining_server_faults(str(server.log_path)),
+    ):
         yield

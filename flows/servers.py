@@ -56,7 +56,9 @@ class Server:
 
     def check_running(self) -> None:
         if self.process.poll() is not None:
-            raise GridmorrowError(f"The {self.name} stopped. Its log is {self.log_path}.")
+            raise GridmorrowError(
+                f"The {self.name} stopped. Check its log, {self.log_path}, and that the disk has room."
+            )
 
     def wait_until_healthy(self, url: str) -> None:
         deadline_s = time.monotonic() + _START_TIMEOUT_S

@@ -39,7 +39,8 @@ def _mlflow_ui(workspace: Workspace) -> Iterator[Server]:
         # Not an argument: a database's password would show in the list of processes.
         "MLFLOW_BACKEND_STORE_URI": mlflow_store.tracking_uri(workspace),
         "MLFLOW_ARTIFACTS_DESTINATION": str(workspace.mlruns_dir / "artifacts"),
-        # Job workers serve language-model features only, and take over a gigabyte.
+        # These serve language-model features only, and job workers are processes of their own.
+        "MLFLOW_ENABLE_AI_GATEWAY": "false",
         "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     }
     with running("MLflow UI", command, environment, workspace.mlruns_dir / "server.log") as server:

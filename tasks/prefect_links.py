@@ -40,7 +40,9 @@ def link_runs(run: "Run", name: str) -> None:
             "mlflow.note.content": f"[Open this run in Prefect]({url})",
         }
     )
-    create_link_artifact(run.url, "Open this run in MLflow", key="mlflow-run")
+    create_link_artifact(
+        run.url, "Open this run in MLflow", "mlflow-run", "Metrics, plots and files."
+    )
 
 
 def _escape(text: str) -> str:
@@ -75,9 +77,10 @@ def show_page(run: "Run", page: Page) -> None:
     """Show the page's summary and tables as artifacts of the current flow run."""
     key = re.sub(r"[^a-z0-9]+", "-", f"{run.workspace.settings.name}-{flow_run.flow_name}".lower())
     link = "" if run.failures else f"\n\n[Open this run in MLflow]({run.url})"
-    create_markdown_artifact(_summary_markdown(page) + link, key=f"{key}-summary")
+    create_markdown_artifact(_summary_markdown(page) + link, f"{key}-summary", _escape(page.title))
     if tables := page.tables():
-        create_markdown_artifact("\n\n".join(map(_table_markdown, tables)), key=f"{key}-tables")
+        text = "\n\n".join(map(_table_markdown, tables))
+        create_markdown_artifact(text, f"{key}-tables", "The tables of the run's page.")
 
 
 def show_nights(nights: Sequence[Mapping[str, Any]]) -> None:

@@ -12,3 +12,30 @@ data:
 forecast:
   models: [seasonal_naive, ridge, lightgbm, per_autorl, ensemble]
 per_autorl: {trials: 3, updates: 800, max_width: 16}
+
+site: # the paper's plant, placed on the buses of `case14`
+  generators:
+    - &small
+      {name: MT1, bus: 6, min_kw: 5, max_kw: 30, fuel_usd_per_kwh: 0.35, running_usd_per_hour: 1.2,
+       start_usd: 1.6, reserve_usd_per_kw: 0.04}
+    - {<<: *small, name: MT2, bus: 9}
+    - {name: MT3, bus: 13, min_kw: 10, max_kw: 65, fuel_usd_per_kwh: 0.26, running_usd_per_hour: 1.0,
+       start_usd: 3.5, reserve_usd_per_kw: 0.04}
+  batteries:
+    - {name: battery, bus: 14, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+
+sampling:
+  network: case14
+  max_voltage_pu: 1.15 # the case's own generators hold up to 1.09
+  offline_days: 21
+  online_days: 14
+  episodes: 60
+  gru_steps: 100
+  gp_hours: 120
+  curve_budgets: [1/3, 1/2, 2/3]
+
+demand_response:
+  models: [static_linear, linear_0, linear_3, fnn_3, calendar]
+  training_steps: 1000
+  trial_days: 7
+  propose_prices: true

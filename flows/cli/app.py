@@ -1,8 +1,8 @@
 """The `gridmorrow` command."""
 
+import errno
 import functools
 import importlib
-import importlib.util
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any
@@ -27,6 +27,7 @@ _COMMANDS = [
     "demand-response",
     "serve",
 ]
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -39,6 +40,11 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         except GridmorrowError as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(error.exit_code) from None
+        except OSError as error:
+            if error.errno not in _DISK_FAULTS:
+                raise
+            typer.echo(f"Error: {error}. Free some space or mend the permissions.", err=True)
+            raise typer.Exit(1) from None
 
     return run
 
@@ -59,9 +65,8 @@ def _options(
 
 
 for _name in _COMMANDS:
-    _path = f"{__package__}.{_name.replace('-', '_')}"
-    if importlib.util.find_spec(_path):
-        app.command(_name)(_with_plain_errors(importlib.import_module(_path).command))
+    _module = importlib.import_module(f".{_name.replace('-', '_')}", __package__)
+    app.command(_name)(_with_plain_errors(_module.command))
 
 
 def main() -> None:

@@ -16,4 +16,8 @@ def command(
         from ..demo import demo
 
         summary = demo(str(config), str(workspace.home))
-    finish_night(summary, as_json)
+    pages = [
+        f"Meter sampling: {summary['sampler_html']}",
+        f"Demand response: {summary['demand_response_html']}",
+    ]
+    finish_night(summary, as_json, pages)

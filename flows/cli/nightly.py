@@ -1,6 +1,6 @@
 """`gridmorrow nightly`"""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,8 +18,9 @@ from .common import (
 )
 
 
-def finish_night(summary: Mapping[str, Any], as_json: bool) -> None:
+def finish_night(summary: Mapping[str, Any], as_json: bool, preamble: Sequence[str] = ()) -> None:
     lines = [
+        *preamble,
         f"{'DEGRADED plan' if summary['is_degraded'] else 'Plan'} for {summary['day']}: "
         f"{summary['plan_csv']}",
         f"Cost: {summary['cost_usd']:,.2f} $",

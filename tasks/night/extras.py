@@ -40,6 +40,14 @@ def advise(workspace: Workspace, data: SiteData, usual: SiteOutlook, plan: Plan)
         findings += _attempt(
             "No prices are proposed", lambda: propose(workspace, data, usual, inputs, plan.start)
         )
+    if settings.sampling.network or settings.sampling.measurements:
+        from ..sampling.night import check_dispatch, plan_meter_reads
+
+        list_reads, day = step("list-meter-reads")(plan_meter_reads), plan.local_times[0].date()
+        findings += _attempt("There is no read list", lambda: list_reads(workspace, data, day))
+        if settings.sampling.network:
+            check = step("check-dispatch-by-power-flow")(check_dispatch)
+            findings += _attempt("The network is not checked", lambda: check(workspace, plan))
     return findings
 
 

@@ -76,7 +76,7 @@ def page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=offline)
         page = browser.new_page(viewport={"width": 1280, "height": 860})
-        page.set_default_timeout(PATIENCE_S * 1000)
+        page.set_default_timeout(90_000)
         yield page
         browser.close()
 
@@ -142,7 +142,11 @@ def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served,
     page.goto(f"{served['mlflow_url']}/#/compare-runs?runs={ids}&experiments={experiment}")
     confidence = page.get_by_role("row").filter(has_text="schedule.confidence_pct")
     assert confidence.inner_text().split() == ["schedule.confidence_pct", "95.0", "99.0"]
-    page.get_by_role("row").filter(has_text="mean_reserve_kw").wait_for()
+    for table in ("Parameters", "Metrics"):
+        page.get_by_role("switch", name=f"{table} - Show diff only").click(force=True)
+    page.get_by_role("link", name="mean_reserve_kw").wait_for()
+    for fold in ("Visualizations", "Run details"):
+        page.get_by_role("button", name=fold).click()
     photograph(page, "mlflow-compare")
     plot = (
         f"{served['mlflow_url']}/get-artifact?path=plots/dispatch.png&run_uuid={usual.info.run_id}"
