@@ -104,7 +104,7 @@ def solve_with_pypsa(settings: Settings, inputs: DayInputs, highs_options: dict)
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--every", type=int, default=7, help="take every n-th day")
+    parser.add_argument("--every", type=int, default=12, help="take every n-th day")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", module="pypsa|linopy|__main__")

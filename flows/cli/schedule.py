@@ -16,34 +16,21 @@ if TYPE_CHECKING:
     from ...models.scheduling import DayInputs
 
 
-_File = Annotated[
-    Path,
-    typer.Argument(
-        help="Table with time, net_load_kw and reserve_kw, and perhaps down_reserve_kw and "
-        "price_usd_per_kwh."
-    ),
-]
-_Previous = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A plan.json to continue: yesterday's, or today's."),
-]
-_State = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="The measured state (YAML or JSON); wins over --previous."),
-]
-_From = Annotated[
-    str | None,
-    typer.Option("--from", metavar="TIME", help="Plan only from this hour on, such as 14:00."),
-]
+_FILE_HELP = "Table with time, net_load_kw, reserve_kw and perhaps price_usd_per_kwh."
+_PREVIOUS_HELP = "A plan.json to continue: yesterday's, or today's."
+_STATE_HELP = "The measured state (YAML or JSON); wins over --previous."
+_FROM_HELP = "Plan only from this hour on, such as 14:00."
 
 
 @with_read_options
 def command(
-    file: _File,
+    file: Annotated[Path, typer.Argument(help=_FILE_HELP)],
     read_options: ReadOptions,
-    previous: _Previous = None,
-    state: _State = None,
-    first_hour: _From = None,
+    previous: Annotated[Path | None, typer.Option(metavar="FILE", help=_PREVIOUS_HELP)] = None,
+    state: Annotated[Path | None, typer.Option(metavar="FILE", help=_STATE_HELP)] = None,
+    first_hour: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help=_FROM_HELP)
+    ] = None,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -62,7 +49,7 @@ def command(
             f"--previous {previous} is no file. Give the plan.json of an earlier plan."
         )
     with working():
-        inputs = read_day_inputs(file, settings.timezone, read_options)
+        inputs = read_day_inputs(file, settings, read_options)
         if first_hour is not None:
             inputs = inputs.since(_parse_hour(first_hour, inputs))
         start, origin = find_start(settings, inputs.hours[0], previous, state)

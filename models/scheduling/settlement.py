@@ -51,11 +51,7 @@ class Settlement:
         reserve_kw = planned["reserve_kw"].to_numpy()
         is_drained = np.zeros(len(planned), bool)
         for unit in site.batteries:
-            floor_kwh = unit.min_kwh + _NEGLIGIBLE_KW
-            column = f"{unit.name}.energy_kwh"
-            is_drained |= (
-                (self.hours[column] <= floor_kwh) & (planned[column] > floor_kwh)
-            ).to_numpy()
+            is_drained |= _is_empty(self.hours, unit) & ~_is_empty(planned, unit)
         is_covered = self.is_measured & (excess_kw <= reserve_kw + _NEGLIGIBLE_KW)
         is_unserved = self.hours["unserved_kw"].to_numpy() > _NEGLIGIBLE_KW
         totals = {
@@ -73,6 +69,10 @@ class Settlement:
             "battery_drained_hours": is_drained.sum(),
         }
         return {name: float(total) for name, total in totals.items()}
+
+
+def _is_empty(hours: pl.DataFrame, unit: BatterySettings) -> NDArray[np.bool_]:
+    return hours[f"{unit.name}.energy_kwh"].to_numpy() <= unit.min_kwh + _NEGLIGIBLE_KW
 
 
 @dataclass
@@ -190,9 +190,7 @@ def _battery_lever(unit: BatterySettings, row: dict, before: dict) -> _Lever:
     spare_kwh = energy_kwh - row[f"{unit.name}.energy_kwh"]
     stock_kw = max(energy_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
     room_kw = max(unit.max_kwh - energy_kwh, 0) / unit.charge_efficiency
-    aim_kw = spare_kwh * (
-        unit.discharge_efficiency if spare_kwh > 0 else 1 / unit.charge_efficiency
-    )
+    aim_kw = min(spare_kwh * unit.discharge_efficiency, spare_kwh / unit.charge_efficiency)
     return _Lever(aim_kw, -min(unit.max_charge_kw, room_kw), min(unit.max_discharge_kw, stock_kw))
 
 

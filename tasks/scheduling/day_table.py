@@ -1,25 +1,30 @@
 """Reads a user's table of hours to plan."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
+from ...conf.settings import Settings
 from ...models.clock import HOUR, Floats, Times
 from ...models.scheduling import DayInputs
 from ..sources.stamps import find_time_column, read_times
 from ..sources.table import Table, read_table
 
+_logger = logging.getLogger(__name__)
 _MOST_HOURS = 31 * 24 + 1
+_KWH_IN_PRICE = {"price_usd_per_kwh": 1, "price_usd_per_mwh": 1000}
 
 
-def read_day_inputs(path: Path, timezone: str, options: ReadOptions) -> DayInputs:
+def read_day_inputs(path: Path, settings: Settings, options: ReadOptions) -> DayInputs:
     """From `time`, `net_load_kw`, `reserve_kw` and perhaps `down_reserve_kw` and a price."""
     table = read_table(path, options)
     if len(table) > _MOST_HOURS:
         raise InputError(f"{path} has {len(table):,} rows; plan at most a month at a time.")
-    stamps = read_times(table, find_time_column(table), timezone)
+    time_column = find_time_column(table)
+    stamps = read_times(table, time_column, settings.timezone)
     times = (stamps.dt.offset_by("-1h") if options.stamp == "end" else stamps).to_numpy()
     order = np.argsort(times, kind="stable")
     _check_steps(table, times, order)
@@ -28,10 +33,11 @@ def read_day_inputs(path: Path, timezone: str, options: ReadOptions) -> DayInput
     down_column = table.find("down_reserve_kw")
     down_kw = _read_reserve(table, down_column)[order] if down_column else None
     prices = _read_prices(table)
+    _warn_of_unused_columns(path, table, time_column, settings)
     try:
         return DayInputs(
             times[order],
-            timezone,
+            settings.timezone,
             net_load_kw[order],
             reserve_kw[order],
             down_kw,
@@ -61,7 +67,20 @@ def _read_reserve(table: Table, column: str) -> Floats:
 
 
 def _read_prices(table: Table) -> Floats | None:
-    for kwh_in_unit, unit in ((1, "kwh"), (1000, "mwh")):
-        if column := table.find(f"price_usd_per_{unit}", f"price_usd_{unit}"):
-            return table.numbers(column).to_numpy() / kwh_in_unit
-    return None
+    column = table.find(*_KWH_IN_PRICE)
+    return table.numbers(column).to_numpy() / _KWH_IN_PRICE[column] if column else None
+
+
+def _warn_of_unused_columns(path: Path, table: Table, time_column: str, settings: Settings) -> None:
+    """A misnamed price must not give way to the tariff unnoticed."""
+    for column in table.columns:
+        if column == "down_reserve_kw":
+            reason = None if settings.schedule.has_down_reserve else "set schedule.has_down_reserve"
+        elif column in _KWH_IN_PRICE:
+            reason = None if settings.site.grid else "the site has no grid"
+        elif column in (time_column, "net_load_kw", "reserve_kw"):
+            reason = None
+        else:
+            reason = "the optional ones are down_reserve_kw and price_usd_per_kwh"
+        if reason:
+            _logger.warning("%s: the column %s is not used; %s.", path, column, reason)

@@ -51,7 +51,8 @@ def _minimise_in_turn(
         is_last = goal is goals[-1]
         if outcome is None or is_last or pyo.value(goal) > 0:
             model.goal.expr = goal
-            outcome = solve(model, options, max(deadline - time.monotonic(), 0.0))
+            seconds_left = max(deadline - time.monotonic(), 0.0)
+            outcome = solve(model, options, seconds_left if is_last else seconds_left / 2)
             if outcome is None:
                 return None
             is_time_limited |= outcome.is_time_limited

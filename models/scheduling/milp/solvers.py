@@ -26,6 +26,7 @@ SMALL_MODEL_OPTIONS = _HIGHS_OPTIONS | {
     "mip_heuristic_run_root_reduced_cost": False,
 }
 _SMALL_MODEL_BINARIES = 150
+_OVERTIME_SECONDS = 120.0
 
 # What each family of solvers calls its relative gap and its time limit.
 _OPTION_NAMES = {
@@ -48,7 +49,7 @@ class Outcome:
 
 
 def solve(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | None:
-    """Minimise the model's objective; None if it is infeasible."""
+    """Minimise the model's objective; None if it is infeasible, or no solution came in time."""
     if options.solver == "highs":
         return _solve_with_highs(model, options, seconds)
     return _solve_with_plugin(model, options, seconds)
@@ -75,12 +76,14 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     is_time_limited = highs.getModelStatus() == states.kTimeLimit
     if is_time_limited and not _has_solution(highs):
         # A late plan is better than none: go on until the first one.
-        highs.setOptionValue("time_limit", math.inf)
+        highs.setOptionValue("time_limit", seconds + _OVERTIME_SECONDS)
         highs.setOptionValue("mip_max_improving_sols", 1)
         highs.run()
     if highs.getModelStatus() in (states.kInfeasible, states.kUnboundedOrInfeasible):
         return None
     if not _has_solution(highs):
+        if is_time_limited:
+            return None
         status = highs.modelStatusToString(highs.getModelStatus())
         raise GridmorrowError(
             f"HiGHS stopped without a plan ({status}); check schedule's settings."

@@ -69,6 +69,15 @@ def test_a_replan_takes_the_rest_of_a_table_in_any_order(schedule):
     assert [hour["net_load_kw"] for hour in json.loads(result.stdout)["hours"]] == [20, 30.5]
 
 
+def test_prices_are_converted_and_a_column_that_is_not_used_is_named(schedule, tmp_path):
+    rows, header = ["2019-06-12 00:00,10,0,-250,1"], f"{HEADER},Price (USD/MWh),prize"
+    assert "per_mwh is not used; the site has no grid" in schedule(rows, header=header).stderr
+    (tmp_path / "gridmorrow.yaml").write_text(f"{SITE}  grid: {{import_limit_kw: 10}}")
+    result = schedule(rows, header=header)
+    assert "Cost: -2.50 $" in result.stdout
+    assert result.stderr.count("is not used") == result.stderr.count("prize is not used") == 1
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "words"),
     [
