@@ -61,7 +61,7 @@ def command(
     with prefect_session(workspace):
         from ..power_flow import power_flow
 
-        summary = power_flow(
+        summary: Any = power_flow(
             days=days,
             read_options=read_options,
             config=str(config) if config else None,

@@ -91,7 +91,7 @@ def command(
     with prefect_session(workspace):
         from ..sampler import sampler
 
-        summary = sampler(
+        summary: Any = sampler(
             budget=workspace.settings.sampling.budget,
             read_options=read_options,
             config=str(config) if config else None,

@@ -28,7 +28,7 @@ def run_pandapower(net: Any) -> bool:
                 net,
                 lightsim2grid=False,
                 numba=False,
-                max_iteration=30,
+                max_iteration=30,  # pyright: ignore[reportArgumentType]
                 tolerance_mva=TOLERANCE_PU,
             )
     except pp.LoadflowNotConverged:

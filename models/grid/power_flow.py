@@ -26,7 +26,7 @@ class Demand:
 
     @property
     def is_known(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.load_kw + self.load_kvar).all(axis=1)
+        return np.isfinite((self.load_kw + self.load_kvar).sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ def allot_reads(weights: Floats, reads_per_day: int) -> Floats:
     model.budget = pyo.Constraint(expr=sum(model.reads.values()) <= reads_per_day)
     model.loss = pyo.Objective(expr=-sum(weights[meter] * model.reads[meter] for meter in meters))
     solve(model, _EXACT, _EXACT.time_limit_seconds)
-    return np.round([reads.value for reads in model.reads.values()])
+    return np.array([reads.value for reads in model.reads.values()], float).round()
 
 
 @dataclass(eq=False)
@@ -44,7 +44,8 @@ class IntegerProgramPolicy(Policy):
     @classmethod
     def start(cls, offline: MeterData, reads_per_day: int) -> Self:
         recent_kw = offline.load_kw[-24 * _HORIZON_DAYS :].copy()
-        return cls(reads_per_day, recent_kw, *np.zeros((2, len(offline.meters))))
+        rates, phases = np.zeros((2, len(offline.meters)))
+        return cls(reads_per_day, recent_kw, rates, phases)
 
     def decide(self, mdp: Mdp, hour: Hour, rng: np.random.Generator) -> Reads:
         self.recent_kw[hour.number % len(self.recent_kw)] = mdp.forecaster.load_kw

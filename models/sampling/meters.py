@@ -75,7 +75,7 @@ class MeterData:
             meters=[f"bus {network.buses[position]}" for position in customers],
             angle_deg=angle_deg,
             load_kw=np.where(np.isnan(angle_deg), np.nan, simulation.demand.load_kw[:, customers]),
-            hops=network.hops()[np.ix_(customers, [*customers, network.reference])],
+            hops=network.hops()[np.ix_(customers, np.append(customers, network.reference))],
         )
 
     @property

@@ -50,7 +50,8 @@ class Sampler:
     def run(self, data: MeterData, listed: Mapping[int, Reads] | None = None) -> Trace:
         """Go through `data`. Hours whose number is in `listed` read those meters instead."""
         hours, forecaster = data.calendar(), self.mdp.forecaster
-        trace = Trace(np.zeros(data.load_kw.shape, bool), *np.zeros((3, *data.load_kw.shape)))
+        shape = data.load_kw.shape
+        trace = Trace(np.zeros(shape, bool), np.zeros(shape), np.zeros(shape), np.zeros(shape))
         for row, (angles_deg, load_kw) in enumerate(zip(data.angle_deg, data.load_kw, strict=True)):
             trace.angle_deg[row], trace.load_kw[row] = forecaster.angle_deg, forecaster.load_kw
             trace.first_stage_variance_kw2[row] = forecaster.first_stage_variance_kw2()

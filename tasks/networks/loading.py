@@ -60,7 +60,10 @@ def _read_file(path: Path, base_mva: float | None) -> Network:
             f"{path} looks like a pickle, which could run code and is not read. Save the network "
             "with pandapower.to_json."
         )
-    text = decode_text(content, str(path))
+    try:
+        text = decode_text(content, str(path))
+    except InputError:
+        text = content.decode("latin-1")  # only comments and names can need a code page
     if text.lstrip().startswith("{") or ".json" in path.suffixes:
         return read_pandapower_json(text, path)
     if re.search(r"\.bus\s*=", text) or ".m" in path.suffixes:

@@ -22,6 +22,7 @@ from ..workspace import Workspace
 
 _DAYS_PER_YEAR = 365.25
 _FARTHEST_YEARS = 60
+_PEAK_HOURS = 7 * 24
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,8 @@ def site_profiles(data: SiteData, clock: SiteClock, start: date, moment: datetim
     pv_shape = None
     if pv is not None:
         pv_kw = pv.history.as_of(times, to_datetime64(moment)).clip(0)
-        # Without a capacity, the peak is taken from the first days, and so stays the same.
-        early = pv.history.frame.filter(
-            pl.col("known_at_utc") <= min(moment, clock.issue_time(start + timedelta(days=4)))
-        )
-        pv_shape = pv_kw / (pv.capacity or early.select(pl.max("value")).item() or np.inf)
+        # Without a capacity, the first days give the peak, which thus stays the same each night.
+        pv_shape = pv_kw / (pv.capacity or np.nan_to_num(pv_kw[:_PEAK_HOURS]).max() or np.inf)
     load_kw = load.as_of(times, to_datetime64(moment))
     return Profiles(clock, times, [load.name], load_kw[:, None], pv_shape)
 

@@ -71,6 +71,11 @@ def test_a_script_that_cannot_be_read_rightly_is_refused(tmp_path, text, message
         load(write_script(tmp_path, text))
 
 
+def test_comments_may_be_in_any_code_page(tmp_path):
+    (tmp_path / "feeder.m").write_bytes(("% 配电网的数据\n" + script()).encode("gbk"))
+    assert_is_feeder(load(tmp_path / "feeder.m"))
+
+
 def test_a_gzipped_mat_file_with_tables_that_are_not_modelled(tmp_path):
     case = {"baseMVA": BASE_MVA, "bus": BUS, "branch": BRANCH, "gen": GEN, "dcline": GEN}
     scipy.io.savemat(tmp_path / "case.mat", {"my_case": case, "other": 1})
