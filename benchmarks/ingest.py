@@ -3,8 +3,8 @@
     python benchmarks/ingest.py $GRIDMORROW_DATA/nyiso/pal            # against pandas
     python benchmarks/ingest.py $GRIDMORROW_DATA/nyiso/pal --tenfold  # ten times the data
 
-Each measurement has a process of its own on one thread. Times leave out imports; memory is the
-process's peak.
+Each measurement has a process of its own, confined to `--cores` (Linux only). Times leave out
+imports; memory is the process's peak.
 """
 
 import argparse
@@ -69,8 +69,7 @@ def measure_here(way: str, zips: Path, output: Path) -> dict[str, float]:
 def measure(way: str, zips: Path, output: Path) -> dict[str, float]:
     output.mkdir(exist_ok=True)
     command = [sys.executable, __file__, str(zips), "--child", way, str(output)]
-    environment = os.environ | {"POLARS_MAX_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output(command, env=environment))
+    return json.loads(subprocess.check_output(command))
 
 
 def show(label: str, runs: list[dict[str, float]]) -> dict[str, float]:
@@ -102,11 +101,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("zips", type=Path, help="a folder of monthly pal zips")
     parser.add_argument("--tenfold", action="store_true")
+    parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.child:
         print(json.dumps(measure_here(options.child[0], options.zips, Path(options.child[1]))))
         return
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: options.cores])
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         runs = [measure("gridmorrow", options.zips, scratch / str(n)) for n in range(ROUNDS)]

@@ -4,6 +4,7 @@ import glob
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,9 @@ from .table import Table, read_tables
 from .unpacking import Part, is_data_name, read_bytes
 
 _log = logging.getLogger(__name__)
+
+FILES_AT_ONCE = 2
+"""Unpacking and parsing leave Python's lock free, so a second thread is worth its memory."""
 
 _LAYOUTS = (
     read_nyiso,
@@ -62,7 +66,10 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
     files = dict.fromkeys(file for path in paths for file in _files_at(Path(path)))
     if not files:
         raise InputError("No files were given.")
-    contents = [read_content(Part(str(file), read_bytes(file)), options) for file in files]
+    with ThreadPoolExecutor(FILES_AT_ONCE) as pool:
+        contents = list(
+            pool.map(lambda f: read_content(Part(str(f), read_bytes(f)), options), files)
+        )
     rows, warnings = merge_files(pl.concat(content.rows for content in contents))
     if rows.is_empty():
         raise InputError(f"{next(iter(files))} has no whole hour of readings.")

@@ -83,7 +83,7 @@ def read_seconds(table: Table, column: str, clock: Clock) -> Integers:
     """A column as seconds since 1970 in UTC."""
     clock_s, offset_s = read_clock(table, column, clock)
     is_local = np.isnan(offset_s)
-    seconds = clock_s - np.nan_to_num(offset_s).astype(np.int64)
+    seconds = clock_s - np.where(is_local, 0, offset_s).astype(np.int64)
     if is_local.any():
         seconds[is_local] = _localise(table, clock_s, np.flatnonzero(is_local), clock)
     _check_span(table, seconds)
@@ -94,9 +94,8 @@ def read_clock(table: Table, column: str, clock: Clock) -> tuple[Integers, np.nd
     """Each stamp as its own clock shows it, and that clock's offset from UTC or NaN, in seconds."""
     texts = _stamp_texts(table, column)
     # Long tables give one stamp to many rows in turn, so each run is parsed once.
-    is_new = texts.ne_missing(texts.shift(1)).to_numpy().copy()
-    is_new[0] = True
-    starts, run_of_row = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+    run_of_row = texts.rle_id().to_numpy()
+    starts = np.flatnonzero(np.r_[True, run_of_row[1:] != run_of_row[:-1]])
     stamps = Spellings(
         texts.gather(starts),
         lambda run: table.where(starts[run]),

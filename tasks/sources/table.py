@@ -81,6 +81,8 @@ class Table:
     def labels(self, column: str) -> tuple[list[str], Integers]:
         """A column's distinct texts, and each row's place among them."""
         cells = self.cells[column].cast(pl.String).fill_null("")
+        if len(cells) and (cells == cells[0]).all():
+            return [clean_text(cells[0])], np.zeros(len(cells), np.int64)
         # Most files name everything in their first rows, which spares hashing the rest twice.
         spellings = cells.head(1000).unique()
         codes = cells.cast(pl.Enum(spellings), strict=False)

@@ -1,5 +1,6 @@
 """Bringing a source of files up to date in the store."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from ...conf.errors import GridmorrowError, InputError
 from ...conf.reading import ReadOptions
 from ...conf.sources import FileSource
 from ..store import Piece, SourceStore, digest_of
-from .files import describe_mixed_plants, find_files, read_content
+from .files import FILES_AT_ONCE, describe_mixed_plants, find_files, read_content
 from .merging import merge_files, survey
 from .unpacking import Part, read_bytes
 
@@ -37,7 +38,12 @@ def update_files(store: SourceStore, source: FileSource, rebuild: bool = False) 
     identity = digest_of(source.files)
     if rebuild:
         before, manifest.years = {}, []
-    pieces = [piece for path in paths if (piece := _take_in(store, path, source, before, update))]
+    with ThreadPoolExecutor(FILES_AT_ONCE) as pool:
+        outcomes = list(pool.map(lambda path: _take_in(store, path, source, before), paths))
+    pieces = [piece for piece, _ in outcomes if piece]
+    update.faults += [fault for _, fault in outcomes if fault]
+    update.read = sum(piece != before.get(piece.origin) for piece in pieces)
+    update.unchanged = sum(fault is None for _, fault in outcomes) - update.read
     gone = [piece for origin, piece in before.items() if Path(origin) not in paths]
     if gone and identity == manifest.identity and not _has_moved(gone, pieces):
         pieces = gone + pieces
@@ -71,22 +77,20 @@ def _has_moved(gone: list[Piece], present: list[Piece]) -> bool:
 
 
 def _take_in(
-    store: SourceStore, path: Path, source: FileSource, before: dict[str, Piece], update: Update
-) -> Piece | None:
+    store: SourceStore, path: Path, source: FileSource, before: dict[str, Piece]
+) -> tuple[Piece | None, InputError | None]:
+    """The file's piece; or its fault, with the piece that it had before."""
     stored = before.get(str(path))
     try:
         data = read_bytes(path)
         options = source.model_dump(include=set(ReadOptions.model_fields))
         digest = digest_of(data, options, _READER_VERSION)
         if stored and stored.digest == digest:
-            update.unchanged += 1
-            return stored
+            return stored, None
         content = read_content(Part(str(path), data), source)
     except InputError as fault:
-        update.faults.append(fault)
-        return stored
-    update.read += 1
-    return Piece(
+        return stored, fault
+    piece = Piece(
         origin=str(path),
         digest=digest,
         years=store.write_piece(digest, content.rows),
@@ -94,11 +98,13 @@ def _take_in(
         warnings=content.warnings,
         plants=content.plants,
     )
+    return piece, None
 
 
 def _merge(store: SourceStore) -> None:
-    # Surveyed piece by piece, so that memory does not grow with the source.
-    surveys = [survey(store.scan_pieces([piece])) for piece in store.manifest.pieces]
+    # Surveyed a dozen at a time, so that memory does not grow with the source.
+    pieces = store.manifest.pieces
+    surveys = [survey(store.scan_pieces(pieces[n : n + 12])) for n in range(0, len(pieces), 12)]
     if not surveys:
         store.manifest.years = []
         return
