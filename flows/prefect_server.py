@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 
 from ..conf.errors import GridmorrowError
-from ..tasks.files import locked
+from ..tasks.files import check_room, locked
 from ..tasks.workspace import Workspace
 from .servers import LOOPBACK, Server, free_port, is_healthy, running
 
@@ -112,6 +112,7 @@ def _explaining_server_faults(log: str) -> Iterator[None]:
 @contextmanager
 def connected(workspace: Workspace) -> Iterator[None]:
     """Use `PREFECT_API_URL`, else the home's running `serve`, else a temporary server."""
+    check_room(workspace.home)
     configure(workspace.prefect_dir)
     if not os.environ.get("PREFECT_API_URL"):
         with suppress(FileNotFoundError):

@@ -57,7 +57,7 @@ class Server:
     def check_running(self) -> None:
         if self.process.poll() is not None:
             raise GridmorrowError(
-                f"The {self.name} stopped. Check its log, {self.log_path}, and that the disk has room."
+                f"The {self.name} stopped. Check {self.log_path}, and that the disk has room."
             )
 
     def wait_until_healthy(self, url: str) -> None:

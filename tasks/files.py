@@ -4,6 +4,7 @@ import io
 import json
 import math
 import os
+import shutil
 import uuid
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -17,6 +18,7 @@ from filelock import FileLock
 
 from ..conf.errors import GridmorrowError
 
+_LEAST_FREE_BYTES = 2**20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -30,6 +32,15 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
             f"Cannot write {path}: {error.strerror or error}. Earlier files are unchanged; "
             "free some space or mend the folder's permissions, and run again."
         ) from error
+
+
+def check_room(folder: Path) -> None:
+    """Refuse to start on a full disk, where the servers' databases fail in obscure ways."""
+    existing = next(part for part in (folder, *folder.parents) if part.exists())
+    if shutil.disk_usage(existing).free < _LEAST_FREE_BYTES:
+        raise GridmorrowError(
+            f"The disk that holds {folder} is full. Free some space and run again."
+        )
 
 
 def write_bytes(path: Path, content: bytes) -> None:

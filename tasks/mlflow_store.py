@@ -68,7 +68,10 @@ def mlflow_client(workspace: Workspace) -> Iterator[MlflowClient]:
     try:
         yield _connect(uri, workspace.mlruns_dir)
     except (MlflowException, SQLAlchemyError, OSError) as error:
-        cause = str(error).partition("\n")[0][:200]
+        root: BaseException = error
+        while deeper := root.__cause__ or root.__context__:
+            root = deeper
+        cause = str(root).partition("\n")[0][:200]
         raise TrackingError(
             without_credentials(
                 f"MLflow at {uri} failed ({cause}). Check MLFLOW_TRACKING_URI, that the server "

@@ -69,3 +69,12 @@ def test_links_in_the_manual_lead_somewhere():
     ]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+def test_the_public_api_is_as_the_manual_says():
+    page = (ROOT / "docs/architecture.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    listed = re.findall(r"^\| `(gridmorrow\.\w+\.[\w.]+)` \| (.*) \|$", page, re.MULTILINE)
+    assert listed
+    for module, names in listed:
+        assert set(re.findall(r"`(\w+)`", names)) <= set(dir(importlib.import_module(module)))

@@ -125,7 +125,6 @@ def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served,
     page.get_by_text("Custom run").click()
     page.get_by_role("tab", name="float").click()
     page.get_by_role("tabpanel", name="float").locator("input").fill("99")
-    photograph(page, "prefect-form")
     with page.expect_response(re.compile("create_flow_run")) as created:
         page.get_by_role("button", name="Submit").click()
     triggered = await_end(api, created.value.json()["id"])

@@ -3,7 +3,9 @@ import errno
 import io
 import json
 import os
+import shutil
 from datetime import UTC, date, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -24,6 +26,13 @@ def test_a_full_disk_leaves_the_old_file_and_no_draft(tmp_path, monkeypatch):
     with pytest.raises(GridmorrowError, match=r"plan\.csv: No space left on device"):
         write_text(path, "new")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("plan.csv", "old")]
+
+
+def test_a_command_refuses_to_start_on_a_full_disk(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=4096))
+    result = cli("demo", "--home", tmp_path / "new")
+    assert result.exit_code == 1
+    assert result.stderr.startswith(f"Error: The disk that holds {tmp_path / 'new'} is full.")
 
 
 def test_text_cannot_act_as_a_formula_but_numbers_stay_numbers():
