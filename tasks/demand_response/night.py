@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
+from ...conf.settings import Settings
 from ...models.clock import UTC_TIME, Floats, day_range
 from ...models.demand_response.pricing import PricingDay, price_bounds, propose_prices
 from ...models.demand_response.tariff import TariffDay
@@ -67,7 +68,7 @@ def propose_tariff(
     if len(inputs.times_utc) < hours:
         return Findings(["No prices are proposed for a day that has begun."])
     carried_kw = day.shift_kw(day.usual_prices[None])[0]
-    usual = replace(inputs, net_load_kw=outlook.net_load_kw + carried_kw[:hours], chances=None)
+    usual = _inputs_after(carried_kw, day, outlook, inputs, settings)
     usual_plan = plan_day(usual, settings.site, settings.schedule, start)
     usd_per_kwh = max(usual_plan.cost_usd, 0) / max(np.abs(usual.net_load_kw).sum(), 1.0)
 
@@ -79,7 +80,7 @@ def propose_tariff(
     pricing = PricingDay(respond, day.usual_prices, bounds, usual, start)
     prices = propose_prices(pricing, settings, usd_per_kwh)
     shift_kw = day.shift_kw(prices[None])[0] - carried_kw
-    shifted = replace(usual, net_load_kw=usual.net_load_kw + shift_kw[:hours])
+    shifted = _inputs_after(carried_kw + shift_kw, day, outlook, inputs, settings)
     cost_usd = plan_day(shifted, settings.site, settings.schedule, start).cost_usd
     cost_usd += usd_per_kwh * shift_kw[hours:].sum()
     metrics = {
@@ -91,6 +92,20 @@ def propose_tariff(
         table, usual.net_load_kw, settings.demand_response.objective, metrics
     )
     return Findings(warnings, metrics, [section], {"proposed_prices": _as_tariff_file(table)})
+
+
+def _inputs_after(
+    shift_kw: Floats, day: TariffDay, outlook: SiteOutlook, inputs: DayInputs, settings: Settings
+) -> DayInputs:
+    """What the scheduler would be given if the load moved by this much."""
+    moved = outlook.shift_load(shift_kw[: day.hour_count], day.error_std_kw(shift_kw))
+    return replace(
+        inputs,
+        net_load_kw=moved.net_load_kw,
+        reserve_kw=moved.reserve_kw(settings.schedule.confidence_pct),
+        down_reserve_kw=moved.down_reserve_kw(settings.schedule.confidence_pct),
+        chances=None,
+    )
 
 
 def _prepare(

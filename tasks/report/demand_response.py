@@ -165,8 +165,9 @@ def proposal_section(
         f"These prices aim to lower {_GOALS[objective]}, without raising the mean price. "
         "Against the usual tariff they should change the peak by "
         f"{metrics['proposal_peak_change_kw']:+z,.1f} kW and the cost by "
-        f"{metrics['proposal_cost_change_usd']:+z,.2f} $ at the same reserve. The plan does not "
-        "count on them: to adopt them, run the night again with proposed_prices.csv as the tariff."
+        f"{metrics['proposal_cost_change_usd']:+z,.2f} $, with the reserve for the model's error. "
+        "The plan does not count on them: to adopt them, run the night again with --tariff "
+        "proposed_prices.csv."
     )
     figure = _price_figure(table, net_load_kw, "proposed", "net load, kW")
     return Section("Proposed prices", [text, Plot("proposal", "The proposal's effect.", figure)])

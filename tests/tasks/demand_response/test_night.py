@@ -5,7 +5,7 @@ import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.scheduling import DayInputs, PlantState
+from gridmorrow.models.scheduling import DayInputs, PlantState, plan_day
 from gridmorrow.models.uncertainty import estimate_site
 from gridmorrow.tasks.demand_response import registered
 from gridmorrow.tasks.demand_response.night import apply_tariff, propose_tariff
@@ -98,7 +98,13 @@ def test_a_proposal_can_be_adopted_as_the_tariff(site, night, tmp_path):
     inputs = DayInputs(times, Settings().timezone, usual.net_load_kw, usual.reserve_kw(95))
     findings = propose_tariff(site(propose_prices=True), *night, inputs, PlantState())
     write_csv(tmp_path / "proposed.csv", findings.tables["proposed_prices"])
-    shifted, _ = apply_tariff(site(tariff_file=tmp_path / "proposed.csv"), *night)
+    shifted, effect = apply_tariff(site(tariff_file=tmp_path / "proposed.csv"), *night)
     peak_change_kw = shifted.net_load_kw.max() - usual.net_load_kw.max()
     assert peak_change_kw == pytest.approx(findings.metrics["proposal_peak_change_kw"], abs=0.01)
     assert peak_change_kw < -2
+
+    adopted = DayInputs(times, inputs.timezone, shifted.net_load_kw, shifted.reserve_kw(95))
+    before, after = (plan_day(x, Settings().site, Settings().schedule) for x in (inputs, adopted))
+    rebound_usd = before.cost_usd / inputs.net_load_kw.sum() * effect.metrics["tariff_deferred_kwh"]
+    cost_change_usd = after.cost_usd - before.cost_usd + rebound_usd
+    assert cost_change_usd == pytest.approx(findings.metrics["proposal_cost_change_usd"], abs=0.1)
