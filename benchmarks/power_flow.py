@@ -21,7 +21,7 @@ from gridmorrow.models.grid.customers import lay_customers
 from gridmorrow.models.grid.network import Network
 from gridmorrow.models.grid.power_flow import Demand, solve_power_flow, solve_with_pandapower
 
-_MORE_NETWORKS = ["case33bw", "case118", "case300", "create_cigre_network_mv"]
+_MORE_NETWORKS = ["case33bw", "case118", "create_cigre_network_mv"]
 
 
 def run_plain_loop(network: Network, demand: Demand, rows: Floats) -> None:

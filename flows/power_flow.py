@@ -51,15 +51,14 @@ def power_flow(
     grid = read_network(workspace)
     profiles = gather_profiles(workspace, choice, days)
     with tracked_run(workspace, "power-flow", grid.name) as run:
-        simulation, customers = simulate(workspace, grid, profiles)
+        simulation, findings = simulate(workspace, grid, profiles)
         run.set_tags({"data_fingerprint": simulation.fingerprint()})
         run.log_metrics(simulation.metrics())
-        warnings = [*grid.notes, *profiles.notes, *simulation.warnings()]
-        publish_page(run, power_flow_page(simulation, customers, warnings), folder / "report.html")
+        publish_page(run, power_flow_page(simulation, findings), folder / "report.html")
         summary = {
             "format_version": 1,
             **write_simulation(simulation, folder),
-            "warnings": warnings,
+            "warnings": findings.warnings,
             "report_html": str(folder / "report.html"),
             "mlflow_run": run.url,
         }

@@ -100,8 +100,9 @@ def _describe(summary: Mapping[str, Any]) -> str:
     ]
     if solved:
         lines.append(
-            f"Voltage {summary['min_voltage_pu']:.3f} to {summary['max_voltage_pu']:.3f} pu; "
-            f"highest loading {summary['max_loading_pct'] or 0:.0f} %."
+            f"Voltage: {summary['min_voltage_pu']:.3f} to {summary['max_voltage_pu']:.3f} pu"
         )
+    if summary["max_loading_pct"] is not None:
+        lines.append(f"Highest loading: {summary['max_loading_pct']:.1f} %")
     lines += [f"Warning: {warning}" for warning in summary["warnings"]]
     return "\n".join([*lines, f"Report: {summary['report_html']}"])

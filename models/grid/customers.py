@@ -27,6 +27,9 @@ class Profiles:
     """Hours by profiles."""
     pv_share_of_peak: Floats | None = None
     notes: tuple[str, ...] = ()
+    """How the profiles were chosen."""
+    warnings: tuple[str, ...] = ()
+    """Doubts about the files."""
 
 
 def lay_customers(

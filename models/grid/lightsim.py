@@ -40,6 +40,8 @@ def _slack_drift_rad(case: dict[str, Any], voltage: Phasors) -> NDArray[np.float
 
 def _solve_until_failure(model: Any, generators: int, start: Phasors, demand: Phasors) -> Phasors:
     series = TimeSeriesCPP(model)
+    if SolverType.KLU in series.available_solvers():
+        series.change_solver(SolverType.KLU)
     hours = len(demand)
     is_complete = series.compute_Vs(
         np.zeros((hours, generators)),
@@ -67,8 +69,6 @@ def _build_model(case: dict[str, Any]) -> tuple[Any, int]:
     unlimited = np.full(len(held), 1e9)
     model.init_generators(np.zeros(len(held)), np.abs(case["V"][held]), -unlimited, unlimited, held)
     model.add_gen_slackbus(0, 1.0)
-    if SolverType.KLUSingleSlack in model.available_solvers():
-        model.change_solver(SolverType.KLUSingleSlack)
     return model, len(held)
 
 

@@ -1,5 +1,6 @@
 """Voltages outside their limits, and branches above their rating."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..clock import UTC_TIME, Floats, Times
 from .network import Network
 from .power_flow import AGREEMENT_PU, PowerFlow
 
+_UNRATED = 99_999  # what pandapower writes for a branch without a rating
 _SCHEMA = pl.Schema(
     {
         "kind": pl.String(),
@@ -53,7 +55,7 @@ def find_violations(flow: PowerFlow, times: Times, settings: SamplingSettings) -
 
 
 def branch_loading_pct(flow: PowerFlow) -> tuple[list[str], Floats]:
-    """The lines and two-winding transformers, and their current over its rating by hour."""
+    """Rated lines and two-winding transformers in use, and their current over its rating."""
     network, case = flow.network, flow.network.solver_case
     net, voltage = network.net, flow.node_voltage_pu
     is_modelled = case["branch_is"]
@@ -70,7 +72,9 @@ def branch_loading_pct(flow: PowerFlow) -> tuple[list[str], Floats]:
         ]
         loadings.append(100 * np.maximum(*shares))
         names += [_name_branch(network, table, *pair) for pair in units[ends].to_numpy()]
-    return names, np.hstack(loadings)
+    loading_pct = np.hstack(loadings)
+    is_rated = (loading_pct > 0).any(axis=0)
+    return list(compress(names, is_rated)), loading_pct[:, is_rated]
 
 
 def _ratings_mva(net: Any, table: str, units: Any) -> list[Floats]:
@@ -84,7 +88,8 @@ def _ratings_mva(net: Any, table: str, units: Any) -> list[Floats]:
     else:
         ends = [units.sn_mva * bus_kv(f"{end}_bus") / units[f"vn_{end}_kv"] for end in ("hv", "lv")]
     ratings = [(end * units.df * units.parallel).to_numpy(float) for end in ends]
-    return [np.where(rating > 0, rating, np.inf) for rating in ratings]
+    stated = units["max_i_ka" if table == "line" else "sn_mva"].to_numpy(float)
+    return [np.where((stated > 0) & (stated < _UNRATED), rating, np.inf) for rating in ratings]
 
 
 def _name_branch(network: Network, table: str, start: int, end: int) -> str:

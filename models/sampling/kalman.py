@@ -202,13 +202,10 @@ class KalmanForecaster(MeterForecaster):
 
 
 def _limit(ar_terms: Floats) -> Floats:
-    """Keep the terms where an unread deviation cannot explode; sunrise may swell it a little."""
+    """Keep the terms where an unread deviation cannot explode."""
     second = np.minimum(np.maximum(ar_terms[1], -0.95), 0.5)
-    total = np.minimum(np.maximum(ar_terms[0] + ar_terms[1], 0.0), _MOST_PERSISTENCE)
+    total = np.minimum(np.maximum(ar_terms[0] + ar_terms[1], 0.0), 1.0)
     return np.array([total - second, second])
-
-
-_MOST_PERSISTENCE = 1.0
 
 
 def _mean_profile(loads: Floats, slots: NDArray[np.int64]) -> Floats:

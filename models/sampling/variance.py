@@ -20,6 +20,8 @@ from .policy import Policy
 
 # Plans take turns by day: under a single one, the hours it skips drop out of the daily profile.
 _PLANS = 3
+# A search exploits the errors of estimated correlations, so it trusts them less than the filter.
+_DOUBT = 0.1
 _FIRST_REHEARSALS = 20
 _DAILY_REHEARSALS = 2
 _WARM_UP_HOURS = 4
@@ -40,6 +42,7 @@ class ErrorModel:
     @classmethod
     def of(cls, kalman: KalmanForecaster) -> Self:
         shocks = [kalman.shock_covariance(hour) for hour in range(24)]
+        shocks = [(1 - _DOUBT) * full + _DOUBT * np.diag(full.diagonal()) for full in shocks]
         return cls(
             kalman.angle_map.to_angles, kalman.angle_map.load_scale_kw, kalman.ar_terms, shocks
         )

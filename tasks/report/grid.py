@@ -8,42 +8,44 @@ import polars as pl
 from ...models.grid.network import Network
 from ...models.grid.simulation import Simulation
 from ...models.grid.violations import branch_loading_pct
+from ..findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 
 _VIOLATIONS_SHOWN = 15
 
 
-def power_flow_page(
-    simulation: Simulation, customers: pl.DataFrame, warnings: Sequence[str]
-) -> Page:
+def power_flow_page(simulation: Simulation, findings: Findings) -> Page:
     network, metrics = simulation.flow.network, simulation.metrics()
     first, last = np.datetime_as_string(simulation.times[[0, -1]], "D")
     solved = metrics["hours"] - metrics["hours_diverged"] - metrics["hours_without_data"]
     facts = {"Hours solved": f"{solved:,} of {metrics['hours']:,}"}
     if solved:
         facts["Voltage"] = f"{metrics['min_voltage_pu']:.3f} to {metrics['max_voltage_pu']:.3f} pu"
-        facts["Highest loading"] = f"{metrics['max_loading_pct'] or 0:.0f} %"
+    if metrics["max_loading_pct"] is not None:
+        facts["Highest loading"] = f"{metrics['max_loading_pct']:.1f} %"
     plots = [_plot_by_bus(simulation), _plot_by_hour(simulation)] if solved else []
     return Page(
         title=f"Power flow of {network.name}",
         subtitle=f"{len(network.buses)} buses, {first} to {last} (UTC)",
         facts=facts,
-        warnings=warnings,
+        warnings=findings.warnings,
         sections=[
             Section("Voltage and loading", [_describe_check(simulation), *plots]),
             Section("Violations", [_violations(simulation)]),
-            customer_section(network, customers),
+            *findings.sections,
         ],
     )
 
 
-def customer_section(network: Network, customers: pl.DataFrame) -> Section:
+def customer_section(network: Network, customers: pl.DataFrame, notes: Sequence[str]) -> Section:
     text = (
         f"Each bus of {network.name} but the slack bus is a simulated customer. Where profiles are "
         "fewer than buses, they are used again with a delay."
     )
-    return Section("Customers", [text, Table("customers", "Who has which profile", customers)])
+    return Section(
+        "Customers", [text, *notes, Table("customers", "Who has which profile", customers)]
+    )
 
 
 def dispatch_section(
@@ -93,7 +95,9 @@ def _plot_by_bus(simulation: Simulation) -> Plot:
 
 def _plot_by_hour(simulation: Simulation, clock_hours: Sequence[int] | None = None) -> Plot:
     """On the clock if its hours are given, or else on the days since the first."""
-    figure, (voltage_axes, loading_axes) = new_figure(rows=2)
+    branches, loading_pct = branch_loading_pct(simulation.flow)
+    figure, all_axes = new_figure(rows=2 if branches else 1)
+    voltage_axes, last_axes = all_axes[0], all_axes[-1]
     middles = np.arange(len(simulation.times)) + 0.5
     x, width = (middles, 1.5) if clock_hours else (middles / 24, 0.5)
     voltage_pu = simulation.flow.voltage_pu
@@ -101,13 +105,14 @@ def _plot_by_hour(simulation: Simulation, clock_hours: Sequence[int] | None = No
     voltage_axes.plot(x, voltage_pu.min(axis=1), linewidth=width, label="lowest bus")
     voltage_axes.set_ylabel("voltage, pu")
     voltage_axes.ticklabel_format(axis="y", useOffset=False)
-    loading_pct = branch_loading_pct(simulation.flow)[1].max(axis=1, initial=0)
-    loading_axes.plot(x, loading_pct, COLOURS[2], linewidth=width, label="most loaded branch")
-    loading_axes.set_ylabel("loading, %")
+    if branches:
+        highest_pct = loading_pct.max(axis=1)
+        last_axes.plot(x, highest_pct, COLOURS[2], linewidth=width, label="most loaded branch")
+        last_axes.set_ylabel("loading, %")
     if clock_hours:
-        label_hours(voltage_axes, clock_hours)
-        label_hours(loading_axes, clock_hours)
+        for axes in all_axes:
+            label_hours(axes, clock_hours)
     else:
-        loading_axes.set_xlabel("day")
+        last_axes.set_xlabel("day")
     add_legend(figure)
     return Plot("network_by_hour", "The network's extremes in each hour", figure)

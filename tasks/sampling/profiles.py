@@ -38,11 +38,12 @@ class ProfileChoice:
 
 def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Profiles:
     """Up to `days` local days that all the profiles span: from the start, or else the last."""
-    clock, notes = workspace.clock, []
+    clock, notes, warnings = workspace.clock, [], ()
     if choice.files:
         dataset = read_dataset([Path(file) for file in choice.files], choice.read_options)
         clock = SiteClock(dataset.timezone or clock.timezone)
         loads, pv, notes = _sort_series(dataset, choice.series)
+        warnings = dataset.warnings
     elif workspace.settings.data.load is None:
         raise InputError(
             "Give files with the customers' load profiles, or settings with data.load."
@@ -56,7 +57,9 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
     times = choose_hours(clock, _common_span(loads), choice.start, days)
     pv_shape = None if pv is None else _shape_pv(pv, times, notes)
     load = np.column_stack([timeline.truth(times) for timeline in loads])
-    return Profiles(clock, times, [line.name for line in loads], load, pv_shape, tuple(notes))
+    return Profiles(
+        clock, times, [line.name for line in loads], load, pv_shape, tuple(notes), warnings
+    )
 
 
 def site_profiles(data: SiteData, clock: SiteClock, start: date, moment: datetime) -> Profiles:
@@ -105,7 +108,7 @@ def _sort_series(
     unused = [name for name in spare if name != pv_name]
     notes = [f"Left out, being no load: {', '.join(unused)}."] if unused and not chosen else []
     pv = None if pv_name is None else dataset.timeline(pv_name)
-    return loads, pv, [*dataset.warnings, *notes]
+    return loads, pv, notes
 
 
 def _common_span(timelines: Sequence[Timeline]) -> tuple[datetime, datetime]:

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from ...models.grid.customers import Profiles, lay_customers
 from ...models.grid.network import Network
 from ...models.grid.simulation import Simulation
 from ..files import write_csv, write_parquet
+from ..findings import Findings
 from ..networks.loading import load_network
 from ..progress import progress_display
+from ..report.grid import customer_section
 from ..steps import step
 from ..workspace import Workspace
 from .profiles import ProfileChoice, read_profiles
@@ -29,13 +29,16 @@ def gather_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> P
 @step("solve-power-flow")
 def simulate(
     workspace: Workspace, network: Network, profiles: Profiles
-) -> tuple[Simulation, pl.DataFrame]:
-    """The power flow of the profiles, and the table of which customer got which."""
+) -> tuple[Simulation, Findings]:
+    """The power flow of the profiles; its warnings, and which customer got which profile."""
     settings = workspace.settings
     demand, customers = lay_customers(network, profiles, settings.sampling, settings.seed)
     with progress_display() as progress:
         solved = Simulation.solve(network, profiles.times, demand, settings.sampling, progress)
-    return solved, customers
+    return solved, Findings(
+        warnings=[*network.notes, *profiles.warnings, *solved.warnings()],
+        sections=[customer_section(network, customers, profiles.notes)],
+    )
 
 
 @step("write-power-flow")

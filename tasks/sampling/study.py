@@ -15,7 +15,6 @@ from ...models.sampling.tuning import choose_sizes
 from ..files import write_parquet
 from ..findings import Findings
 from ..progress import progress_display
-from ..report.grid import customer_section
 from ..report.sampling import tuning_section
 from ..steps import step
 from ..tracking import Run
@@ -37,11 +36,7 @@ def gather_meters(workspace: Workspace, choice: ProfileChoice) -> tuple[MeterDat
         return load_measurements(workspace, settings.measurements, choice, days), Findings()
     network = read_network(workspace)
     profiles = gather_profiles(workspace, choice, days)
-    simulation, customers = simulate(workspace, network, profiles)
-    findings = Findings(
-        warnings=[*network.notes, *profiles.notes, *simulation.warnings()],
-        sections=[customer_section(network, customers)],
-    )
+    simulation, findings = simulate(workspace, network, profiles)
     return MeterData.from_simulation(simulation, profiles.clock), findings
 
 

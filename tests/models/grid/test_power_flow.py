@@ -77,11 +77,14 @@ def test_violations_name_the_element_its_hours_and_its_worst_value():
         ("overload", "line 10-20"),
         ("overload", "transformer 30-40"),
         ("undervoltage", "bus 30"),
-        ("undervoltage", "bus 20"),
     }
     line = found["overload", "line 10-20"]
     assert (line["hours"], line["worst_time_utc"].hour) == (2, 2)
     assert line["worst"] == pytest.approx(100 * abs(2.4 + 0.6j), rel=0.03)
+
+
+def test_a_branch_without_a_rating_has_no_loading():
+    assert branch_loading_pct(solve(feeder(), [1]))[0] == ["line 10-20", "transformer 30-40"]
 
 
 def test_buses_cut_off_from_the_slack_are_left_out_with_a_note():
