@@ -8,7 +8,13 @@ from prefect import flow
 
 from ..models.site_data import TargetKind
 from ..tasks.files import locked
-from ..tasks.known_data import ingest_for, load_known_data, require_recent_load, tomorrow
+from ..tasks.known_data import (
+    check_not_early,
+    ingest_for,
+    load_known_data,
+    require_recent_load,
+    tomorrow,
+)
 from ..tasks.night.extras import advise, respond_to_tariff
 from ..tasks.night.models import ready_champions
 from ..tasks.night.planning import estimate_errors, forecast_targets, solve_schedule
@@ -65,7 +71,8 @@ def nightly(
         usual = estimate_errors(workspace, data, forecasts, day)
         outlook, response = respond_to_tariff(workspace, data, usual)
         plan, start_note = solve_schedule(workspace, data, outlook, from_hour, state_file)
-        findings = upkeep + response + advise(workspace, data, usual, plan) + ingestion.findings
+        advice = advise(workspace, data, usual, plan)
+        findings = check_not_early(workspace, day) + upkeep + response + advice + ingestion.findings
 
         night = Night(day, data, earlier, champions, forecasts, outlook, plan, start_note, findings)
         summary = publish_night(run, night)

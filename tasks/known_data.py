@@ -6,6 +6,7 @@ from prefect.runtime import flow_run
 
 from ..conf.errors import InputError
 from ..models.site_data import SiteData
+from .findings import Findings
 from .ingestion import IngestSummary, ingest_sources
 from .site_data import load_site_data
 from .steps import step
@@ -26,6 +27,16 @@ def ingest_for(run: Run, day: date) -> IngestSummary:
     # A scheduled night starts minutes after its issue time, and must date what it fetches truly.
     is_past = datetime.now(UTC) - issued > timedelta(days=1)
     return ingest_sources(run.workspace, run, issued if is_past else None)
+
+
+def check_not_early(workspace: Workspace, day: date) -> Findings:
+    if datetime.now(UTC) >= workspace.clock.issue_time(day):
+        return Findings()
+    warning = (
+        f"This plan was made before its issue time, {workspace.settings.issue_hour:02}:00 on "
+        f"{day - timedelta(days=1)}, so it lacks the newest hours. Run it again then."
+    )
+    return Findings([warning])
 
 
 @step("load-data-known-for-{day}")

@@ -5,7 +5,7 @@ timezone: Europe/Berlin
 data:
   sources:
     simbench: {files: [../demo/profiles.parquet]}
-  load: {source: simbench, series: load, scale: {from_kw: 100, to_kw: 140}}
+  load: {source: simbench, series: load}
   wind: {source: simbench, series: wind, capacity_kw: 30}
   pv: {source: simbench, series: pv, capacity_kw: 70}
 
