@@ -12,7 +12,7 @@ from ..clock import Floats, SiteClock, Times
 from .network import Network
 from .power_flow import Demand
 
-_LONGEST_USUAL_DELAY_DAYS = 28
+_LONGEST_DELAY_DAYS = 28
 _DEFAULT_KVAR_PER_KW = 0.33  # a power factor of 0.95
 
 
@@ -44,8 +44,8 @@ def lay_customers(
     customers, hours = network.customers, len(profiles.times)
     offline_hours = min(24 * settings.offline_days, hours)
     shapes = profiles.load / _offline_peaks(profiles, offline_hours)
-    dealt, delay_days = _deal(len(customers), len(profiles.names), rng)
-    rows = np.arange(hours)[:, None] - 24 * delay_days
+    dealt, delay_hours = _deal(len(customers), len(profiles.names), offline_hours // 24, rng)
+    rows = np.arange(hours)[:, None] - delay_hours
     rows = np.where(rows < 0, rows % offline_hours, rows)
     peak_kw, kvar_per_kw = _size_customers(network)
     peak_kw = peak_kw * settings.load_scale
@@ -59,7 +59,7 @@ def lay_customers(
     table = {
         "bus": [network.buses[position] for position in customers],
         "profile": [profiles.names[index] for index in dealt],
-        "delay_days": delay_days,
+        "delay_hours": delay_hours,
         "peak_kw": peak_kw,
         "pv_peak_kw": pv_peak_kw * (pv is not None),
     }
@@ -77,13 +77,17 @@ def _offline_peaks(profiles: Profiles, offline_hours: int) -> Floats:
 
 
 def _deal(
-    customers: int, profiles: int, rng: np.random.Generator
+    customers: int, profiles: int, offline_days: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Profiles go round like cards; from the second round on, each with a delay of its own."""
+    """Profiles go round like cards; from the second round on, each with a delay of its own.
+
+    Delays stay within the offline days, where they wrap round and would else make twins.
+    """
     rounds, seats = np.divmod(rng.permutation(customers), profiles)
-    choices = np.arange(1, max(_LONGEST_USUAL_DELAY_DAYS, rounds.max()) + 1)
-    delays = np.array([[0, *rng.permutation(choices)] for _ in range(profiles)])
-    return rng.permutation(profiles)[seats], delays[seats, rounds]
+    choices = np.arange(1, min(_LONGEST_DELAY_DAYS + 1, offline_days))
+    delay_days = np.array([[0, *rng.permutation(choices)] for _ in range(profiles)])
+    extra_hours, turns = np.divmod(rounds, len(choices) + 1)
+    return rng.permutation(profiles)[seats], 24 * delay_days[seats, turns] + extra_hours
 
 
 def _size_customers(network: Network) -> tuple[Floats, Floats]:

@@ -27,6 +27,7 @@ _SHOCK_TAIL_DEGREES = 4
 _POOLED_SHARE = 0.1
 _DIAGONAL_SHARE = 0.03
 _RIDGE = 1e-9
+_WEAKEST_PATTERN = 1e-3
 _TINY = 1e-10
 
 
@@ -50,6 +51,23 @@ def whitener(covariance: Floats) -> Floats:
     raise FloatingPointError("the covariance of the read angles is not positive")
 
 
+def _regress(loads: Floats, angles: Floats) -> Floats:
+    """Least-squares weights from angles to loads, also where some customers moved in step.
+
+    The angle pattern that would tell such customers apart has held only the network's slight
+    curvature. Its fitted weight would be huge, and ruinous once they part, so it gets a usual one.
+    """
+    _, strengths, load_patterns = np.linalg.svd(loads.T @ loads, hermitian=True)
+    seen = np.count_nonzero(strengths > _WEAKEST_PATTERN**2 * strengths[0])
+    angle_patterns = np.linalg.qr(angles.T @ loads @ load_patterns[:seen].T, "complete").Q.T
+    scores = angles @ angle_patterns[:seen].T
+    fitted = np.linalg.solve(
+        scores.T @ scores + _RIDGE * len(scores) * np.eye(seen), scores.T @ loads
+    )
+    usual = np.median(np.linalg.svdvals(fitted)) if seen else 1.0
+    return np.vstack([fitted, usual * load_patterns[seen:]]).T @ angle_patterns
+
+
 @dataclass(frozen=True, eq=False)
 class AngleMap:
     """A linear map between angles and standardised implied loads."""
@@ -67,8 +85,7 @@ class AngleMap:
         angle_mean, load_mean = data.angle_deg.mean(axis=0), data.load_kw.mean(axis=0)
         angles = (data.angle_deg - angle_mean) / angle_scale
         loads = (data.load_kw - load_mean) / load_scale
-        gram = angles.T @ angles + _RIDGE * len(angles) * np.eye(len(angle_mean))
-        weights = np.linalg.solve(gram, angles.T @ loads).T
+        weights = _regress(loads, angles)
         return cls(
             angle_mean_deg=angle_mean,
             load_mean_kw=load_mean,

@@ -108,7 +108,7 @@ def _plot_by_hour(simulation: Simulation, clock_hours: Sequence[int] | None = No
     if branches:
         highest_pct = loading_pct.max(axis=1)
         last_axes.plot(x, highest_pct, COLOURS[2], linewidth=width, label="most loaded branch")
-        last_axes.set_ylabel("loading, %")
+        last_axes.set(ylabel="loading, %", ylim=(0, 1.1 * np.nanmax(highest_pct)))
     if clock_hours:
         for axes in all_axes:
             label_hours(axes, clock_hours)

@@ -34,7 +34,7 @@ def sampler_page(
     facts = {
         "Budget": f"{reads:,} of {24 * meters:,} reads a day",
         "Best policy": best.policy,
-        "Its median MAE": f"{best.median('mae'):,.4g} kW",
+        "Its median MAE": _format_kw(best.median("mae") or 0.0),
     }
     if (closed_pct := leading.gap_closed_pct(best)) is not None:
         facts["Gap closed"] = f"{closed_pct:.0f} %"
@@ -73,8 +73,12 @@ def read_list_section(
         f"allowed, in read_list.csv. {origin}"
     )
     if (mae_kw := metrics.get("meter_forecast_mae_kw")) is not None:
-        text += f" Since its last run, hour-ahead loads were off by {mae_kw:,.4g} kW."
+        text += f" Since its last run, hour-ahead loads were off by {_format_kw(mae_kw)}."
     return Section("Meter reads", [text, Plot("read_list", "Blue hours are read", figure)])
+
+
+def _format_kw(value: float) -> str:
+    return f"{value:,.0f} kW" if value >= 100 else f"{value:.3g} kW"
 
 
 def _curve_section(curve: Sequence[Result], meters: int) -> Section:

@@ -79,6 +79,15 @@ def test_the_filter_equals_the_textbook_one(monkeypatch):
         assert forecaster.covariance == pytest.approx(covariance[:8], abs=1e-6)
 
 
+def test_customers_who_part_after_training_in_step_do_not_blow_up_the_map():
+    data = meter_data()
+    data.load_kw[:168, 1] = 0.4 * data.load_kw[:168, 0]
+    linear_deg = -0.01 * data.load_kw @ (np.minimum.outer(np.arange(4), np.arange(4)) + 1)
+    data = replace(data, angle_deg=linear_deg - 0.01 * linear_deg**2)
+    result = Study(data, SETTINGS, seed=0).run("even", "kalman", 2 / 3)
+    assert result.hours["mae"].mean() < 8
+
+
 def test_the_filter_nears_the_least_possible_error_with_honest_intervals():
     study = Study(meter_data(50), SamplingSettings(), seed=0)
     unlimited, even = (study.run(policy, "kalman", 1 / 3) for policy in ("unlimited", "even"))
