@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
+from ...conf.errors import InputError
 from ...models.forecasting.trained_model import TrainedModel
 from ...models.site_data import TargetKind
 from ..mlflow_store import TrackingError
@@ -28,7 +29,13 @@ class Champion:
 
 
 def trained_for(tags: Mapping[str, str]) -> date:
-    return date.fromisoformat(tags[TRAINED_FOR_TAG])
+    try:
+        return date.fromisoformat(tags[TRAINED_FOR_TAG])
+    except (KeyError, ValueError):
+        raise InputError(
+            f"A version of one of this site's models has no day in its {TRAINED_FOR_TAG} tag, so "
+            "what it has seen is unknown. Restore the tag in MLflow, or delete that version."
+        ) from None
 
 
 def find_champion(workspace: Workspace, kind: TargetKind, day: date) -> Champion | None:
@@ -41,7 +48,7 @@ def find_champion(workspace: Workspace, kind: TargetKind, day: date) -> Champion
         versions = registry.tags_by_version()
         earlier = {number: tags for number, tags in versions.items() if trained_for(tags) <= day}
     if trained_for(stored.tags) > day:
-        winners = [number for number, tags in earlier.items() if tags[PROMOTED_TAG] == "True"]
+        winners = [number for number, tags in earlier.items() if tags.get(PROMOTED_TAG) == "True"]
         if not winners:
             return None
         stored = registry.load(max(winners, key=lambda n: (trained_for(earlier[n]), int(n))))
