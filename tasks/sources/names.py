@@ -74,6 +74,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
     if price := _PRICE.search(name):
         energy = "kWh" if price[2] == "k" else "MWh"
         return name[: price.start()], f"{(price[1] or '?').upper()}/{energy}"
+    if name.endswith(("w_per_h", "wh_per_h")):
+        return name, None  # people write kW/h for power and for energy
     if "temp" in name and name.endswith(("_c", "_f")):
         return name[:-2], f"deg{name[-1].upper()}"
     for place in _UNIT_PLACES:

@@ -47,6 +47,8 @@ def find_time_column(table: Table) -> str:
         return table.require(table.options.time_column)
     columns = [column for column in table.columns if not ISSUE_TIME_NAME.search(column)]
     dated = [column for column in columns if _holds(table, column, "dates")]
+    if not dated and _has_date_in_parts(table):
+        return "day"
     candidates = dated or [c for c in columns if is_time_name(c) and table.sample(c)]
     if not candidates:
         raise InputError(
@@ -122,10 +124,18 @@ def _holds(table: Table, column: str, what: str) -> bool:
     return 2 * (len(times) if what == "times of day" else len(stamps) - len(times)) > len(sample)
 
 
+def _has_date_in_parts(table: Table) -> bool:
+    return {"year", "month", "day"} <= set(table.columns)
+
+
 def _stamp_texts(table: Table, column: str) -> pl.Series:
     texts = table.cells[column].cast(pl.String)
+    if column == "day" and _has_date_in_parts(table):
+        texts = table.text("year") + "-" + table.text("month") + "-" + table.text("day")
     if time_column := find_time_of_day_column(table, column):
         times = table.text(time_column).str.replace(_TIME_OF_DAY, "$1")
+        if "minute" in table.columns and _HOUR_NAME.fullmatch(time_column):
+            times = times + ":" + table.text("minute").str.zfill(2)
         return texts.str.strip_chars().str.replace(r"[T ]00:00:00(\.0+)?$", "") + " " + times
     return texts
 

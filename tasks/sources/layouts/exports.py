@@ -30,9 +30,13 @@ _SERIES_NAME = re.compile(
 )
 _NOT_A_READING = re.compile(
     r"(.*_)?(index|id|no|number|status|quality|flag|code|year|month|weekday|duration|offset)"
+    r"|.*(time|date|stamp).*|day|week|hour|minute|period|interval|start|end"
     r"|column_1|unnamed_\d+|index_level_\d+"
 )
 _TIME_OF_DAY_NAME = re.compile(r"(?:1899_12_3\d_)?(\d\d?)_(\d\d)(?:_00)?")
+_END_IN_TITLE = re.compile(
+    r"(?i)end of (the |each )?(interval|hour)|(interval|hour|period)[- ]ending"
+)
 _UNIT_COLUMNS = ("unit", "units", "uom")
 _UNIT_MEND = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 
@@ -137,7 +141,7 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
         for column in columns
         if column not in with_unit
         and _has_numbers(table, column)
-        and not (_NOT_A_READING.fullmatch(column) or is_time_name(column))
+        and not _NOT_A_READING.fullmatch(column)
     ]
     if table.options.unit or table.find(*_UNIT_COLUMNS):
         with_unit, bare = [column for column in columns if column in with_unit + bare], []
@@ -207,6 +211,8 @@ def _is_stamped_at_end(table: Table, stamp: str) -> bool:
     if re.search(r"start|begin|from|von|^time_utc$", column):
         return False
     if END_NAME.search(column) or table.text(column).str.contains(r"(^|[T ])24(:00|$)").any():
+        return True
+    if _END_IN_TITLE.search(table.title):
         return True
     clock_s = np.unique(read_clock(table, stamp, Clock(table.options.timezone))[0])
     step_s = clock_s[1] - clock_s[0] if len(clock_s) > 2 else None

@@ -85,6 +85,8 @@ SAME = {
     "British dates": export(stamp="%d/%m/%Y %H:%M"),
     "month names": export(stamp="%a %d %b %Y %H:%M"),
     "month name first": export(stamp='"%B %d, %Y %I:%M %p"'),
+    "date in parts": export("year,month,day,hour,minute,load_kw", "%Y,%m,%d,%H,0"),
+    "title says end": "Hour ending\ntime,load_kw\n" + "".join(f"{t + HOUR},{v}\n" for t, v in ROWS),
     "compact": export(stamp="%Y%m%d%H%M"),
     "jitter": export(stamp="%Y/%m/%d %H:%M:03.5"),
     "offset": export(stamp="%Y-%m-%dT%H:%M:%S+0100"),
@@ -120,6 +122,7 @@ ENDS = "time,load_kw\n" + "".join(f"{datetime(2024, 1, 1) + n * HOUR},{n}\n" for
 SETTLED = {
     "day or month": (EARLY, "--date-order dmy or mdy", {"date_order": "dmy"}, VALUES[0]),
     "no unit": (export("time,load"), "--unit", {"unit": "kW"}, VALUES[0]),
+    "kW/h": (export("time,to grid (kW/h)"), "--unit", {"unit": "kW"}, VALUES[0]),
     "no header": (export("", row="x,{},{}\n"), "--columns", {"columns": "-,time,kw"}, VALUES[0]),
     "comma": (export(numbers=['"1,234"', 2, 3, 4]), "--decimal", {"decimal": "point"}, 1234),
     "point": (
