@@ -57,7 +57,9 @@ def _scores_table(evaluation: Evaluation) -> Table:
         "in 90 % band": "coverage_90_pct",
         "DM p": "dm_p_value",
     }
-    frame = _metrics_frame(evaluation, columns).with_columns(pl.col("DM p").round(3))
+    p_value = pl.col("DM p")
+    as_text = pl.when(p_value < 0.001).then(pl.lit("<0.001")).otherwise(p_value.round(3).cast(str))
+    frame = _metrics_frame(evaluation, columns).with_columns(as_text.alias("DM p"))
     caption = f"Errors on the test days, in {evaluation.unit}{_label(evaluation)}"
     return Table(f"{evaluation.kind}_scores", caption, frame)
 

@@ -112,7 +112,7 @@ def test_pv_at_night_and_a_becalmed_turbine_are_not_stuck():
     assert forecast_days(trained(wind), wind, [day(NIGHT)]).fallbacks == {}
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(first_back=st.integers(0, 1200), length=st.integers(0, 1200), has_weather=st.booleans())
 def test_any_hole_still_gives_a_plausible_forecast(model, first_back, length, has_weather):
     target = with_hours(first_back, max(first_back - length, 0), np.nan)

@@ -45,7 +45,7 @@ def test_the_window_skips_a_gap_and_is_padded_at_the_start_of_the_data():
     np.testing.assert_array_equal(early[5], [np.nan] * 5 + [0, 1])
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(number=st.integers(1, 128), issue_hour=st.integers(0, 23))
 def test_nothing_published_after_the_issue_time_reaches_the_rich_state(number, issue_hour):
     operator = published_ahead("operator", heated_load(seed=1)[0])

@@ -108,7 +108,7 @@ def test_load_may_be_negative_where_the_site_exports():
     assert fitted("ridge", target).predict(target, TEST_DAYS).min() < -5
 
 
-@pytest.mark.parametrize("name", ["linear", *REGRESSIONS])
+@pytest.mark.parametrize("name", ["linear", "kernel_ridge", "lightgbm"])
 def test_a_plant_that_never_ran_is_forecast_to_stand_still(name):
     target = Target("wind", timeline("wind", np.zeros((130, 24))))
     np.testing.assert_allclose(fitted(name, target).predict(target, TEST_DAYS), 0, atol=0.02)

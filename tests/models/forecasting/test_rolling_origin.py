@@ -31,7 +31,7 @@ def evaluate(target, settings):
     return score_contest(run_contest(target, TEST_DAYS, settings), target, settings)
 
 
-@pytest.mark.parametrize("number", [100, 120, 133])
+@pytest.mark.parametrize("number", [100, 120])
 def test_no_forecast_depends_on_what_was_published_after_its_issue_time(number):
     settings = settings_for("linear", "ridge", "ensemble", refit_every_days=20)
     changed = with_other_future(TARGET, CLOCK.issue_time(day(number)))

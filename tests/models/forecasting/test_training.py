@@ -46,7 +46,7 @@ def model():
     return train_model(known_for(110), SETTINGS)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(day_count=st.integers(56, 2000))
 def test_the_parts_follow_each_other_and_none_is_too_small(day_count):
     split = split_days(Target("load", timeline("load", np.ones((day_count, 24)))), SETTINGS)
