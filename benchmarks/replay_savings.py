@@ -9,6 +9,7 @@ from pathlib import Path
 import polars as pl
 from schedule_days import argument_parser, load_days
 
+from gridmorrow.conf.schedule import ReplaySettings
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.scheduling.replay import Period, ReplayResult, Strategy, replay_days
 
@@ -35,6 +36,7 @@ def with_reserve_hours(settings: Settings, hours: int) -> Settings:
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--reserve-hours", type=int, default=1)
+    parser.add_argument("--levels", type=float, nargs="+", default=[90, 95, 99])
     parser.add_argument("--keep", type=Path, help="a folder for finished runs")
     arguments = parser.parse_args()
     real = load_days(arguments.preset, arguments.home)
@@ -50,7 +52,7 @@ def main() -> None:
             days.write_parquet(arguments.keep / name, mkdir=True)
         return days
 
-    result = ReplayResult(pl.DataFrame(), real.settings.schedule.replay)
+    result = ReplayResult(pl.DataFrame(), ReplaySettings(confidence_levels_pct=arguments.levels))
     while missing := result.missing_runs():
         result = result.adding([replay(*run) for run in missing])
     print(result.totals.select(TOTALS).write_csv(float_precision=2))

@@ -7,9 +7,9 @@ from .page import Plot, Section, Table
 from .plots import add_legend, new_figure
 
 _NAMES: dict[Strategy, str] = {
-    "forecast": "Forecast and reserve",
-    "fixed_rule": "Fixed reserve rule",
-    "no_forecast": "No forecast",
+    "forecast": "Forecast",
+    "fixed_rule": "Fixed\N{NO-BREAK SPACE}rule",
+    "no_forecast": "No\N{NO-BREAK SPACE}forecast",
     "perfect_foresight": "Perfect foresight",
 }
 
@@ -73,8 +73,8 @@ def _tabulate_savings(result: ReplayResult) -> Table:
         ),
     )
     caption = (
-        "What forecast and reserve save in realised cost; a negative figure is a loss. Unserved "
-        "load burns no fuel, so it is also priced as lost load, at "
+        "What the forecast and its reserve save in realised cost; a negative figure is a loss. "
+        "Unserved load burns no fuel, so it is also priced as lost load, at "
         f"{result.options.lost_load_usd_per_kwh:g} $/kWh. Where the "
         "two unserved energies differ, no level took the baseline any closer."
     )
@@ -83,9 +83,11 @@ def _tabulate_savings(result: ReplayResult) -> Table:
 
 def _plot_trade_off(result: ReplayResult) -> Plot:
     figure, (axes,) = new_figure()
-    for strategy, name in _NAMES.items():
+    for (strategy, name), marker in zip(_NAMES.items(), "ox^*", strict=True):
         runs = result.runs_of(strategy)
-        axes.plot(runs["unserved_kwh"], runs["realised_cost_usd"], marker="o", label=name)
+        axes.plot(
+            runs["unserved_kwh"], runs["realised_cost_usd"], marker=marker, mfc="none", label=name
+        )
     axes.set(xlabel="Unserved energy, kWh", ylabel="Realised cost, $")
     axes.set_xscale("symlog", linthresh=10)
     axes.xaxis.set_major_formatter("{x:,.0f}")
