@@ -34,7 +34,7 @@ def _tune(workspace: Workspace, name: str, target: Target, split: Split, hours: 
     assert isinstance(agents, PerAutoRL)
     with study_storage(workspace, target) as storage, progress_display() as progress:
         training = Training(split.train, split.validation, storage, progress)
-        agents.tune(target, training, hours)
+        agents.tune(split.inputs.select(target), training, hours)
 
 
 @step("fit-{name}-{target.kind}")
