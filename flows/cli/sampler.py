@@ -105,7 +105,7 @@ def command(
 def _describe(summary: Mapping[str, Any]) -> str:
     lines = [
         f"{summary['meters']} meters, {summary['budget_reads_per_day']} reads a day; medians over "
-        f"{summary['online_days']} days."
+        f"{summary['online_days']} day{'s' * (summary['online_days'] > 1)}."
     ]
     for forecaster, policies in summary["forecasters"].items():
         lines += ["", f"{'on ' + forecaster:<12}" + "".join(f"{name:>14}" for name in _COLUMNS)]

@@ -1,5 +1,6 @@
 """The steps of a power-flow run."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from ..report.grid import customer_section
 from ..steps import step
 from ..workspace import Workspace
 from .profiles import ProfileChoice, read_profiles
+
+_logger = logging.getLogger(__name__)
 
 
 @step("read-network")
@@ -32,6 +35,7 @@ def simulate(
 ) -> tuple[Simulation, Findings]:
     """The power flow of the profiles; its warnings, and which customer got which profile."""
     settings = workspace.settings
+    _logger.info("Solving %d hours of power flow on %s.", len(profiles.times), network.name)
     demand, customers = lay_customers(network, profiles, settings.sampling, settings.seed)
     with progress_display() as progress:
         solved = Simulation.solve(network, profiles.times, demand, settings.sampling, progress)

@@ -1,5 +1,6 @@
 """The steps of a comparison of sampling policies."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from .measurements import read_measurements
 from .profiles import ProfileChoice, choose_hours
 from .simulation import gather_profiles, read_network, simulate
 
+_logger = logging.getLogger(__name__)
 _FEWEST_OFFLINE_DAYS = 4
 
 
@@ -72,7 +74,14 @@ def prepare_study(run: Run, data: MeterData) -> tuple[Study, Findings]:
         sizes = [name for name in trials.columns if name in SamplingSettings.model_fields]
         run.log_params({f"chosen.{name}": getattr(settings, name) for name in sizes})
         findings += Findings(sections=[tuning_section(trials)])
-    return Study(data, settings, seed), findings
+    study = Study(data, settings, seed)
+    _logger.info(
+        "Comparing %s on %d meters and %d hours.",
+        ", ".join(settings.policies),
+        len(data.meters),
+        len(study.online.times),
+    )
+    return study, findings
 
 
 @step("fit-{forecaster}")
