@@ -7,9 +7,10 @@ BIN := $(VENV)/bin
 demo: install
 	$(BIN)/gridmorrow demo
 
-# Two workers with one thread each; a file's tests stay together to share their trained models.
+# Two workers with one thread each. A file's tests stay together to share their trained models, and
+# files keep their order, so that the slow tests of whole flows start early.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

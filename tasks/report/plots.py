@@ -56,4 +56,5 @@ def render(figure: Figure, image_format: str) -> bytes:
     buffer = io.BytesIO()
     metadata = {"Date": None} if image_format == "svg" else None
     figure.savefig(buffer, format=image_format, dpi=130, metadata=metadata)
+    figure.set_layout_engine("none")  # the next format reuses this layout, which is half the work
     return buffer.getvalue()

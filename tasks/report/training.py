@@ -16,11 +16,12 @@ def training_page(
     site_name: str, day: date, challengers: Sequence[Challenger], warnings: Sequence[str]
 ) -> Page:
     targets = [challenger.contest.target for challenger in challengers]
+    left_out = [text for each in challengers for text in each.contest.split.warnings]
     return Page(
         title=f"Training for {day}",
         subtitle=f"{site_name}, from what was known at that day's issue time.",
         facts={TITLES[each.model.kind]: each.model.name for each in challengers},
-        warnings=[*warnings, *stand_in_warnings(targets)],
+        warnings=[*warnings, *left_out, *stand_in_warnings(targets)],
         sections=[_section(challenger) for challenger in challengers],
     )
 

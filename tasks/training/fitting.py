@@ -47,6 +47,8 @@ def _fit(workspace: Workspace, name: str, target: Target, split: Split) -> Candi
 def fit_contests(workspace: Workspace, targets: Sequence[Target]) -> list[Contest]:
     settings = workspace.settings
     splits = {target: split_days(target, settings) for target in targets}
+    for warning in (text for split in splits.values() for text in split.warnings):
+        _logger.warning("%s", warning)
     calls = [
         {"workspace": workspace, "name": name, "target": target, "split": split}
         for target, split in splits.items()
