@@ -10,6 +10,7 @@ from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
 
 from ..conf.errors import InputError
+from ..conf.sources import LiveSource
 from ..tasks.workspace import Workspace
 from .backfill import backfill
 from .backtest import backtest
@@ -38,6 +39,10 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
         nightly.name: [_cron("nightly_cron", nightly_cron, settings.timezone)],
         train.name: [_cron("train_cron", operations.train_cron, settings.timezone)],
     }
+    if any(isinstance(source, LiveSource) for source in settings.data.sources.values()):
+        # What a night fetches itself comes after its issue time, too late for the newest forecasts.
+        shortly_before = f"45 {(settings.issue_hour - 1) % 24} * * *"
+        schedules[ingest.name] = [CronSchedule(cron=shortly_before, timezone=settings.timezone)]
     path = str(config) if config else None
 
     def deploy(flow: Flow[..., Any]) -> RunnerDeployment:
