@@ -44,7 +44,7 @@ def describe_type(annotation: object, metadata: list) -> str:
     if origin is dict or groups_in(annotation, ""):
         return "group"
     limits = [
-        f"{sign} {getattr(item, name):g}"
+        f"{sign} {getattr(item, name)}".removesuffix(".0")
         for item in metadata
         for name, sign in BOUNDS.items()
         if hasattr(item, name)
@@ -56,9 +56,10 @@ def describe_type(annotation: object, metadata: list) -> str:
 def describe_default(field: FieldInfo) -> str:
     if field.is_required():
         return "*required*"
-    if field.default is None or groups_in(field.annotation, ""):
+    default = field.get_default(call_default_factory=True)
+    if default is None or groups_in(field.annotation, ""):
         return ""
-    return f"`{json.dumps(to_jsonable_python(field.default))}`".replace('"', "")
+    return f"`{json.dumps(to_jsonable_python(default))}`".replace('"', "")
 
 
 def describe_group(key: str, group: type[BaseModel], seen: dict[type, str]) -> list[str]:
