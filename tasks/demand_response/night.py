@@ -30,8 +30,6 @@ def apply_tariff(
     workspace: Workspace, data: SiteData, outlook: SiteOutlook
 ) -> tuple[SiteOutlook, Findings]:
     """Move the load by the customers' answer to the tariff, and add its error to the reserve."""
-    if not workspace.settings.demand_response.has_tariff:
-        return outlook, Findings()
     model, day, warnings = _prepare(workspace, data, outlook)
     hours = day.hour_count
     prices = np.r_[day.given_prices[:hours], day.usual_prices[hours:]]
@@ -59,8 +57,6 @@ def propose_tariff(
     `outlook` is that of the usual tariff, before `apply_tariff`.
     """
     settings = workspace.settings
-    if not settings.demand_response.propose_prices:
-        return Findings()
     model, day, warnings = _prepare(workspace, data, outlook)
     if settings.demand_response.has_tariff:
         warnings.clear()  # `apply_tariff` gave them
