@@ -20,8 +20,7 @@ def respond_to_tariff(
     workspace: Workspace, data: SiteData, outlook: SiteOutlook
 ) -> tuple[SiteOutlook, Findings]:
     """The outlook under the announced tariff, if there is one."""
-    options = workspace.settings.demand_response
-    if options.tariff_usd_per_kwh is None and options.tariff_file is None:
+    if not workspace.settings.demand_response.has_tariff:
         return outlook, Findings()
     from ..demand_response.night import apply_tariff
 

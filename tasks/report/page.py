@@ -2,6 +2,7 @@
 
 import base64
 import math
+import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -65,8 +66,9 @@ def _column_text(column: pl.Series) -> list[str]:
     values = column.to_list()
     if column.dtype.is_float():
         finite = [value if value is not None and math.isfinite(value) else None for value in values]
-        largest = max((abs(value) for value in finite if value), default=10)
-        decimals = min(6, max(0, 2 - math.floor(math.log10(largest))) or int(largest < 1000))
+        # Three digits for a typical value, and one decimal at least below a thousand.
+        typical = statistics.median_high([abs(value) for value in finite if value] or [10])
+        decimals = min(6, max(2 - math.floor(math.log10(typical)), int(typical < 1000)))
         return ["" if value is None else f"{value:z,.{decimals}f}" for value in finite]
     return [_cell_text(value) for value in values]
 
