@@ -1,5 +1,6 @@
 """The backtest flow: how the site's forecasts and plans would have fared."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -41,8 +42,7 @@ def backtest(
     """
     workspace = Workspace.open(config, home).with_settings({"forecast": {"models": models or None}})
     with tracked_run(workspace, "backtest") as run:
-        if ingest_first:
-            ingest_sources(workspace, run)
+        warnings = ingest_sources(workspace, run).warnings if ingest_first else []
         data = load_history(workspace)
         days = choose_test_days(data.targets.values(), workspace.clock, test_from, test_to)
         folder = results_folder(workspace, "backtest", days)
@@ -58,10 +58,15 @@ def backtest(
             champions[kind] = contest.forecasts[contest.champion]
         replayed = replay_schedules(run, data, champions, days[0]) if replay else None
 
-        outcome = {"targets": results, "replay": replayed and replayed.to_json()}
+        outcome = {
+            "targets": results,
+            "replay": replayed and replayed.to_json(),
+            "warnings": warnings,
+        }
         summary = write_summary(folder, run, outcome)
         sections = replay_sections(replayed) if replayed else []
         title = f"Backtest of {workspace.settings.name}"
         page = evaluation_page(title, evaluations, workspace.settings, sections)
+        page = replace(page, warnings=[*warnings, *page.warnings])
         publish_page(run, page, folder / "report.html")
     return summary

@@ -19,8 +19,11 @@ def test_a_backtest_scores_every_target_and_replays_the_schedule(cli, home):
     summary = json.loads(page.with_name("summary.json").read_text())
     assert summary["targets"].keys() == {"load", "pv"}
     assert summary["replay"]["days"] == 3
+    assert "load is stale" in " ".join(summary["warnings"])
     assert len(page.with_name("load_forecasts.csv").read_text().splitlines()) == 1 + 24 + 25 + 24
-    assert all(words in page.read_text() for words in ("Table III", "Replay of the schedule"))
+    assert all(
+        words in page.read_text() for words in ("Table III", "Replay of the", "load is stale")
+    )
     names = {run.info.run_name for run in runs_of(home, "site.backtest")}
     assert {"load_kw: linear", "load_kw: multi_step", "pv_kw: linear"} < names
 
