@@ -42,7 +42,7 @@ def backtest(
     """
     workspace = Workspace.open(config, home).with_settings({"forecast": {"models": models or None}})
     with tracked_run(workspace, "backtest") as run:
-        warnings = ingest_sources(workspace, run).warnings if ingest_first else []
+        warnings = ingest_sources(workspace, run).source_warnings if ingest_first else []
         data = load_history(workspace)
         days = choose_test_days(data.targets.values(), workspace.clock, test_from, test_to)
         folder = results_folder(workspace, "backtest", days)

@@ -39,7 +39,7 @@ def train(
     workspace = Workspace.open(config, home)
     day = day or tomorrow(workspace)
     with locked(workspace.data_dir / "train"), tracked_run(workspace, "train", str(day)) as run:
-        warnings = ingest_for(run, day).warnings if ingest_first else []
+        warnings = ingest_for(run, day).source_warnings if ingest_first else []
         data = load_known_data(run, day)
         if unknown := set(targets or []) - set(data.targets):
             raise InputError(f"The site has no {min(unknown)}. Add data.{min(unknown)} first.")

@@ -54,6 +54,11 @@ class IngestSummary:
         return list(self.findings.warnings)
 
     @property
+    def source_warnings(self) -> list[str]:
+        """Without those on the newest hours, which do not matter to a study of past days."""
+        return [warning for source in self.sources for warning in source.warnings()]
+
+    @property
     def exit_code(self) -> int:
         """2 for bad input, 1 for any other fault that kept data out, else 0."""
         faults = (fault for source in self.sources for fault in source.update.faults)

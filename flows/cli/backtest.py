@@ -49,10 +49,12 @@ def command(
 def _replay_text(strategies: list[dict[str, Any]]) -> str:
     heading = (
         f"{'replay':<22}{'level %':>9}{'realised $':>13}{'unserved kWh':>14}{'sufficed %':>12}"
+        f"{'delivered %':>13}"
     )
     rows = [
         f"{row['strategy']:<22}{row['confidence_pct']:>9g}{row['realised_cost_usd']:>13,.2f}"
         f"{row['unserved_kwh']:>14,.1f}{row['reserve_sufficed_pct']:>12.1f}"
+        f"{row['reserve_delivered_pct']:>13.1f}"
         for row in strategies
     ]
     return "\n".join([heading, *rows])

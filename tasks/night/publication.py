@@ -71,7 +71,6 @@ class Night:
         return [
             *self.plan.warnings(),
             *(f"{TITLES[kind]}: {reason}" for kind, reason in self.fallback_reasons().items()),
-            *stand_in_warnings(self.data.targets.values()),
             *self.findings.warnings,
         ]
 
