@@ -26,7 +26,12 @@ site:
       min_up_hours: 2
     - {name: standby, min_kw: 5, max_kw: 40, fuel_usd_per_kwh: 0.35, start_usd: 1.6}
   batteries:
-    - {name: battery, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+    - name: battery
+      min_kwh: 32
+      max_kwh: 160
+      max_charge_kw: 40
+      max_discharge_kw: 40
+      reserve_hours: 6 # forecast errors last for hours, so its reserve must too
   # Without `grid` the site is islanded.
   # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_usd_per_kwh: 0.22, export_usd_per_kwh: 0.06}
 
