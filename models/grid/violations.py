@@ -73,7 +73,7 @@ def branch_loading_pct(flow: PowerFlow) -> tuple[list[str], Floats]:
         loadings.append(100 * np.maximum(*shares))
         names += [_name_branch(network, table, *pair) for pair in units[ends].to_numpy()]
     loading_pct = np.hstack(loadings)
-    is_rated = (loading_pct > 0).any(axis=0)
+    is_rated = np.atleast_1d((loading_pct > 0).any(axis=0))
     return list(compress(names, is_rated)), loading_pct[:, is_rated]
 
 

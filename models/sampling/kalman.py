@@ -58,7 +58,7 @@ def _regress(loads: Floats, angles: Floats) -> Floats:
     curvature. Its fitted weight would be huge, and ruinous once they part, so it gets a usual one.
     """
     _, strengths, load_patterns = np.linalg.svd(loads.T @ loads, hermitian=True)
-    seen = np.count_nonzero(strengths > _WEAKEST_PATTERN**2 * strengths[0])
+    seen = int(np.count_nonzero(strengths > _WEAKEST_PATTERN**2 * strengths[0]))
     angle_patterns = np.linalg.qr(angles.T @ loads @ load_patterns[:seen].T, "complete").Q.T
     scores = angles @ angle_patterns[:seen].T
     fitted = np.linalg.solve(
