@@ -65,7 +65,9 @@ def _regress(loads: Floats, angles: Floats) -> Floats:
         scores.T @ scores + _RIDGE * len(scores) * np.eye(seen), scores.T @ loads
     )
     usual = np.median(np.linalg.svdvals(fitted)) if seen else 1.0
-    return np.vstack([fitted, usual * load_patterns[seen:]]).T @ angle_patterns
+    return np.asarray(
+        np.vstack([fitted, usual * load_patterns[seen:]]).T @ angle_patterns, np.float64
+    )
 
 
 @dataclass(frozen=True, eq=False)
