@@ -23,10 +23,10 @@ def tomorrow(workspace: Workspace) -> date:
 
 def ingest_for(run: Run, day: date) -> IngestSummary:
     """Bring the store up to date, judging live sources as of the issue time if that has passed."""
-    issued = run.workspace.clock.issue_time(day)
+    issued, now = run.workspace.clock.issue_time(day), datetime.now(UTC)
     # A scheduled night starts minutes after its issue time, and must date what it fetches truly.
-    is_past = datetime.now(UTC) - issued > timedelta(days=1)
-    return ingest_sources(run.workspace, run, issued if is_past else None)
+    is_past = now - issued > timedelta(days=1)
+    return ingest_sources(run.workspace, run, issued if is_past else now)
 
 
 def check_not_early(workspace: Workspace, day: date) -> Findings:

@@ -1,9 +1,9 @@
 """Nights whose data comes from loopback stand-ins for the providers."""
 
-import json
 import zipfile
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -11,6 +11,7 @@ import yaml
 from gridmorrow.conf.loading import PRESETS
 from gridmorrow.models.clock import SiteClock, day_range
 from gridmorrow.models.scheduling import check_plan
+from gridmorrow.tasks import known_data
 from gridmorrow.tasks.scheduling import read_plan
 from support.provider_files import EASTERN
 from support.providers import live_settings, stand_in
@@ -57,18 +58,17 @@ def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data)
     assert [day for day in days if "Source nyiso" in str(nights[day]["warnings"])] == outage
 
 
-def test_the_keyless_preset_plans_the_real_tomorrow_minutes_after_its_issue_time(cli, home):
-    now = datetime.now(UTC)
-    local = now.astimezone(EASTERN)
-    with stand_in(now) as providers:
-        settings = live_settings(providers, history_days=75) | QUICK | {"issue_hour": local.hour}
+def test_the_keyless_preset_plans_tomorrow_at_noon_and_again_at_night(cli, home, monkeypatch):
+    def plan_at(hour, minute):
+        providers.now = datetime(2026, 6, 10, hour, minute, tzinfo=EASTERN).astimezone(UTC)
+        monkeypatch.setattr(known_data, "datetime", SimpleNamespace(now=lambda _: providers.now))
+        return night(cli, home, "2026-06-11")
+
+    with stand_in(None) as providers:
+        settings = live_settings(providers, history_days=75) | QUICK
         (home / "gridmorrow.yaml").write_text(yaml.safe_dump(settings))
-        tomorrow = local.date() + timedelta(days=1)
-        result = cli("nightly", "--home", home, "--date", tomorrow, "--json")
-    summary = json.loads(result.stdout)
-    assert check_plan(read_plan(Path(summary["plan_json"]))) == []
-    assert {kind: model["fallback_reason"] for kind, model in summary["models"].items()} == {
-        "load": None,
-        "wind": None,
-        "pv": None,
-    }
+        early, on_time = plan_at(12, 0), plan_at(22, 5)
+    assert any("made before its issue time" in warning for warning in early["warnings"])
+    assert check_plan(read_plan(Path(on_time["plan_json"]))) == []
+    assert list(on_time["models"]) == ["load", "wind", "pv"]
+    assert on_time["warnings"] == []
