@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 
 from ..conf.errors import GridmorrowError
-from ..tasks.files import check_room, locked
+from ..tasks.files import check_room, explaining_write_errors, locked
 from ..tasks.workspace import Workspace
 from .servers import LOOPBACK, Server, free_port, is_healthy, running
 
@@ -37,6 +37,8 @@ _TEMPORARY = {
 
 def configure(prefect_dir: Path) -> None:
     """Keep Prefect's home inside ours and its telemetry off, unless the user says otherwise."""
+    with explaining_write_errors(prefect_dir):
+        prefect_dir.mkdir(parents=True, exist_ok=True)  # Prefect creates no parent folders
     for name, value in {**_DEFAULTS, "PREFECT_HOME": str(prefect_dir)}.items():
         os.environ.setdefault(name, value)
 
