@@ -43,13 +43,6 @@ class TargetOutlook:
         """The central interval that holds the series with this probability."""
         return self.quantile(50 - level_pct / 2), self.quantile(50 + level_pct / 2)
 
-    def on_grid(self, values: Floats) -> Floats:
-        """Hourly values as days by 24 clock hours, with NaN for an hour that the clock skips."""
-        rows, clock_hours = self.hours["day_index"].to_numpy(), self.hours["hour"].to_numpy()
-        grid = np.full((self.hours["day"].n_unique(), 24), np.nan)
-        grid[rows, clock_hours] = values
-        return grid
-
     def fits(self) -> pl.DataFrame:
         """Each hour's TLS fit of forecast minus actual. `errors` is 0 where it is assumed."""
         return self.hours.select("time_utc", "hour").with_columns(

@@ -9,6 +9,14 @@ from gridmorrow.models.uncertainty import estimate_target
 from support.uncertainty import forecast_target, settings_with
 
 
+def on_grid(outlook, values):
+    """Hourly values as days by 24 clock hours, with NaN for an hour that the clock skips."""
+    hours = outlook.hours
+    grid = np.full((hours["day"].n_unique(), 24), np.nan)
+    grid[hours["day_index"].to_numpy(), hours["hour"].to_numpy()] = values
+    return grid
+
+
 def noise(days, seed=0):
     return np.random.default_rng(seed).standard_t(5, (days, 24))
 
@@ -30,7 +38,7 @@ def test_the_correction_keeps_the_promise_when_errors_are_skewed():
     def held_pct(rate):
         settings = settings_with(conformal_rate=rate, window_days=30)
         outlook = estimate_target(target, record, settings, record.days[100])
-        return 100 * np.mean(actual[100:] <= outlook.on_grid(outlook.quantile(95)))
+        return 100 * np.mean(actual[100:] <= on_grid(outlook, outlook.quantile(95)))
 
     assert held_pct(0) < 92
     assert held_pct(0.03) == pytest.approx(95, abs=0.5)
@@ -40,7 +48,7 @@ def test_bands_follow_the_season_and_the_forecast():
     calm_then_rough = 100 + noise(180) * np.repeat([1, 4], 90)[:, None]
     target, record = forecast_target("load", 100, calm_then_rough)
     outlook = estimate_target(target, record, settings_with(), record.days[89])
-    scales = outlook.on_grid(outlook.fits()["scale"].to_numpy()).mean(1)
+    scales = on_grid(outlook, outlook.fits()["scale"].to_numpy()).mean(1)
     assert (scales[0], scales[-1]) == pytest.approx((1, 4), rel=0.15)
 
     forecast = np.random.default_rng(1).uniform(10, 90, (100, 24))
