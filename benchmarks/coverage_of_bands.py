@@ -15,13 +15,13 @@ import numpy as np
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import Floats, day_range
-from gridmorrow.models.forecasting.day_ahead import Forecasts
-from gridmorrow.models.forecasting.rolling_origin import rolling_forecasts
-from gridmorrow.models.site_data import NET_LOAD_SIGN, SiteData, Target, TargetKind
+from gridmorrow.models.forecasting.evaluation.rolling_origin import rolling_forecasts
+from gridmorrow.models.forecasting.selection.forecasts import Forecasts
+from gridmorrow.models.series.site_data import NET_LOAD_SIGN, SiteData, Target, TargetKind
+from gridmorrow.models.series.time_grid import Floats, day_range
 from gridmorrow.models.uncertainty import SiteOutlook, compare_families, estimate_site
-from gridmorrow.tasks.sources.dataset import Dataset, converted
-from gridmorrow.tasks.sources.files import read_dataset
+from gridmorrow.tasks.data.dataset import Dataset, converted
+from gridmorrow.tasks.data.reading import read_dataset
 
 LEVELS_PCT = (90, 95, 99)
 PEAKS_KW = {"load": 130, "wind": 40, "pv": 40}

@@ -11,16 +11,16 @@ from pathlib import Path
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.demand_response.comparison import (
+from gridmorrow.models.demand_response.customers import Simulation, simulate_customers
+from gridmorrow.models.demand_response.identification import measure_response
+from gridmorrow.models.demand_response.model_selection import (
     choose_champion,
     choose_orders,
     fit_candidate,
 )
-from gridmorrow.models.demand_response.customers import Simulation, simulate_customers
-from gridmorrow.models.demand_response.identification import measure_response
 from gridmorrow.models.demand_response.trained_model import ResponseModel
 from gridmorrow.models.demand_response.trial import run_trial
-from gridmorrow.tasks.sources.files import read_dataset
+from gridmorrow.tasks.data.reading import read_dataset
 
 SHOWN = ["train_mape_pct", "test_mape_pct", "test_sdape_pct", "test_rollout_mape_pct", "seconds"]
 

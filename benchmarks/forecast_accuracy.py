@@ -12,12 +12,12 @@ from functools import cache
 from pathlib import Path
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock
-from gridmorrow.models.forecasting.evaluation import Evaluation, score_contest
-from gridmorrow.models.forecasting.rolling_origin import choose_test_days, run_contest
-from gridmorrow.tasks.sources.dataset import Dataset
-from gridmorrow.tasks.sources.files import read_dataset
-from gridmorrow.tasks.sources.layouts.nyiso import ZONES
+from gridmorrow.models.forecasting.evaluation.rolling_origin import choose_test_days, run_contest
+from gridmorrow.models.forecasting.evaluation.scoring import Evaluation, score_contest
+from gridmorrow.models.series.time_grid import SiteClock
+from gridmorrow.tasks.data.dataset import Dataset
+from gridmorrow.tasks.data.layouts.nyiso import ZONES
+from gridmorrow.tasks.data.reading import read_dataset
 
 PAL, ISOLF, SPAIN = "nyiso/pal/*.zip", "nyiso/isolf/*.zip", "other/spain/*.zip"
 PJM_ZONES = ("AEP", "COMED", "DAYTON", "DOM", "DUQ", "FE", "PJME", "PJMW")

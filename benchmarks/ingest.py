@@ -24,8 +24,8 @@ ROUNDS = 3
 
 def prepare_gridmorrow() -> Callable[[Path, Path], None]:
     from gridmorrow.conf.sources import FileSource
-    from gridmorrow.tasks.sources.updates import update_files
-    from gridmorrow.tasks.store import open_source
+    from gridmorrow.tasks.data.file_updates import update_files
+    from gridmorrow.tasks.data.store import open_source
 
     def ingest(zips: Path, output: Path) -> None:
         with open_source(output, "nyiso") as store:

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import day_range
-from gridmorrow.models.forecasting.catalogue import create_forecaster
-from gridmorrow.models.forecasting.features import actual_values
-from gridmorrow.models.forecasting.interface import Training
-from gridmorrow.models.forecasting.per_autorl import PerAutoRL
-from gridmorrow.tasks.sources.files import read_dataset
+from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
+from gridmorrow.models.forecasting.estimators.per_autorl import PerAutoRL
+from gridmorrow.models.forecasting.features.history import actual_values
+from gridmorrow.models.forecasting.forecaster import Training
+from gridmorrow.models.series.time_grid import day_range
+from gridmorrow.tasks.data.reading import read_dataset
 
 MODELS = "seasonal_naive,linear,per_autorl,arima,lstm,rdpg,multi_step,per_autorl_rich,ridge"
 

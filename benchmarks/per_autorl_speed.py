@@ -24,19 +24,22 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock, day_range
-from gridmorrow.models.forecasting.features import actual_values
-from gridmorrow.models.forecasting.interface import Training
-from gridmorrow.models.forecasting.per_autorl import PerAutoRL
-from gridmorrow.models.forecasting.per_autorl.ddpg import ROUND_UPDATES, Agent
-from gridmorrow.models.forecasting.per_autorl.examples import Examples
-from gridmorrow.models.forecasting.per_autorl.hyperparameters import Activation, Hyperparameters
-from gridmorrow.models.forecasting.per_autorl.inputs import paper_inputs
-from gridmorrow.models.forecasting.per_autorl.population import Population
-from gridmorrow.models.forecasting.per_autorl.rewards import Reward
-from gridmorrow.models.forecasting.per_autorl.scaling import HourScaling
-from gridmorrow.models.site_data import Target
-from gridmorrow.tasks.sources.files import read_dataset
+from gridmorrow.models.forecasting.estimators.per_autorl import PerAutoRL
+from gridmorrow.models.forecasting.estimators.per_autorl.ddpg import ROUND_UPDATES, Agent
+from gridmorrow.models.forecasting.estimators.per_autorl.examples import Examples
+from gridmorrow.models.forecasting.estimators.per_autorl.hyperparameters import (
+    Activation,
+    Hyperparameters,
+)
+from gridmorrow.models.forecasting.estimators.per_autorl.observations import paper_inputs
+from gridmorrow.models.forecasting.estimators.per_autorl.population import Population
+from gridmorrow.models.forecasting.estimators.per_autorl.rewards import Reward
+from gridmorrow.models.forecasting.estimators.per_autorl.scaling import HourScaling
+from gridmorrow.models.forecasting.features.history import actual_values
+from gridmorrow.models.forecasting.forecaster import Training
+from gridmorrow.models.series.site_data import Target
+from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.tasks.data.reading import read_dataset
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.plain_ddpg import PlainAgent

@@ -16,10 +16,10 @@ import pandapower as pp
 from sampling_cases import NETWORKS, open_network, read_year
 
 from gridmorrow.conf.sampling import SamplingSettings
-from gridmorrow.models.clock import Floats
 from gridmorrow.models.grid.customers import lay_customers
 from gridmorrow.models.grid.network import Network
 from gridmorrow.models.grid.power_flow import Demand, solve_power_flow, solve_with_pandapower
+from gridmorrow.models.series.time_grid import Floats
 
 _MORE_NETWORKS = ["case33bw", "case118", "create_cigre_network_mv"]
 

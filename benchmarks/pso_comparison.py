@@ -9,8 +9,8 @@ import numpy as np
 from schedule_days import argument_parser, load_days, timed
 
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.clock import Floats
 from gridmorrow.models.scheduling import DayInputs, plan_day
+from gridmorrow.models.series.time_grid import Floats
 
 PARTICLES, ITERATIONS, SAMPLES, RUNS = 20, 150, 500, 10
 PENALTY_USD_PER_KW = 10

@@ -23,9 +23,9 @@ from sampling_cases import NETWORKS, open_network, read_year
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.grid.customers import lay_customers
 from gridmorrow.models.grid.simulation import Simulation
-from gridmorrow.models.sampling.comparison import Comparison
 from gridmorrow.models.sampling.meters import MeterData
-from gridmorrow.models.sampling.study import Study
+from gridmorrow.models.sampling.policy_comparison import Comparison
+from gridmorrow.models.sampling.policy_runs import Study
 
 _CASES = [*(f"{a}:{b}" for b, a in product(NETWORKS, ("pjm", "nyiso"))), "households:8"]
 _SETTINGS = SamplingSettings()

@@ -8,9 +8,9 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.grid.customers import Profiles
 from gridmorrow.models.grid.network import Network
-from gridmorrow.tasks.networks.loading import load_network
+from gridmorrow.tasks.runtime.workspace import Workspace
+from gridmorrow.tasks.sampling.networks.loading import load_network
 from gridmorrow.tasks.sampling.profiles import ProfileChoice, read_profiles
-from gridmorrow.tasks.workspace import Workspace
 
 DATA = Path(os.environ["GRIDMORROW_DATA"])
 NETWORKS = {

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from datetime import date
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import day_range
-from gridmorrow.models.forecasting.day_ahead import Forecasts
-from gridmorrow.models.forecasting.rolling_origin import rolling_forecasts
+from gridmorrow.models.forecasting.evaluation.rolling_origin import rolling_forecasts
+from gridmorrow.models.forecasting.selection.forecasts import Forecasts
 from gridmorrow.models.scheduling import DayInputs
-from gridmorrow.models.site_data import SiteData, TargetKind
+from gridmorrow.models.series.site_data import SiteData, TargetKind
+from gridmorrow.models.series.time_grid import day_range
 from gridmorrow.models.uncertainty import SiteOutlook, estimate_site
-from gridmorrow.tasks.site_data import load_site_data
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.runtime.workspace import Workspace
 
 YEARS = {"new_york": 2019, "pjm": 2025}
 

@@ -9,11 +9,11 @@ from typing import Any
 from prefect import flow
 
 from ..conf.errors import GridmorrowError, InputError
-from ..models.clock import day_range
-from ..tasks.known_data import tomorrow
-from ..tasks.prefect_links import show_nights
-from ..tasks.steps import spread, step
-from ..tasks.workspace import Workspace, open_sites
+from ..models.series.time_grid import day_range
+from ..tasks.data.known_data import tomorrow
+from ..tasks.runtime.steps import spread, step
+from ..tasks.runtime.workspace import Workspace, open_sites
+from ..tasks.tracking.prefect_pages import show_nights
 from .nightly import nightly
 
 _logger = logging.getLogger(__name__)

@@ -7,16 +7,16 @@ from typing import Any
 from prefect import flow
 
 from ..conf.forecast import ModelName
-from ..models.forecasting.rolling_origin import choose_test_days
-from ..tasks.backtest import hold_contest, load_history, score
-from ..tasks.evaluation import results_folder, write_summary
-from ..tasks.ingestion import ingest_sources
-from ..tasks.replay import replay_schedules
+from ..models.forecasting.evaluation.rolling_origin import choose_test_days
+from ..tasks.backtest.evaluation import results_folder, write_summary
+from ..tasks.backtest.forecasts import hold_contest, load_history, score
+from ..tasks.backtest.replay import replay_schedules
+from ..tasks.data.ingestion import ingest_sources
 from ..tasks.report.evaluation import evaluation_page
 from ..tasks.report.replay import replay_sections
-from ..tasks.steps import publish_page
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="backtest")

@@ -8,7 +8,7 @@ from prefect import flow
 
 from ..conf.demand_response import ResponseModelName
 from ..conf.reading import ReadOptions
-from ..tasks.demand_response.study import (
+from ..tasks.demand_response.model_comparison import (
     conclude,
     fit_model,
     read_evidence,
@@ -16,11 +16,12 @@ from ..tasks.demand_response.study import (
     simulate_evidence,
     try_prices,
 )
-from ..tasks.files import write_json
 from ..tasks.report.demand_response import study_page
-from ..tasks.steps import publish_page, spread
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.files import write_json
+from ..tasks.runtime.steps import spread
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="demand-response")

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ..conf.errors import InputError
 from ..conf.sources import LiveSource
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.workspace import Workspace
 from .backfill import backfill
 from .backtest import backtest
 from .demand_response import demand_response

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 
 from prefect import flow
 
-from ..tasks.ingestion import ingest_sources
+from ..tasks.data.ingestion import ingest_sources
 from ..tasks.report.page import Page
-from ..tasks.steps import publish_page
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="ingest")

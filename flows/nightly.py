@@ -6,23 +6,23 @@ from typing import Any
 
 from prefect import flow
 
-from ..models.site_data import TargetKind
-from ..tasks.files import locked
-from ..tasks.known_data import (
+from ..models.series.site_data import TargetKind
+from ..tasks.data.known_data import (
     check_not_early,
     ingest_for,
     load_known_data,
     require_recent_load,
     tomorrow,
 )
-from ..tasks.night.extras import advise, respond_to_tariff
-from ..tasks.night.models import ready_champions
-from ..tasks.night.planning import estimate_errors, forecast_targets, solve_schedule
-from ..tasks.night.publication import Night, publish_night
-from ..tasks.night.scoring import score_earlier_nights
-from ..tasks.notifications import notify, notifying_failure
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.planning.champions import ready_champions
+from ..tasks.planning.extras import advise, respond_to_tariff
+from ..tasks.planning.publication import Night, publish_night
+from ..tasks.planning.scoring import score_earlier_nights
+from ..tasks.planning.solving import estimate_errors, forecast_targets, solve_schedule
+from ..tasks.runtime.files import locked
+from ..tasks.runtime.notifications import notify, notifying_failure
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="nightly")

@@ -7,13 +7,13 @@ from prefect import flow
 from pydantic import Field
 
 from ..conf.reading import ReadOptions
-from ..tasks.files import write_json
 from ..tasks.report.grid import power_flow_page
+from ..tasks.runtime.files import write_json
+from ..tasks.runtime.workspace import Workspace
 from ..tasks.sampling.profiles import ProfileChoice
 from ..tasks.sampling.simulation import gather_profiles, read_network, simulate, write_simulation
-from ..tasks.steps import publish_page
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="power-flow")

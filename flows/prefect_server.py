@@ -9,8 +9,8 @@ from pathlib import Path
 import httpx
 
 from ..conf.errors import GridmorrowError
-from ..tasks.files import check_room, explaining_write_errors, locked
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.files import check_room, explaining_write_errors, locked
+from ..tasks.runtime.workspace import Workspace
 from .servers import LOOPBACK, Server, free_port, is_healthy, running
 
 _DEFAULTS = {

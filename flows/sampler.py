@@ -7,19 +7,19 @@ from prefect import flow
 
 from ..conf.reading import ReadOptions
 from ..conf.sampling import ForecasterName, PolicyName
-from ..tasks.files import write_json
 from ..tasks.report.sampling import sampler_page
-from ..tasks.sampling.profiles import ProfileChoice
-from ..tasks.sampling.study import (
+from ..tasks.runtime.files import write_json
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.sampling.policy_comparison import (
     compare_policies,
     gather_meters,
     prepare_study,
     trace_budget_curve,
     write_results,
 )
-from ..tasks.steps import publish_page
-from ..tasks.tracking import tracked_run
-from ..tasks.workspace import Workspace
+from ..tasks.sampling.profiles import ProfileChoice
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 
 
 @flow(name="sampler")

@@ -15,7 +15,7 @@ from http.client import HTTPException
 from pathlib import Path
 
 from ..conf.errors import GridmorrowError
-from ..tasks.files import explaining_write_errors
+from ..tasks.runtime.files import explaining_write_errors
 
 LOOPBACK = "127.0.0.1"
 _START_TIMEOUT_S = 180

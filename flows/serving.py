@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..conf.errors import GridmorrowError, InputError
-from ..tasks import mlflow_store
-from ..tasks.files import write_text
-from ..tasks.workspace import Workspace
+from ..tasks.runtime.files import write_text
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking import mlflow_store
 from . import prefect_server
 from .servers import LOOPBACK, Server, is_port_free, running
 
@@ -122,7 +122,7 @@ def serve(
     os.environ[mlflow_store.UI_ADDRESS_VARIABLE] = mlflow_store.ui_address(first)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _servers(first) as servers:
-        from ..tasks.prefect_links import ui_address
+        from ..tasks.tracking.prefect_links import ui_address
 
         addresses = {"prefect_url": ui_address(), "mlflow_url": mlflow_store.ui_address(first)}
         asyncio.run(_run_deployments(sites, servers, lambda: announce(addresses)))

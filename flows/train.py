@@ -6,16 +6,16 @@ from typing import Any
 from prefect import flow
 
 from ..conf.errors import InputError
-from ..models.site_data import TargetKind
-from ..tasks.files import locked
-from ..tasks.known_data import ingest_for, load_known_data, tomorrow
-from ..tasks.report.training import training_page
-from ..tasks.steps import publish_page
-from ..tasks.tracking import tracked_run
+from ..models.series.site_data import TargetKind
+from ..tasks.data.known_data import ingest_for, load_known_data, tomorrow
+from ..tasks.runtime.files import locked
+from ..tasks.runtime.workspace import Workspace
+from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.runs import tracked_run
 from ..tasks.training.fitting import fit_contests
+from ..tasks.training.page import training_page
 from ..tasks.training.promotion import choose_challenger, register_challenger
 from ..tasks.training.records import log_training
-from ..tasks.workspace import Workspace
 
 
 @flow(name="train")

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from gridmorrow.conf.settings import Settings
 from gridmorrow.flows import prefect_server as prefect_setup
 from gridmorrow.flows.servers import free_port
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.runtime.workspace import Workspace
 
 # Prefect reads these once, on import, and test modules import it while they are collected.
 PREFECT_DIR = Path(tempfile.mkdtemp(prefix="gridmorrow-prefect-"))
@@ -52,7 +52,7 @@ def prefect_server():
 @pytest.fixture(scope="session")
 def make_home(tmp_path_factory):
     """Makes empty homes. Copying MLflow's database saves the seconds that creating it takes."""
-    from gridmorrow.tasks.mlflow_store import mlflow_client
+    from gridmorrow.tasks.tracking.mlflow_store import mlflow_client
 
     template = tmp_path_factory.mktemp("template")
     with mlflow_client(Workspace(Settings(), template)):

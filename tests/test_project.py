@@ -1,6 +1,7 @@
 """Rules that hold for the project as a whole."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 import runpy
@@ -12,6 +13,15 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["conf", "models", "tasks", "flows"]
+# Within each of these folders, an entry may import only the entries before it.
+GROUPS = {
+    "models": "progress series uncertainty forecasting tariffs scheduling operation grid sampling "
+    "demand_response",
+    "models/forecasting": "features scores forecaster estimators selection evaluation",
+    "tasks": "runtime report tracking data training sampling demand_response planning backtest "
+    "scheduling sources",
+}
+GROUPS = {folder: names.split() for folder, names in GROUPS.items()}
 OUTSIDE_WORLD = {
     "prefect",
     "mlflow",
@@ -42,6 +52,36 @@ def test_a_layer_imports_only_those_beneath_it(layer):
     assert [(path, name) for path, name in imports if name.startswith(above)] == []
     if layer == "models":
         assert [(p, name) for p, name in imports if name.split(".")[0] in OUTSIDE_WORLD] == []
+
+
+@pytest.mark.parametrize("parent", GROUPS)
+def test_a_group_imports_only_those_listed_before_it(parent):
+    folder, order = ROOT / parent, GROUPS[parent]
+    found = {path.stem for path in folder.iterdir() if not path.name.startswith(("_", "py."))}
+    assert found == set(order), "give the new group its place in GROUPS"
+    prefix = f"gridmorrow.{parent.replace('/', '.')}."
+    wrong = [
+        (path, name)
+        for place, group in enumerate(order)
+        for path in [*folder.glob(f"{group}.py"), *(folder / group).rglob("*.py")]
+        for name in imported_modules(path)
+        if name.startswith(tuple(f"{prefix}{later}." for later in order[place + 1 :]))
+    ]
+    assert wrong == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    paths = {
+        ".".join(["gridmorrow", *path.relative_to(ROOT).with_suffix("").parts]): path
+        for layer in LAYERS
+        for path in (ROOT / layer).rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imported_modules(p)}
+        for module, p in paths.items()
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(paths)
 
 
 @pytest.mark.parametrize(

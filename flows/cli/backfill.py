@@ -27,7 +27,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Plan a range of days, for one site or many. Exits 3 if any plan is degraded."""
-    from ...tasks.workspace import open_sites
+    from ...tasks.runtime.workspace import open_sites
 
     first_day, last_day = parse_day(first, "--from"), parse_day(last, "--to")
     sites = open_sites(configs, home)

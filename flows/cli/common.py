@@ -13,7 +13,7 @@ import typer
 from ...conf.errors import InputError
 
 if TYPE_CHECKING:
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
 EXIT_DEGRADED = 3
 
@@ -44,7 +44,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as on
 
 def open_site(config: Path | None, home: Path | None) -> "Workspace":
     """A workspace whose settings name a load, checked before any server is started."""
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
     workspace = Workspace.open(config, home)
     if workspace.settings.data.load is None:
@@ -99,7 +99,7 @@ def prefect_session(workspace: "Workspace") -> Iterator[None]:
 
 def finish(summary: Mapping[str, Any], text: str, as_json: bool, exit_code: int = 0) -> None:
     """Print the result for a person or a program, and end the command."""
-    from ...tasks.files import json_text
+    from ...tasks.runtime.files import json_text
 
     typer.echo(json_text(summary) if as_json else text.rstrip("\n") + "\n", nl=False)
     if exit_code:

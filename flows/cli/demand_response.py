@@ -49,7 +49,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Learn how customers answer prices, and register the best model for the nights."""
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
     changes: dict[str, Any] = {
         "last_day": parse_day(last_day, "--last-day"),

@@ -55,10 +55,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Measure how well a series can be forecast a day ahead, and by which model."""
-    from ...models.forecasting.rolling_origin import choose_test_days
-    from ...tasks.evaluation import evaluate_series
-    from ...tasks.sources.files import read_dataset
-    from ...tasks.workspace import Workspace
+    from ...models.forecasting.evaluation.rolling_origin import choose_test_days
+    from ...tasks.backtest.evaluation import evaluate_series
+    from ...tasks.data.reading import read_dataset
+    from ...tasks.runtime.workspace import Workspace
 
     first, last = parse_day(test_from, "--test-from"), parse_day(test_to, "--test-to")
     forecast = {

@@ -22,7 +22,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Bring the hourly store up to date, and check the data's quality."""
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
     moment = _parse_moment(now)
     workspace = Workspace.open(config, home)

@@ -17,8 +17,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Write commented settings to start from, and an example meter file."""
-    from ...tasks.starter import write_starter
-    from ...tasks.workspace import find_home
+    from ...tasks.runtime.starter import write_starter
+    from ...tasks.runtime.workspace import find_home
 
     path = write_starter(find_home(folder or home))
     trial = f"gridmorrow nightly --home {shlex.quote(str(path.parent))} --date 2016-12-14"

@@ -53,7 +53,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Lay load profiles on a network and solve its AC power flow for every hour."""
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
     changes: dict[str, Any] = {"network": network, "base_mva": base_mva}
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
@@ -76,7 +76,7 @@ def choose_profiles(
     files: list[Path] | None, series: str | None, pv: Path | None, start: str | None
 ) -> dict[str, Any]:
     """The flows' parameters for these options, checked before any server is started."""
-    from ...tasks.sources.files import find_files
+    from ...tasks.data.reading import find_files
 
     for file in [*(files or []), *([pv] if pv else [])]:
         if not find_files(str(file)):

@@ -24,8 +24,8 @@ def command(
 ) -> None:
     """Print files as they are understood: hourly CSV in UTC, in the files' own unit."""
     from ...conf.loading import load_settings
-    from ...tasks.files import csv_text
-    from ...tasks.sources.files import read_dataset
+    from ...tasks.data.reading import read_dataset
+    from ...tasks.runtime.files import csv_text
 
     del home  # every command takes it, but this one writes nothing
     if config:

@@ -73,7 +73,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Compare policies for reading meters on a limited data plan."""
-    from ...tasks.workspace import Workspace
+    from ...tasks.runtime.workspace import Workspace
 
     changes: dict[str, Any] = {
         "network": network,

@@ -37,10 +37,10 @@ def command(
 ) -> None:
     """Plan a table of net load and reserve. Exits 3 if the plan is degraded."""
     from ...models.scheduling import plan_day
-    from ...tasks.scheduling import find_start
-    from ...tasks.scheduling.day_table import read_day_inputs
-    from ...tasks.scheduling.output import describe_plan, write_plan
-    from ...tasks.workspace import Workspace
+    from ...tasks.planning.day_table import read_day_inputs
+    from ...tasks.planning.schedule_output import describe_plan, write_plan
+    from ...tasks.planning.start import find_start
+    from ...tasks.runtime.workspace import Workspace
 
     workspace = Workspace.open(config, home)
     settings = workspace.settings

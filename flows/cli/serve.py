@@ -17,7 +17,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run the Prefect server, the scheduled deployments and the MLflow UI until Ctrl-C."""
-    from ...tasks.workspace import open_sites
+    from ...tasks.runtime.workspace import open_sites
     from ..serving import serve
 
     ports = {"operations": {"prefect_port": prefect_port, "mlflow_port": mlflow_port}}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import SUNDAY, Contexts
 from .predictor import Predictor
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.settings import Settings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import History
 
 _PEAK_RANGE_KW = (100.0, 2000.0)

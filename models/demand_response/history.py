@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ...conf.errors import InputError
 from ...conf.settings import Settings
-from ..clock import Floats, SiteClock, day_range
-from ..forecasting.calendar_features import working_day_features
+from ..forecasting.features.calendar import working_day_features
+from ..series.time_grid import Floats, SiteClock, day_range
 
 Indices = NDArray[np.int64]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import SUNDAY, Contexts, History, Indices
 from .predictor import Predictor
 

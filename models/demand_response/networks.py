@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..clock import Floats
-from ..forecasting.torch_threads import one_thread
+from ..forecasting.estimators.torch_threads import one_thread
+from ..series.time_grid import Floats
 from .history import Contexts
 from .predictor import Predictor, paper_inputs, standard_hour
 

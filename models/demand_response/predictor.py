@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import Contexts, History, Indices
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ...conf.errors import GridmorrowError, InputError
 from ...conf.settings import Settings
-from ..clock import Floats
 from ..scheduling import DayInputs, PlantState
 from ..scheduling.milp.problem import Block, Problem, pyo
 from ..scheduling.milp.search import optimise
 from ..scheduling.milp.solvers import solve
 from ..scheduling.milp.system import build_model
+from ..series.time_grid import Floats
 from .trained_model import ModelCard
 
 # The peak alone would leave the next hours just beneath it, where any forecast error lifts them.

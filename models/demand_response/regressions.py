@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import Contexts
 from .predictor import Predictor, paper_inputs
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.settings import Settings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import MEMORY_HOURS, History, Indices
 from .identification import REBOUND_HOURS
 from .trained_model import ResponseModel

@@ -14,8 +14,8 @@ from ...conf.demand_response import ResponseModelName
 from ...conf.errors import InputError
 from ...conf.settings import Settings
 from .catalogue import create_predictor
-from .comparison import Candidate
 from .history import History
+from .model_selection import Candidate
 from .predictor import Predictor
 
 _FORMAT_VERSION = 1

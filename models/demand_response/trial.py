@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.settings import Settings
-from ..clock import Floats
 from ..progress import Progress, ignore_progress
 from ..scheduling import DayInputs, PlantState, plan_day
+from ..series.time_grid import Floats
 from .customers import Simulation
 from .history import History, Indices
 from .identification import REBOUND_HOURS

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from ..clock import Floats
-from ..site_data import TargetKind
-from .features import mean_of_known
+from ..series.site_data import TargetKind
+from ..series.time_grid import Floats
+from .features.history import mean_of_known
 
 _PRODUCING_SHARE = 0.1
 

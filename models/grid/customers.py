@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...conf.errors import InputError
 from ...conf.sampling import SamplingSettings
-from ..clock import Floats, SiteClock, Times
+from ..series.time_grid import Floats, SiteClock, Times
 from .network import Network
 from .power_flow import Demand
 

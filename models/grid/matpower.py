@@ -10,7 +10,7 @@ from pandapower.pypower.idx_bus import BASE_KV, BS, BUS_I, BUS_TYPE, PV, REF, VM
 from pandapower.pypower.idx_gen import GEN_BUS, GEN_STATUS, MBASE, PG, QG, VG
 
 from ...conf.errors import InputError
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .network import Network
 
 _WIDTHS = {"bus": 13, "branch": 11, "gen": 10}

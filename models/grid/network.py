@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from ...conf.errors import InputError
-from ..clock import Floats
+from ..series.time_grid import Floats
 
 KW_PER_MW = 1000.0
 TOLERANCE_PU = 1e-9

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..clock import Floats
 from ..progress import Progress, ignore_progress
+from ..series.time_grid import Floats
 from .lightsim import Phasors, solve_series
 from .network import KW_PER_MW, Network, run_pandapower
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.sampling import SamplingSettings
-from ..clock import UTC_TIME, Times
 from ..progress import Progress, ignore_progress
+from ..series.time_grid import UTC_TIME, Times
 from .network import Network
 from .power_flow import Demand, PowerFlow, solve_power_flow
 from .tables import long_table

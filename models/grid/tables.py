@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..clock import UTC_TIME, Times
+from ..series.time_grid import UTC_TIME, Times
 
 
 def long_table(times: Times, places: pl.Series, **columns: NDArray[np.generic]) -> pl.DataFrame:

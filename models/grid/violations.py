@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.sampling import SamplingSettings
-from ..clock import UTC_TIME, Floats, Times
+from ..series.time_grid import UTC_TIME, Floats, Times
 from .network import Network
 from .power_flow import AGREEMENT_PU, PowerFlow
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .meters import Hour
 
 

@@ -14,7 +14,7 @@ import torch
 from numpy.typing import NDArray
 
 from ...conf.sampling import SamplingSettings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .meters import MeterData, spread
 
 _LEARNING_RATE = 0.25

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...conf.sampling import SamplingSettings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .forecaster import MeterForecaster
 from .gaussian_process import LoadProcesses
 from .gru import OnlineGru, train_network

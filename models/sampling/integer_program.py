@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from ...conf.schedule import ScheduleSettings
-from ..clock import Floats
 from ..scheduling.milp.problem import pyo
 from ..scheduling.milp.solvers import solve
+from ..series.time_grid import Floats
 from .mdp import Mdp, Reads
 from .meters import Hour, MeterData
 from .policy import Policy

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri  # pyright: ignore[reportAttributeAccessIssue]
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .forecaster import MeterForecaster
 from .meters import Hour, MeterData, spread
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .mdp import Mdp, Reads, pick_highest
 from .meters import Hour
 from .policy import Feedback, Policy

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .forecaster import MeterForecaster
 from .meters import Hour, MeterData
 

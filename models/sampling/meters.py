@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...conf.errors import InputError
-from ..clock import Floats, SiteClock, Times, day_range
+from ..series.time_grid import Floats, SiteClock, Times, day_range
 
 if TYPE_CHECKING:
     from ..grid.simulation import Simulation

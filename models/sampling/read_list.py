@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.sampling import SamplingSettings
-from ..clock import SiteClock
+from ..series.time_grid import SiteClock
 from .mdp import Reads
 from .meters import MeterData, list_hours
 from .sampler import Sampler, Trainer

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit
 
 from ...conf.sampling import SamplingSettings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .mdp import Mdp, Reads, share_reward, total_reward
 from .meters import Hour
 from .policy import Feedback, Policy

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...conf.errors import InputError
 from ...conf.sampling import ForecasterName, PolicyName, SamplingSettings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .forecaster import MeterForecaster
 from .gru_gp import GruGpForecaster
 from .integer_program import IntegerProgramPolicy

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.stats import binom
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 
 MEASURES = ("mae", "mape", "mase")
 

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .kalman import KalmanForecaster, propagate, whitener
 from .mdp import Mdp, Reads, pick_highest
 from .meters import Hour

@@ -2,7 +2,7 @@
 
 from .actions import list_actions
 from .checker import check_plan
-from .inputs import Chance, DayInputs
+from .day_inputs import Chance, DayInputs
 from .plan import Plan
 from .planner import plan_day
 from .settlement import Settlement, settle

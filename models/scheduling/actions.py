@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from .local_hours import label_hours
+from ..series.local_time import label_hours
 from .plan import Plan
 from .shortfalls import format_amount
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.site import SiteSettings
-from ..clock import Floats
-from .local_hours import month_of, to_local
+from ..series.local_time import month_of, to_local
+from ..series.time_grid import Floats
 from .state import PlantState
 
 _PARTS = (

@@ -10,8 +10,8 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.site import SiteSettings
+from ..series.local_time import to_local
 from .costs import count_emissions_kg
-from .local_hours import to_local
 from .shortfalls import Shortfall
 from .state import PlantState
 

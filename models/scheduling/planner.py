@@ -7,7 +7,7 @@ from ...conf.schedule import ScheduleSettings
 from ...conf.site import SiteSettings
 from .checker import check_plan
 from .costs import price_hours
-from .inputs import DayInputs
+from .day_inputs import DayInputs
 from .milp.problem import Problem
 from .milp.readout import read_hours
 from .milp.search import Solution, optimise

@@ -13,9 +13,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...conf.site import BatterySettings, GeneratorSettings, GridSettings
-from ..clock import Floats
+from ..series.local_time import month_of
+from ..series.time_grid import Floats
 from .costs import count_emissions_kg, price_hours
-from .local_hours import month_of
 from .plan import Plan
 from .state import PlantState
 

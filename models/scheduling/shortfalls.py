@@ -7,7 +7,7 @@ from typing import Literal
 import polars as pl
 
 from ...conf.site import BatterySettings, SiteSettings
-from .local_hours import label_hours, to_local
+from ..series.local_time import label_hours, to_local
 from .state import PlantState
 
 Limit = Literal["demand", "surplus", "reserve", "down_reserve", "battery_limits", "final_charge"]

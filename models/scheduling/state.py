@@ -8,7 +8,7 @@ from pydantic import Field
 from ...conf.base import SettingsGroup
 from ...conf.errors import InputError
 from ...conf.site import SiteSettings
-from .local_hours import month_of, to_local
+from ..series.local_time import month_of, to_local
 
 
 class GeneratorState(SettingsGroup):

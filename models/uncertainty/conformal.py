@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import Indices
 
 _TAILS = np.array([0.005, 0.01, 0.025, 0.05, 0.1, 0.25])

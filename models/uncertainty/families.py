@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .tls import fit_tls
 
 

@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...conf.settings import Settings
-from ..clock import Floats, SiteClock
-from ..timeline import Timeline
+from ..series.time_grid import Floats, SiteClock
+from ..series.timeline import Timeline
 
 Indices = NDArray[np.int64]
 

@@ -7,8 +7,8 @@ from operator import add
 import numpy as np
 
 from ...conf.uncertainty import UncertaintySettings
-from ..clock import Floats
-from ..site_data import NET_LOAD_SIGN, TargetKind
+from ..series.site_data import NET_LOAD_SIGN, TargetKind
+from ..series.time_grid import Floats
 from .conformal import track_levels
 from .history import Indices, Windows
 from .rolling import FEWEST_ERRORS, ErrorSize, fit_windows

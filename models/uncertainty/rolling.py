@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conf.uncertainty import UncertaintySettings
-from ..clock import Floats
+from ..series.time_grid import Floats
 from .history import Indices, Windows, look_back
 from .tls import Tls, fit_tls
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...conf.errors import InputError
-from ..clock import Floats
+from ..series.time_grid import Floats
 
 _MAX_LENGTH = 100_000
 _ROUNDING = 1e-12

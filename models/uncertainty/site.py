@@ -9,8 +9,8 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from ...conf.settings import Settings
-from ..clock import Floats
-from ..site_data import SiteData, TargetKind
+from ..series.site_data import SiteData, TargetKind
+from ..series.time_grid import Floats
 from .history import ForecastRecord
 from .net_load import NEGLIGIBLE_TAIL, net, shortfall_sequences
 from .sequences import ProbabilitySequence

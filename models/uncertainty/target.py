@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.settings import Settings
-from ..clock import Floats, SiteClock
-from ..site_data import Target
+from ..series.site_data import Target
+from ..series.time_grid import Floats, SiteClock
 from .conformal import Correction, track_levels
 from .history import ForecastRecord, Indices, Windows, align
 from .rolling import FEWEST_ERRORS, ErrorSize, expect_size, fit_windows

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..clock import Floats
+from ..series.time_grid import Floats
 
 # Above 2 the variance exists; at 100 the distribution is all but normal.
 MIN_DEGREES_OF_FREEDOM = 2.1

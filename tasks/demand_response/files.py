@@ -11,10 +11,10 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
-from ...models.units import POWER_UNITS, kw_per
-from ..sources.dataset import Dataset
-from ..sources.files import read_dataset
-from ..sources.hourly import Label
+from ...models.series.units import POWER_UNITS, kw_per
+from ..data.dataset import Dataset
+from ..data.layouts.intervals import Label
+from ..data.reading import read_dataset
 
 _log = logging.getLogger(__name__)
 

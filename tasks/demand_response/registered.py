@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...models.clock import UTC_TIME, Floats
 from ...models.demand_response.history import History
 from ...models.demand_response.trained_model import ResponseModel
-from ..files import unpack_files
-from ..registry import Registry
-from ..workspace import Workspace
+from ...models.series.time_grid import UTC_TIME, Floats
+from ..runtime.files import unpack_files
+from ..runtime.workspace import Workspace
+from ..tracking.registry import Registry
 
 _FEWEST_KNOWN_HOURS = 24
 

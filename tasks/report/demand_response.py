@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from ...models.clock import Floats
-from ...models.demand_response.comparison import Candidate
-from ...models.demand_response.study import Study
+from ...models.demand_response.model_ranking import Study
+from ...models.demand_response.model_selection import Candidate
 from ...models.demand_response.trained_model import ModelCard
 from ...models.demand_response.trial import Trial
+from ...models.series.time_grid import Floats
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 

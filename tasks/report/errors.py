@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...models.clock import Floats
+from ...models.series.time_grid import Floats
 from ...models.uncertainty.families import fit_families, informative_errors
 from .plots import add_legend, new_figure
 

@@ -8,7 +8,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from ...conf.settings import Settings
-from ...models.forecasting.evaluation import BAND_LEVELS_PCT, Evaluation
+from ...models.forecasting.evaluation.scoring import BAND_LEVELS_PCT, Evaluation
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, new_figure
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from ...models.site_data import Target, TargetKind
+from ...models.series.site_data import Target, TargetKind
 from ...models.uncertainty import SiteOutlook
 from .page import Plot, Section
 from .plots import COLOURS, add_legend, label_hours, new_figure

@@ -8,7 +8,7 @@ import polars as pl
 from ...models.grid.network import Network
 from ...models.grid.simulation import Simulation
 from ...models.grid.violations import branch_loading_pct
-from ..findings import Findings
+from .findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 

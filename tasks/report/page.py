@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import jinja2
 import polars as pl
 
-from ..files import write_text
+from ..runtime.files import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

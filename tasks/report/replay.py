@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...models.scheduling.replay import ReplayResult, Strategy
+from ...models.operation.replay import ReplayResult, Strategy
 from .page import Plot, Section, Table
 from .plots import add_legend, new_figure
 

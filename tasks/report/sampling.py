@@ -6,10 +6,14 @@ import numpy as np
 import polars as pl
 from matplotlib.colors import ListedColormap
 
-from ...models.sampling.comparison import TOLERANCE_PCT, Comparison, smallest_sufficient_budget
 from ...models.sampling.mdp import count_daily_reads
-from ...models.sampling.study import Result, Study
-from ..findings import Findings
+from ...models.sampling.policy_comparison import (
+    TOLERANCE_PCT,
+    Comparison,
+    smallest_sufficient_budget,
+)
+from ...models.sampling.policy_runs import Result, Study
+from .findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 

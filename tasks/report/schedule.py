@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from ...models.clock import Floats
 from ...models.scheduling import Plan, list_actions
-from ...models.scheduling.local_hours import label_hours as name_hours
+from ...models.series.local_time import label_hours as name_hours
+from ...models.series.time_grid import Floats
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 

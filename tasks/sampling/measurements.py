@@ -8,11 +8,11 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from ...models.clock import HOUR, SiteClock
 from ...models.sampling.meters import MeterData
-from ..sources import limits
-from ..sources.stamps import find_time_column, read_times
-from ..sources.table import read_table
+from ...models.series.time_grid import HOUR, SiteClock
+from ..data.parsing import limits
+from ..data.parsing.table import read_table
+from ..data.parsing.timestamps import find_time_column, read_times
 
 
 def read_measurements(

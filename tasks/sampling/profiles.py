@@ -11,14 +11,14 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from ...models.clock import HOUR, Floats, SiteClock, Times, to_datetime64
 from ...models.grid.customers import Profiles
-from ...models.site_data import SiteData
-from ...models.timeline import Timeline
-from ..site_data import load_site_data
-from ..sources.dataset import Dataset
-from ..sources.files import read_dataset
-from ..workspace import Workspace
+from ...models.series.site_data import SiteData
+from ...models.series.time_grid import HOUR, Floats, SiteClock, Times, to_datetime64
+from ...models.series.timeline import Timeline
+from ..data.dataset import Dataset
+from ..data.reading import read_dataset
+from ..data.site_series import load_site_data
+from ..runtime.workspace import Workspace
 
 _DAYS_PER_YEAR = 365.25
 _FARTHEST_YEARS = 60

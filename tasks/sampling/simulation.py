@@ -7,13 +7,13 @@ from typing import Any
 from ...models.grid.customers import Profiles, lay_customers
 from ...models.grid.network import Network
 from ...models.grid.simulation import Simulation
-from ..files import write_csv, write_parquet
-from ..findings import Findings
-from ..networks.loading import load_network
-from ..progress import progress_display
+from ..report.findings import Findings
 from ..report.grid import customer_section
-from ..steps import step
-from ..workspace import Workspace
+from ..runtime.files import write_csv, write_parquet
+from ..runtime.progress import progress_display
+from ..runtime.steps import step
+from ..runtime.workspace import Workspace
+from .networks.loading import load_network
 from .profiles import ProfileChoice, read_profiles
 
 _logger = logging.getLogger(__name__)

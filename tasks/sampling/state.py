@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ...models.sampling.read_list import NightlySampler
 from ...models.sampling.storage import dump_sampler, load_sampler
-from ..files import pack_files, unpack_files, write_bytes
-from ..workspace import Workspace
+from ..runtime.files import pack_files, unpack_files, write_bytes
+from ..runtime.workspace import Workspace
 
 _FORMAT_VERSION = 1
 _DAYS_KEPT = 14

@@ -1,1 +1,1 @@
-"""Providers' files and services, and users' own files."""
+"""The public home of `read_files`."""

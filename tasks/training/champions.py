@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from ...conf.errors import InputError
-from ...models.forecasting.trained_model import TrainedModel
-from ...models.site_data import TargetKind
-from ..mlflow_store import TrackingError
-from ..registry import Registry
-from ..workspace import Workspace
+from ...models.forecasting.selection.trained_model import TrainedModel
+from ...models.series.site_data import TargetKind
+from ..runtime.workspace import Workspace
+from ..tracking.mlflow_store import TrackingError
+from ..tracking.registry import Registry
 
 TRAINED_FOR_TAG = "trained_for_day"
 PROMOTED_TAG = "is_promoted"

@@ -4,15 +4,15 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...models.forecasting.catalogue import create_forecaster
-from ...models.forecasting.interface import Training
-from ...models.forecasting.per_autorl import PerAutoRL
-from ...models.forecasting.split import Split, split_days
-from ...models.forecasting.training import Candidate, candidate_names, fit_candidate
-from ...models.site_data import Target
-from ..progress import progress_display
-from ..steps import spread, step
-from ..workspace import Workspace
+from ...models.forecasting.estimators.catalogue import create_forecaster
+from ...models.forecasting.estimators.per_autorl import PerAutoRL
+from ...models.forecasting.forecaster import Training
+from ...models.forecasting.selection.split import Split, split_days
+from ...models.forecasting.selection.training import Candidate, candidate_names, fit_candidate
+from ...models.series.site_data import Target
+from ..runtime.progress import progress_display
+from ..runtime.steps import spread, step
+from ..runtime.workspace import Workspace
 from .studies import study_storage
 
 _logger = logging.getLogger(__name__)

@@ -4,14 +4,19 @@ import logging
 from dataclasses import dataclass
 from datetime import date
 
-from ...models.forecasting.promotion import Comparison, compare_models
-from ...models.forecasting.trained_model import TrainedModel
-from ...models.forecasting.training import Choice, choose_champion, finish_training, with_ensemble
-from ...models.site_data import Target
-from ..registry import Registry
-from ..steps import step
-from ..tracking import Run
-from ..workspace import Workspace
+from ...models.forecasting.selection.promotion import Comparison, compare_models
+from ...models.forecasting.selection.trained_model import TrainedModel
+from ...models.forecasting.selection.training import (
+    Choice,
+    choose_champion,
+    finish_training,
+    with_ensemble,
+)
+from ...models.series.site_data import Target
+from ..runtime.steps import step
+from ..runtime.workspace import Workspace
+from ..tracking.registry import Registry
+from ..tracking.runs import Run
 from . import served_model
 from .champions import PROMOTED_TAG, TRAINED_FOR_TAG, find_champion, trained_for
 from .fitting import Contest

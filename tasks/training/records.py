@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 import polars as pl
 
-from ...models.forecasting.per_autorl import HourRecord, PerAutoRL
+from ...models.forecasting.estimators.per_autorl import HourRecord, PerAutoRL
 from ...models.uncertainty import compare_families
-from ..steps import step
-from ..tracking import Run
+from ..runtime.steps import step
+from ..tracking.runs import Run
 from .promotion import Challenger
 
 

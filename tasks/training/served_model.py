@@ -11,12 +11,12 @@ from typing import Any
 import polars as pl
 
 from ...conf.errors import InputError
-from ...models.clock import UTC_TIME
-from ...models.forecasting.day_ahead import forecast_days
-from ...models.forecasting.trained_model import TrainedModel
-from ...models.site_data import Target
-from ...models.timeline import Timeline
-from ..files import unpack_files
+from ...models.forecasting.selection.day_ahead import forecast_days
+from ...models.forecasting.selection.trained_model import TrainedModel
+from ...models.series.site_data import Target
+from ...models.series.time_grid import UTC_TIME
+from ...models.series.timeline import Timeline
+from ..runtime.files import unpack_files
 
 
 @dataclass(frozen=True)

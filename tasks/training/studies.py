@@ -13,10 +13,10 @@ from optuna.storages.journal import JournalFileBackend
 from sqlalchemy.exc import SQLAlchemyError
 
 from ...conf.errors import GridmorrowError
-from ...models.site_data import Target
-from ..files import explaining_write_errors, locked
-from ..mlflow_store import without_credentials
-from ..workspace import Workspace
+from ...models.series.site_data import Target
+from ..runtime.files import explaining_write_errors, locked
+from ..runtime.workspace import Workspace
+from ..tracking.mlflow_store import without_credentials
 
 _URL_VARIABLE = "GRIDMORROW_OPTUNA_URL"
 

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from gridmorrow.tasks.demand_response.registered import load_champion
-from gridmorrow.tasks.files import write_csv
-from gridmorrow.tasks.mlflow_store import mlflow_client
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.runtime.files import write_csv
+from gridmorrow.tasks.runtime.workspace import Workspace
+from gridmorrow.tasks.tracking.mlflow_store import mlflow_client
 from support.demand_response import history_table, load_profile, simulation
 
 pytestmark = pytest.mark.usefixtures("prefect_server")

@@ -2,7 +2,7 @@ import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.flows.deployments import site_deployments
-from gridmorrow.tasks.workspace import Workspace, open_sites
+from gridmorrow.tasks.runtime.workspace import Workspace, open_sites
 
 
 def schedules_of(workspace):

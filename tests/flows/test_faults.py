@@ -13,9 +13,9 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.scheduling import read_plan
-from gridmorrow.tasks.site_data import load_site_data
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.planning.start import read_plan
+from gridmorrow.tasks.runtime.workspace import Workspace
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, start, write_site
 
 DAY = "2016-11-01"

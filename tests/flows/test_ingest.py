@@ -6,8 +6,8 @@ import yaml
 from prefect.blocks.system import Secret
 
 from gridmorrow.flows.ingest import ingest
-from gridmorrow.tasks.mlflow_store import mlflow_client
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.runtime.workspace import Workspace
+from gridmorrow.tasks.tracking.mlflow_store import mlflow_client
 from support.provider_files import utc
 from support.providers import KEY, live_settings, stand_in
 

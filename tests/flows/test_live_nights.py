@@ -9,10 +9,10 @@ import pytest
 import yaml
 
 from gridmorrow.conf.loading import PRESETS
-from gridmorrow.models.clock import SiteClock, day_range
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks import known_data
-from gridmorrow.tasks.scheduling import read_plan
+from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.tasks.data import known_data
+from gridmorrow.tasks.planning.start import read_plan
 from support.provider_files import EASTERN
 from support.providers import live_settings, stand_in
 from support.site import night

@@ -14,7 +14,7 @@ from prefect.client.schemas.filters import ArtifactFilter
 
 from gridmorrow.flows.servers import free_port
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.scheduling import read_plan
+from gridmorrow.tasks.planning.start import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site
 
 pytestmark = pytest.mark.usefixtures("prefect_server")

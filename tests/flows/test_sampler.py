@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 import yaml
 
-from gridmorrow.tasks.files import write_csv
+from gridmorrow.tasks.runtime.files import write_csv
 from support.meters import QUICK, measurement_table, meter_data
 from support.networks import write_script
 from support.site import runs_of

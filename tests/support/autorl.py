@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock, day_range
-from gridmorrow.models.forecasting.features import actual_values
-from gridmorrow.models.forecasting.interface import Training
-from gridmorrow.models.forecasting.per_autorl.environment import Episode
-from gridmorrow.models.site_data import Target
-from gridmorrow.models.timeline import Timeline
+from gridmorrow.models.forecasting.estimators.per_autorl.environment import Episode
+from gridmorrow.models.forecasting.features.history import actual_values
+from gridmorrow.models.forecasting.forecaster import Training
+from gridmorrow.models.series.site_data import Target
+from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.timeline import Timeline
 
 CLOCK = SiteClock("America/New_York")
 DAYS = day_range(date(2021, 1, 8), date(2021, 5, 20))  # with the 23-hour day, 14 March

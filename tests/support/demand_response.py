@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock, day_range
-from gridmorrow.models.demand_response.comparison import fit_candidate
 from gridmorrow.models.demand_response.customers import simulate_customers
+from gridmorrow.models.demand_response.model_selection import fit_candidate
 from gridmorrow.models.demand_response.trained_model import ResponseModel
+from gridmorrow.models.series.time_grid import SiteClock, day_range
 
 FIRST_DAY = date(2019, 1, 7)
 

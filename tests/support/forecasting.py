@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock, day_range
-from gridmorrow.models.site_data import Target
-from gridmorrow.models.timeline import Timeline
+from gridmorrow.models.series.site_data import Target
+from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.timeline import Timeline
 
 CLOCK = SiteClock("America/New_York")
 FIRST_DAY = date(2019, 7, 1)

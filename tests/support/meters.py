@@ -8,10 +8,10 @@ import polars as pl
 from scipy.signal import lfilter
 
 from gridmorrow.conf.sampling import SamplingSettings
-from gridmorrow.models.clock import HOUR, SiteClock
 from gridmorrow.models.grid.tables import long_table
 from gridmorrow.models.sampling.meters import MeterData
 from gridmorrow.models.sampling.sampler import Trainer
+from gridmorrow.models.series.time_grid import HOUR, SiteClock
 
 CLOCK = SiteClock("America/New_York")
 QUICK = {"offline_days": 7, "episodes": 4, "gru_steps": 10, "gp_hours": 40, "gp_steps": 3}

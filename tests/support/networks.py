@@ -7,7 +7,7 @@ import numpy as np
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.grid.matpower import MatpowerCase
 from gridmorrow.models.grid.power_flow import Demand, solve_power_flow
-from gridmorrow.tasks.networks.loading import load_network
+from gridmorrow.tasks.sampling.networks.loading import load_network
 
 BASE_MVA = 2.0
 BUS = np.array(

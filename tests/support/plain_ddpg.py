@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridmorrow.models.forecasting.per_autorl import ddpg
-from gridmorrow.models.forecasting.per_autorl.networks import ADAM_BETAS
+from gridmorrow.models.forecasting.estimators.per_autorl import ddpg
+from gridmorrow.models.forecasting.estimators.per_autorl.networks import ADAM_BETAS
 
 ACTIVATIONS = {"relu": nn.ReLU, "leaky_relu": lambda: nn.LeakyReLU(0.2), "silu": nn.SiLU}
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.clock import HOUR, SiteClock
 from gridmorrow.models.scheduling import DayInputs, PlantState, plan_day
+from gridmorrow.models.series.time_grid import HOUR, SiteClock
 
 ZONE = "America/New_York"
 DAYS_BY_LENGTH = {23: date(2019, 3, 10), 24: date(2019, 6, 12), 25: date(2019, 11, 3)}

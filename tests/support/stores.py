@@ -3,10 +3,10 @@
 from datetime import UTC, datetime
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.tasks.ingestion import ingest_source
-from gridmorrow.tasks.sources.dataset import Dataset
-from gridmorrow.tasks.store import open_source
-from gridmorrow.tasks.workspace import Workspace
+from gridmorrow.tasks.data.dataset import Dataset
+from gridmorrow.tasks.data.ingestion import ingest_source
+from gridmorrow.tasks.data.store import open_source
+from gridmorrow.tasks.runtime.workspace import Workspace
 
 
 def site(home, sources, timezone="America/New_York", **data):

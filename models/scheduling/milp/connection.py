@@ -1,7 +1,7 @@
 """The grid connection: imports, exports and the month's peak."""
 
 from ....conf.site import GridSettings
-from ..local_hours import month_of
+from ...series.local_time import month_of
 from .problem import Block, Problem, add_reserves, pyo
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from ....conf.site import GeneratorSettings
-from ...clock import HOUR, to_datetime64
+from ...series.time_grid import HOUR, to_datetime64
 from ..state import GeneratorState
 from .problem import Block, Problem, add_reserves, pyo
 

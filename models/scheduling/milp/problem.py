@@ -9,9 +9,9 @@ import pyomo.core
 
 from ....conf.schedule import ScheduleSettings
 from ....conf.site import SiteSettings
-from ...clock import Floats
-from ..inputs import DayInputs
-from ..prices import GridPrices, find_prices
+from ...series.time_grid import Floats
+from ...tariffs.prices import GridPrices, find_prices
+from ..day_inputs import DayInputs
 from ..state import PlantState
 
 # Pyomo's components choose their class and gain their attributes at run time, which a type checker
@@ -43,7 +43,7 @@ class Problem:
     @cached_property
     def prices(self) -> GridPrices:
         assert self.site.grid is not None
-        return find_prices(self.site.grid, self.inputs)
+        return find_prices(self.site.grid, self.inputs.hours, self.inputs.price_usd_per_kwh)
 
 
 def add_reserves(block: Block, problem: Problem) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from ...clock import UTC_TIME, Floats
+from ...series.time_grid import UTC_TIME, Floats
 from .problem import Block, Problem
 
 _DECIMALS = 6

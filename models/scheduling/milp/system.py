@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..inputs import Chance
+from ..day_inputs import Chance
 from .battery import add_battery
 from .connection import add_connection
 from .generator import add_generator, order_twins

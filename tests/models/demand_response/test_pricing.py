@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock
 from gridmorrow.models.demand_response.pricing import PricingDay, propose_prices
 from gridmorrow.models.demand_response.trial import run_trial
 from gridmorrow.models.scheduling import DayInputs
+from gridmorrow.models.series.time_grid import SiteClock
 from support.demand_response import settings_with, simulation, trained
 
 

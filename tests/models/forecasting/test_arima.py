@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gridmorrow.models.forecasting.arima import Order, SeasonalArima
+from gridmorrow.models.forecasting.estimators.paper_rivals.arima import Order, SeasonalArima
 
 
 def test_a_simulated_process_is_recovered_despite_gaps():

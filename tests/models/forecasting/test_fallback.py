@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridmorrow.models.forecasting.day_ahead import forecast_days
-from gridmorrow.models.forecasting.trained_model import TrainedModel
-from gridmorrow.models.forecasting.training import train_model
-from gridmorrow.models.quality import check_power
-from gridmorrow.models.site_data import Target
+from gridmorrow.models.forecasting.selection.day_ahead import forecast_days
+from gridmorrow.models.forecasting.selection.trained_model import TrainedModel
+from gridmorrow.models.forecasting.selection.training import train_model
+from gridmorrow.models.series.quality import check_power
+from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
     CLOCK,
     day,

@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.clock import SiteClock
-from gridmorrow.models.forecasting.calendar_features import working_day_features
-from gridmorrow.models.forecasting.covariate_features import covariate_of_day
-from gridmorrow.models.forecasting.features import same_hour_history
-from gridmorrow.models.forecasting.rich_state import rich_state
-from gridmorrow.models.site_data import Target
+from gridmorrow.models.forecasting.features.calendar import working_day_features
+from gridmorrow.models.forecasting.features.covariates import covariate_of_day
+from gridmorrow.models.forecasting.features.feature_table import rich_state
+from gridmorrow.models.forecasting.features.history import same_hour_history
+from gridmorrow.models.series.site_data import Target
+from gridmorrow.models.series.time_grid import SiteClock
 from support.forecasting import (
     CLOCK,
     day,

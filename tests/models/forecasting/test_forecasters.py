@@ -5,11 +5,11 @@ import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.forecast import MODEL_NAMES
-from gridmorrow.models.forecasting.catalogue import create_forecaster
-from gridmorrow.models.forecasting.ensemble import choose_weights
-from gridmorrow.models.forecasting.features import actual_values
-from gridmorrow.models.forecasting.interface import Training
-from gridmorrow.models.site_data import Target
+from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
+from gridmorrow.models.forecasting.estimators.ensemble import choose_weights
+from gridmorrow.models.forecasting.features.history import actual_values
+from gridmorrow.models.forecasting.forecaster import Training
+from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
     CLOCK,
     day,

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from gridmorrow.models.forecasting.multi_step import MultiStep
+from gridmorrow.models.forecasting.estimators.paper_rivals.multi_step import MultiStep
 from support.autorl import TEST_DAYS, altered, series, settings
 
 

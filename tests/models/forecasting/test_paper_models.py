@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from gridmorrow.conf.errors import InputError
-from gridmorrow.models.forecasting.catalogue import create_forecaster
-from gridmorrow.models.forecasting.interface import Training
+from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
+from gridmorrow.models.forecasting.forecaster import Training
 from support.autorl import CLOCK, DAYS, TEST_DAYS, TRAINING, altered, mape_pct, series, settings
 
 NAMES = ["per_autorl", "per_autorl_rich", "arima", "lstm", "rdpg", "multi_step"]

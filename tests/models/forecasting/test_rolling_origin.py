@@ -5,12 +5,12 @@ import polars as pl
 import pytest
 
 from gridmorrow.conf.errors import InputError
-from gridmorrow.models.forecasting.evaluation import METRICS, score_contest
-from gridmorrow.models.forecasting.rolling_origin import (
+from gridmorrow.models.forecasting.evaluation.rolling_origin import (
     choose_test_days,
     rolling_forecasts,
     run_contest,
 )
+from gridmorrow.models.forecasting.evaluation.scoring import METRICS, score_contest
 from support.forecasting import (
     CLOCK,
     day,

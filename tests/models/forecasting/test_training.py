@@ -8,19 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridmorrow.conf.errors import InputError
-from gridmorrow.models.forecasting.catalogue import create_forecaster
-from gridmorrow.models.forecasting.day_ahead import forecast_days, forecast_with_record
-from gridmorrow.models.forecasting.features import actual_values
-from gridmorrow.models.forecasting.promotion import compare_models
-from gridmorrow.models.forecasting.split import split_days
-from gridmorrow.models.forecasting.trained_model import TrainedModel
-from gridmorrow.models.forecasting.training import (
+from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
+from gridmorrow.models.forecasting.features.history import actual_values
+from gridmorrow.models.forecasting.selection.day_ahead import forecast_days, forecast_with_record
+from gridmorrow.models.forecasting.selection.promotion import compare_models
+from gridmorrow.models.forecasting.selection.split import split_days
+from gridmorrow.models.forecasting.selection.trained_model import TrainedModel
+from gridmorrow.models.forecasting.selection.training import (
     Candidate,
     choose_champion,
     fit_candidate,
     train_model,
 )
-from gridmorrow.models.site_data import Target
+from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
     CLOCK,
     day,

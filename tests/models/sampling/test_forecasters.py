@@ -8,7 +8,7 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling import kalman
 from gridmorrow.models.sampling.gaussian_process import LoadProcesses
 from gridmorrow.models.sampling.gru import OnlineGru, train_network
-from gridmorrow.models.sampling.study import Study
+from gridmorrow.models.sampling.policy_runs import Study
 from support.meters import SETTINGS, meter_data, trained
 
 

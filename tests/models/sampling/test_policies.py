@@ -5,7 +5,7 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling.integer_program import allot_reads
 from gridmorrow.models.sampling.leader import LeaderPolicy
 from gridmorrow.models.sampling.policy import Feedback
-from gridmorrow.models.sampling.study import Study
+from gridmorrow.models.sampling.policy_runs import Study
 from gridmorrow.models.sampling.variance import ErrorModel
 from support.meters import meter_data, trained
 

@@ -7,9 +7,9 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling import tuning
-from gridmorrow.models.sampling.comparison import Comparison, smallest_sufficient_budget
+from gridmorrow.models.sampling.policy_comparison import Comparison, smallest_sufficient_budget
+from gridmorrow.models.sampling.policy_runs import Result
 from gridmorrow.models.sampling.scores import score_hours, sign_test
-from gridmorrow.models.sampling.study import Result
 from support.meters import QUICK, meter_data
 
 

@@ -4,7 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gridmorrow.models.clock import SiteClock
+from gridmorrow.models.series.time_grid import SiteClock
 from gridmorrow.models.uncertainty import estimate_target
 from support.uncertainty import forecast_target, settings_with
 

@@ -7,10 +7,10 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.reading import ReadOptions
 from gridmorrow.conf.settings import Settings
-from gridmorrow.tasks.files import write_csv
+from gridmorrow.tasks.runtime.files import write_csv
+from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.sampling.measurements import read_measurements
 from gridmorrow.tasks.sampling.profiles import ProfileChoice, read_profiles
-from gridmorrow.tasks.workspace import Workspace
 from support.meters import CLOCK, measurement_table, meter_data
 
 

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 import torch
 
-from gridmorrow.models.forecasting.per_autorl.ddpg import Agent, AgentStack
-from gridmorrow.models.forecasting.per_autorl.hyperparameters import Activation, Hyperparameters
-from gridmorrow.models.forecasting.per_autorl.population import Population
-from gridmorrow.models.forecasting.per_autorl.rewards import Reward
+from gridmorrow.models.forecasting.estimators.per_autorl.ddpg import Agent, AgentStack
+from gridmorrow.models.forecasting.estimators.per_autorl.hyperparameters import (
+    Activation,
+    Hyperparameters,
+)
+from gridmorrow.models.forecasting.estimators.per_autorl.population import Population
+from gridmorrow.models.forecasting.estimators.per_autorl.rewards import Reward
 from support.autorl import episode
 from support.plain_ddpg import PlainAgent
 

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from gridmorrow.conf.errors import InputError
-from gridmorrow.models.forecasting.per_autorl import PerAutoRL, RichPerAutoRL
-from gridmorrow.models.timeline import Timeline
+from gridmorrow.models.forecasting.estimators.per_autorl import PerAutoRL, RichPerAutoRL
+from gridmorrow.models.series.timeline import Timeline
 from support.autorl import CLOCK, TEST_DAYS, TRAINING, altered, series, settings
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmorrow.models.forecasting.per_autorl.replay import RankedReplay
+from gridmorrow.models.forecasting.estimators.per_autorl.replay import RankedReplay
 
 
 def filled(td_errors, capacity, iota=1.0, beta=1.0):

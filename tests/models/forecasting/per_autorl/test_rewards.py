@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridmorrow.models.forecasting.per_autorl.rewards import POOL, earned_rewards
+from gridmorrow.models.forecasting.estimators.per_autorl.rewards import POOL, earned_rewards
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,11 @@ from optuna.storages.journal import JournalFileBackend
 
 from gridmorrow.conf.errors import GridmorrowError
 from gridmorrow.conf.per_autorl import PerAutoRLSettings
-from gridmorrow.models.forecasting.per_autorl.hyperparameters import Hyperparameters, search_space
-from gridmorrow.models.forecasting.per_autorl.tuning import HourProblem, Tuner
+from gridmorrow.models.forecasting.estimators.per_autorl.hyperparameters import (
+    Hyperparameters,
+    search_space,
+)
+from gridmorrow.models.forecasting.estimators.per_autorl.tuning import HourProblem, Tuner
 from support.autorl import episode
 
 BUDGET = PerAutoRLSettings(trials=8, trials_at_once=4, updates=32, max_width=8)

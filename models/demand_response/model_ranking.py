@@ -1,0 +1,39 @@
+"""What a comparison of demand-response models found."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .history import History
+from .identification import Response
+from .model_selection import Candidate
+from .trained_model import ResponseModel
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    history: History
+    candidates: Sequence[Candidate]
+    champion: Candidate
+    orders: Mapping[str, int]
+    """The order chosen for `linear` and for `fnn`."""
+    model: ResponseModel
+    """The champion, as it is stored."""
+    response: Response | None
+    doubt: str | None
+    """Why there is no `response`."""
+
+    def to_json(self) -> dict[str, Any]:
+        split = self.history.split()
+        return {
+            "champion": self.champion.name,
+            "orders": dict(self.orders),
+            "is_simulated": self.model.card.is_simulated,
+            "is_identified": self.response is not None,
+            "unidentified_reason": self.doubt,
+            "elasticity": self.response and self.response.elasticity,
+            "rebound_pct": self.response and self.response.rebound_pct,
+            "train_hours": len(split.train),
+            "test_hours": len(split.test),
+            "models": {candidate.name: candidate.scores for candidate in self.candidates},
+        }

@@ -1,0 +1,111 @@
+"""Fits and scores one model, and chooses among many on validation days."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...conf.settings import Settings
+from ..series.time_grid import Floats
+from .catalogue import create_predictor
+from .history import History, Indices
+from .predictor import Predictor
+
+# A network takes this share of its steps after it was scored on the validation days, on those too.
+_FINAL_STEPS_SHARE = 0.2
+# A higher order is worth its inputs only if it lowers the error by more than this share.
+_ORDER_TOLERANCE = 0.02
+_ROLLOUT_HOURS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Predictions beside what happened."""
+
+    predicted_kw: Floats
+    actual_kw: Floats
+
+    @property
+    def absolute_pct(self) -> Floats:
+        """For each hour with a known consumption other than zero."""
+        is_scored = np.abs(self.actual_kw) > 0
+        return 100 * np.abs(self.predicted_kw[is_scored] / self.actual_kw[is_scored] - 1)
+
+    def scores(self, prefix: str) -> dict[str, float]:
+        """The mean and the standard deviation of the absolute percentage error."""
+        errors = self.absolute_pct if self.absolute_pct.size else np.array([np.nan])
+        return {
+            f"{prefix}_mape_pct": float(errors.mean()),
+            f"{prefix}_sdape_pct": float(errors.std()),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    name: str
+    predictor: Predictor
+    scores: dict[str, float]
+    test: Errors
+    test_rollout: Errors
+    """Test days by the 24 hours after their midnight."""
+
+
+def fit_candidate(name: str, history: History, settings: Settings) -> Candidate:
+    """Fit on the early days, score on the validation days, fit on both, score on the test days."""
+    started_s = time.perf_counter()
+    split, predictor = history.split(), create_predictor(name)
+    steps = settings.demand_response.training_steps
+    final_steps = round(_FINAL_STEPS_SHARE * steps)
+
+    def learn(rows: Indices, steps: int) -> None:
+        predictor.fit(history.contexts(rows), history.consumption[rows], steps, settings.seed)
+
+    def one_hour_ahead(rows: Indices) -> Errors:
+        return Errors(predictor.predict(history.contexts(rows)), history.consumption[rows])
+
+    learn(split.fit, steps - final_steps)
+    scores = one_hour_ahead(split.validation).scores("validation")
+    scores |= _roll_out_days(predictor, history, split.validation).scores("validation_rollout")
+    learn(split.train, final_steps)
+    test, test_rollout = one_hour_ahead(split.test), _roll_out_days(predictor, history, split.test)
+    scores |= one_hour_ahead(split.train).scores("train")
+    scores |= test.scores("test") | test_rollout.scores("test_rollout")
+    scores["seconds"] = time.perf_counter() - started_s
+    return Candidate(name, predictor, scores, test, test_rollout)
+
+
+def _roll_out_days(predictor: Predictor, history: History, rows: Indices) -> Errors:
+    """From the midnight of each day of `rows`, scoring only those rows."""
+    every_row = np.arange(rows[0], rows[-1] + 1)
+    starts = history.day_starts(every_row)
+    ahead = np.minimum(starts[:, None] + np.arange(_ROLLOUT_HOURS), len(history.hours) - 1)
+    predicted_kw = predictor.roll_out(history, starts, history.filled_price[ahead])
+    return Errors(predicted_kw, np.where(np.isin(ahead, rows), history.consumption[ahead], np.nan))
+
+
+def choose_champion(candidates: Sequence[Candidate]) -> Candidate:
+    """The best over 24 hours on the validation days, since that is how a plan uses it."""
+    return min(candidates, key=lambda c: _or_worst(c.scores["validation_rollout_mape_pct"]))
+
+
+def choose_orders(candidates: Sequence[Candidate]) -> dict[str, int]:
+    """For `linear` and `fnn`, the lowest order that is as good as any on the validation days."""
+    errors: dict[str, dict[int, float]] = {}
+    for candidate in candidates:
+        family, _, order = candidate.name.partition("_")
+        if order.isdigit():
+            error_pct = _or_worst(candidate.scores["validation_mape_pct"])
+            errors.setdefault(family, {})[int(order)] = error_pct
+    return {
+        family: min(
+            order
+            for order, error_pct in by_order.items()
+            if error_pct <= (1 + _ORDER_TOLERANCE) * min(by_order.values())
+        )
+        for family, by_order in errors.items()
+    }
+
+
+def _or_worst(error_pct: float) -> float:
+    return error_pct if np.isfinite(error_pct) else np.inf

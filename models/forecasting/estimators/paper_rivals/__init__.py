@@ -1,0 +1,1 @@
+"""The models that Li, Wang and Yang compare PER-AutoRL with."""

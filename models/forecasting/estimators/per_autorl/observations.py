@@ -1,0 +1,73 @@
+"""What the agents see: the paper's seven values, or the rich state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .....conf.settings import Settings
+from ....series.site_data import Target
+from ....series.time_grid import Floats, SiteClock
+from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
+from ...features.feature_table import rich_state
+from ...features.history import fill_unknown, mean_of_known, same_hour_history
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Features, and the naive forecast that agents correct: forecast = (anchor + change) * scale.
+
+    The arrays' first axes are days by 24 clock hours, or just days once an hour is picked.
+    """
+
+    features: Floats
+    anchor: Floats
+    scale: Floats
+    least: Floats
+    most: Floats
+
+    def __getitem__(self, index: Any) -> "Inputs":
+        return Inputs(*(values[index] for values in vars(self).values()))
+
+    def is_known(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.features).any(-1) & ~np.isnan(self.anchor * self.scale)
+
+
+def paper_inputs(target: Target, clock: SiteClock, days: Sequence[date]) -> Inputs:
+    """The last seven known values of each clock hour; their mean stands in if there are fewer."""
+    window = same_hour_history(target, clock, days)
+    mean = mean_of_known(window)
+    window = fill_unknown(window, mean[..., None])
+    bounds = _bounds(target, window.min(-1), window.max(-1))
+    return Inputs(window, mean, np.ones_like(mean), *bounds)
+
+
+def rich_feature_names(target: Target, settings: Settings, days: Sequence[date]) -> list[str]:
+    """The features that can be learnt from `days`: the season only from most of a year."""
+    names = rich_state(target, settings, days[-1:]).names
+    has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
+    return [name for name in names if has_seasons or name not in SEASON_FEATURES]
+
+
+def rich_inputs(
+    target: Target, settings: Settings, days: Sequence[date], names: Sequence[str]
+) -> Inputs:
+    """The named features of the rich state. Those of a covariate that has gone are unknown."""
+    state = rich_state(target, settings, days)
+    unknown = np.full(state.anchor.shape, np.nan)
+    columns = [state.feature(name) if name in state.names else unknown for name in names]
+    scale = np.broadcast_to(state.scale[:, None], state.anchor.shape)
+    bounds = _bounds(target, state.feature("same_hour_min"), state.feature("same_hour_max"))
+    return Inputs(np.stack(columns, -1), state.anchor, scale, *bounds)
+
+
+def _bounds(target: Target, recent_min: Floats, recent_max: Floats) -> tuple[Floats, Floats]:
+    """From zero to the capacity, but for a meter that has run backwards and for PV at night."""
+    runs_backwards = (recent_min < 0).any(1, keepdims=True) & (target.kind == "load")
+    least = np.where(runs_backwards, -np.inf, np.zeros_like(recent_min))
+    is_night = (recent_max <= 0) & (target.kind == "pv")
+    capacity = np.inf if target.capacity is None else target.capacity
+    return least, np.where(is_night, 0.0, capacity)

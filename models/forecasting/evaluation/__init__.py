@@ -1,0 +1,1 @@
+"""How the forecasters would have fared on past days."""

@@ -1,0 +1,172 @@
+"""Forecasts of a test period by models that knew only the past."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from ....conf.errors import InputError
+from ....conf.settings import Settings
+from ...progress import Progress, ignore_progress
+from ...series.site_data import Target
+from ...series.time_grid import Floats, SiteClock, day_range
+from ..estimators.baselines import OperatorForecast
+from ..estimators.ensemble import Ensemble
+from ..forecaster import Forecaster
+from ..selection.fallback import Fallback, FallbackLadder
+from ..selection.forecasts import Forecasts, with_fallbacks
+from ..selection.split import LEAST_DAYS, Split, known_days, split_days
+from ..selection.training import Candidate, choose_champion, fit_candidates
+
+_DEFAULT_TEST_DAYS = 365
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Every candidate's out-of-sample forecasts, from the calibration days through the test."""
+
+    test_days: list[date]
+    split: Split
+    candidates: Sequence[Candidate]
+    champion: str
+    """Chosen before the first test day."""
+    forecasts: Mapping[str, Forecasts]
+
+
+def choose_test_days(
+    targets: Collection[Target], clock: SiteClock, first: date | None, last: date | None
+) -> list[date]:
+    """The days from `first` to `last` that the data reach: by default their last third or year."""
+    if first and last and last < first:
+        raise InputError(f"The test ends on {last}, before it starts on {first}. Swap the days.")
+    shared = set.intersection(*(set(known_days(target, clock)) for target in targets))
+    known = sorted(day for day in shared if day <= (last or date.max))
+    if not known or (first and first > known[-1]):
+        spans = "; ".join(_describe_span(target, clock) for target in targets)
+        raise InputError(
+            f"There is no whole day to test on from {first or 'the start'} to {last or 'the end'}: "
+            f"{spans}. Choose test days within the data."
+        )
+    count = max(min(_DEFAULT_TEST_DAYS, len(known) // 3, len(known) - LEAST_DAYS - 1), 1)
+    return day_range(max(first or known[-count], known[0]), known[-1])
+
+
+def _describe_span(target: Target, clock: SiteClock) -> str:
+    span = target.history.span()
+    text = f"{target.history.name} has no values"
+    if span is not None:
+        first, last = map(clock.local_day, span)
+        text = f"{target.history.name} runs from {first} to {last}"
+    if rejected := target.history.frame.filter("is_repaired")["time_utc"].n_unique():
+        text += f", leaving out {rejected:,} hours that were missing, stuck or impossible"
+    return text
+
+
+def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
+    """What was known when the forecast for `first_day` was issued, and its split."""
+    known = target.until(SiteClock(settings.timezone, settings.issue_hour).issue_time(first_day))
+    return known, split_days(known, settings)
+
+
+def run_contest(
+    target: Target,
+    test_days: Sequence[date],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Contest:
+    """Fit the candidates on what was known before the consecutive `test_days`, and forecast."""
+    known, split = split_before(target, test_days[0], settings)
+    candidates = fit_candidates(known, split, settings, progress=progress)
+    return forecast_test_days(target, test_days, split, candidates, settings, progress)
+
+
+def rolling_forecasts(
+    target: Target,
+    test_days: Sequence[date],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Forecasts:
+    """The champion's forecasts of the calibration days and then of `test_days`."""
+    contest = run_contest(target, test_days, settings, progress)
+    return contest.forecasts[contest.champion]
+
+
+def forecast_test_days(
+    target: Target,
+    test_days: Sequence[date],
+    split: Split,
+    candidates: Sequence[Candidate],
+    settings: Settings,
+    progress: Progress = ignore_progress,
+) -> Contest:
+    """Choose the champion, then roll all candidates through the test days.
+
+    At each origin they learn again from all that was known then. Tuning, the ensemble's weights
+    and the choice of champion stay as they were before the test.
+    """
+    clock, options = SiteClock(settings.timezone, settings.issue_hour), settings.forecast
+    selected = split.inputs.select(target)
+    known = target.until(clock.issue_time(test_days[0]))
+    choice = choose_champion(candidates, known, split, settings)
+    champion = choice.champion
+    ladder = FallbackLadder.fit(split.inputs.select(known), split, settings, champion.calibration)
+
+    forecasters = {candidate.name: candidate.forecaster for candidate in candidates}
+    singles = {name: f for name, f in forecasters.items() if not isinstance(f, Ensemble)}
+    warm_up = day_range(split.calibration[0], test_days[0] - timedelta(days=1))
+    parts = {name: [single.predict(selected, warm_up)] for name, single in singles.items()}
+    for start in range(0, len(test_days), options.refit_every_days):
+        progress(f"Forecasting {target.history.name}", start, len(test_days))
+        block = test_days[start : start + options.refit_every_days]
+        known = selected.until(clock.issue_time(block[0]))
+        days = [day for day in known_days(known, clock) if day >= split.train[0]]
+        for name, single in singles.items():
+            learnt = single.refit(known, days[-options.history_days :])
+            parts[name].append(learnt.predict(selected, block))
+
+    values = {name: np.vstack(blocks) for name, blocks in parts.items()}
+    values |= {name: f.blend(values) for name, f in forecasters.items() if isinstance(f, Ensemble)}
+    days = [*warm_up, *test_days]
+    # A candidate that missed most calibration days would be scored on its fallbacks' merits.
+    forecasts = {
+        name: _completed(forecaster, ladder, selected, days, values[name], name == champion.name)
+        for name, forecaster in forecasters.items()
+        if name in choice.scores
+    }
+    if "operator" in options.models and not options.is_operator_an_input:
+        forecasts |= _operator_baseline(target, ladder, days, settings)
+    return Contest(list(test_days), split, candidates, champion.name, forecasts)
+
+
+def _operator_baseline(
+    target: Target, ladder: FallbackLadder, days: Sequence[date], settings: Settings
+) -> dict[str, Forecasts]:
+    """The operator's forecast where no model may read it, if it covers most of the days."""
+    operator = OperatorForecast(settings)
+    values = operator.predict(target, days)
+    if np.isnan(values).mean() > 1 / 2:
+        return {}
+    selected = ladder.inputs.select(target)
+    return {operator.name: _completed(operator, ladder, selected, days, values, is_champion=False)}
+
+
+def _completed(
+    forecaster: Forecaster,
+    ladder: FallbackLadder,
+    selected: Target,
+    days: Sequence[date],
+    values: Floats,
+    is_champion: bool,
+) -> Forecasts:
+    """The champion falls back as on a real night; a rival only where it has no forecast at all."""
+    guarded = with_fallbacks(forecaster, ladder, selected, days, values)
+    if is_champion:
+        return guarded
+    is_own = (np.isnan(values) & ~np.isnat(forecaster.clock.grid(days))).sum(1) == 0
+    own_days = {day for day, is_it in zip(days, is_own, strict=True) if is_it}
+    fallbacks: dict[date, Fallback] = {
+        day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days
+    }
+    values = np.where(is_own[:, None] & np.isfinite(values), values, guarded.values)
+    return Forecasts(forecaster.name, guarded.days, values, guarded.actual, fallbacks)

@@ -1,0 +1,211 @@
+"""Scores a contest: errors, bands and significance, in all and by hour and season."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from ....conf.settings import Settings
+from ...series.site_data import Target, TargetKind
+from ...series.time_grid import HOUR, Floats, SiteClock
+from ...uncertainty import TargetOutlook, estimate_target
+from ..estimators.ensemble import Ensemble
+from ..features.history import mean_of_known
+from ..features.input_profile import covariates_of, spoken
+from ..scores import coverage_pct, diebold_mariano, mape_floor, pinball_loss, point_scores
+from .rolling_origin import Contest
+
+BAND_LEVELS_PCT = (90, 95, 99)
+METRICS = (
+    "mape_pct",
+    "mae",
+    "rmse",
+    "mase",
+    "bias",
+    "mae_over_mean_pct",
+    "mae_over_capacity_pct",
+    "pinball_loss",
+    *(f"coverage_{level}_pct" for level in BAND_LEVELS_PCT),
+    "revised_mape_pct",
+    "revised_mae",
+    "revised_rmse",
+    "dm_statistic",
+    "dm_p_value",
+    "fallback_days",
+    "fit_seconds",
+)
+"""Every model has every one of these; None where it is undefined."""
+
+_BASELINES = ("seasonal_naive", "operator", "linear", "arima", "lstm", "rdpg", "multi_step")
+_PINBALL_LEVELS_PCT = np.array([5.0, *range(10, 100, 10), 95.0])
+_SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
+_GROUP_METRICS = ("mape_pct", "mae", "rmse", "mase", "pinball_loss", "coverage_90_pct")
+
+Metrics = Mapping[str, float | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """How well one series was forecast over a test period."""
+
+    series: str
+    kind: TargetKind
+    unit: str
+    test_days: list[date]
+    champion: str
+    """Chosen before the test."""
+    baseline: str | None
+    """The baseline that did best in the test, which `dm_statistic` compares with."""
+    metrics: Mapping[str, Metrics]
+    """By model, from the lowest MAE to the highest."""
+    by_hour: pl.DataFrame
+    by_season: pl.DataFrame
+    hours: pl.DataFrame
+    """`time_utc`, `day`, `hour`, `actual`, each model, and the champion's `lower` and `upper`."""
+    ensemble_weights: Mapping[str, float]
+    covariates: tuple[str, ...]
+    uses_observed_weather: bool
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Scorer:
+    """Scores one model's forecasts on any subset of the test's real hours."""
+
+    actual: Floats
+    forecast: Floats
+    revised: Floats
+    quantiles: Floats
+    bands: Mapping[int, tuple[Floats, Floats]]
+    is_pv: bool
+    mape_floor: float
+    naive_mae: float
+
+    def score(self, is_wanted: np.ndarray | bool = True) -> dict[str, float]:
+        actual = np.where(is_wanted, self.actual, np.nan)
+        scores = point_scores(self.forecast, actual, self.mape_floor)
+        revised = point_scores(self.revised, actual, self.mape_floor)
+        scores |= {f"revised_{name}": score for name, score in revised.items()}
+        if "mae" in scores and self.naive_mae > 0:
+            scores["mase"] = scores["mae"] / self.naive_mae
+        scores["pinball_loss"] = pinball_loss(self.quantiles, _PINBALL_LEVELS_PCT, actual)
+        # Any band holds PV at night, so only its daylight counts.
+        counted = np.where(actual > 0, actual, np.nan) if self.is_pv else actual
+        for level, (lower, upper) in self.bands.items():
+            scores[f"coverage_{level}_pct"] = coverage_pct(lower, upper, counted)
+        return {name: score for name, score in scores.items() if np.isfinite(score)}
+
+
+def score_contest(contest: Contest, target: Target, settings: Settings) -> Evaluation:
+    """Score every model on the same hours: those of the test whose actual is known and sound."""
+    clock = SiteClock(settings.timezone, settings.issue_hour)
+    selected, hours = contest.split.inputs.select(target), clock.hours(contest.test_days)
+    actual = selected.history.truth(hours["time_utc"].to_numpy())
+    naive_mae = _naive_mae(selected, clock, contest.split.train + contest.split.validation)
+    scorers = {
+        name: _scorer(
+            estimate_target(selected, forecasts, settings, contest.test_days[0]),
+            actual,
+            target.kind,
+            naive_mae,
+        )
+        for name, forecasts in contest.forecasts.items()
+    }
+    scores = {name: scorer.score() for name, scorer in scorers.items()}
+    ranking = sorted(scores, key=lambda name: scores[name].get("mae", np.inf))
+    baseline = next((name for name in ranking if name in _BASELINES), None)
+    for name in ranking:
+        scores[name] |= _contest_scores(contest, name, baseline)
+        if target.capacity and "mae" in scores[name]:
+            scores[name]["mae_over_capacity_pct"] = 100 * scores[name]["mae"] / target.capacity
+
+    seasons = np.array(_SEASONS)[hours["day"].dt.month().to_numpy() % 12 // 3]
+    lower, upper = scorers[contest.champion].bands[BAND_LEVELS_PCT[0]]
+    columns = {"actual": actual, **{name: scorers[name].forecast for name in ranking}}
+    ensembles = [c.forecaster for c in contest.candidates if isinstance(c.forecaster, Ensemble)]
+    observed = [name for name, line in covariates_of(selected).items() if line.is_observed_stand_in]
+    return Evaluation(
+        series=target.history.name,
+        kind=target.kind,
+        unit=target.history.unit,
+        test_days=contest.test_days,
+        champion=contest.champion,
+        baseline=baseline,
+        metrics={name: {key: scores[name].get(key) for key in METRICS} for name in ranking},
+        by_hour=_score_groups(scorers, "hour", hours["hour"].to_numpy()),
+        by_season=_score_groups(scorers, "season", seasons),
+        hours=hours.drop("day_index")
+        .with_columns(**columns, lower=lower, upper=upper)
+        .fill_nan(None),
+        ensemble_weights=ensembles[0].weights if ensembles else {},
+        covariates=contest.split.inputs.covariates,
+        uses_observed_weather=bool(observed),
+        warnings=_warnings(contest, target, observed),
+    )
+
+
+def _scorer(outlook: TargetOutlook, actual: Floats, kind: TargetKind, naive_mae: float) -> _Scorer:
+    return _Scorer(
+        actual,
+        outlook.forecast,
+        outlook.revised,
+        np.array([outlook.quantile(level) for level in _PINBALL_LEVELS_PCT]),
+        {level: outlook.band(level) for level in BAND_LEVELS_PCT},
+        kind == "pv",
+        mape_floor(kind, actual),
+        naive_mae,
+    )
+
+
+def _naive_mae(target: Target, clock: SiteClock, days: list[date]) -> float:
+    """MASE's unit: the mean change over a week (load) or a day (wind and PV) before the test."""
+    times, lag = clock.grid(days), HOUR * (168 if target.kind == "load" else 24)
+    change = target.history.truth(times) - target.history.truth(times - lag)
+    return float(mean_of_known(np.abs(change), (0, 1)))
+
+
+def _contest_scores(contest: Contest, name: str, baseline: str | None) -> dict[str, float]:
+    forecasts, test = contest.forecasts[name], slice(-len(contest.test_days), None)
+    scores: dict[str, float] = {
+        "fallback_days": sum(day >= contest.test_days[0] for day in forecasts.fallbacks),
+        "fit_seconds": sum(c.seconds for c in contest.candidates if c.name == name),
+    }
+    if baseline is not None:
+        rival = contest.forecasts[baseline].values[test]
+        if verdict := diebold_mariano(forecasts.values[test], rival, forecasts.actual[test]):
+            scores |= {"dm_statistic": verdict.statistic, "dm_p_value": verdict.p_value}
+    return scores
+
+
+def _score_groups(scorers: Mapping[str, _Scorer], key: str, groups: np.ndarray) -> pl.DataFrame:
+    rows = [
+        {"model": name, key: group} | scorer.score(groups == group)
+        for name, scorer in scorers.items()
+        for group in dict.fromkeys(groups.tolist())
+    ]
+    key_type = pl.Int64 if groups.dtype.kind == "i" else pl.String
+    schema = {"model": pl.String, key: key_type} | dict.fromkeys(_GROUP_METRICS, pl.Float64)
+    return pl.DataFrame(rows, schema)
+
+
+def _warnings(contest: Contest, target: Target, observed: list[str]) -> list[str]:
+    warnings = [
+        f"Observed weather stands in for the {spoken(name)} of {target.history.name}, so these "
+        "errors are smaller than a real forecast would give."
+        for name in observed
+    ]
+    warnings += contest.split.warnings
+    warnings += [
+        f"{candidate.name} is left out: it could not forecast most of the calibration days."
+        for candidate in contest.candidates
+        if candidate.name not in contest.forecasts
+    ]
+    fallbacks = contest.forecasts[contest.champion].fallbacks
+    if days := sorted(day for day in fallbacks if day >= contest.test_days[0]):
+        warnings.append(
+            f"The champion fell back on {len(days)} of {len(contest.test_days)} test days, first "
+            f"on {days[0]}. {fallbacks[days[0]].reason}"
+        )
+    return warnings

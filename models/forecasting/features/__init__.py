@@ -1,0 +1,1 @@
+"""What forecasters read, each value as it was known at its issue time."""

@@ -1,0 +1,71 @@
+"""Weekdays, local holidays and seasons as features."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import holidays
+import numpy as np
+
+from ....conf.settings import Settings
+from ...series.time_grid import Floats
+
+SEASON_FEATURES = tuple(f"season_{wave}_{n}" for n in range(1, 5) for wave in ("sin", "cos"))
+DAYS_TO_LEARN_SEASONS = 330
+"""The season features mislead a model that has seen fewer days."""
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_SATURDAY = 5
+# US federal holidays on which most businesses stay open.
+_MINOR_HOLIDAYS = ("Columbus", "Veterans", "Washington's", "Martin Luther King", "Juneteenth")
+
+
+def season_features(days: Sequence[date], harmonics: int) -> dict[str, Floats]:
+    """Up to four harmonics of the year, one value a day."""
+    angle = np.array([2 * np.pi * day.timetuple().tm_yday / 365.25 for day in days])
+    waves = [wave(n * angle) for n in range(1, harmonics + 1) for wave in (np.sin, np.cos)]
+    return dict(zip(SEASON_FEATURES, waves, strict=False))
+
+
+def working_day_features(settings: Settings, days: Sequence[date]) -> dict[str, Floats]:
+    """What kind of day each is, and what kind the days were that it is forecast from."""
+    major, minor = _holidays(settings, days)
+
+    def is_in(dates: set[date], days_back: int) -> Floats:
+        return np.array([day - timedelta(days=days_back) in dates for day in days], float)
+
+    weekday = np.array([day.weekday() for day in days])
+    features = {f"is_{name}": (weekday == i).astype(float) for i, name in enumerate(_WEEKDAYS)}
+    is_weekday = weekday < _SATURDAY
+    major_weekdays = {day for day in major if day.weekday() < _SATURDAY}
+    is_year_end = np.array(
+        [(d.month, d.day) >= (12, 24) or (d.month, d.day) <= (1, 2) for d in days]
+    )
+    return features | {
+        "is_day_off": np.maximum(~is_weekday, is_in(major, 0)),
+        "is_holiday": is_in(major, 0),
+        "is_weekday_holiday": is_in(major_weekdays, 0),
+        "is_minor_holiday": is_in(minor, 0) * is_weekday,
+        "is_holiday_eve": is_in(major, -1) * is_weekday,
+        "is_bridge_day": is_in(major, 1) * (weekday == 4) + is_in(major, -1) * (weekday == 0),
+        "is_year_end": 1.0 * is_year_end * is_weekday,
+        "was_minor_holiday": is_in(minor, 1),
+        **{f"was_holiday_{back}_days_ago": is_in(major_weekdays, back) for back in (1, 2, 7)},
+    }
+
+
+def _holidays(settings: Settings, days: Sequence[date]) -> tuple[set[date], set[date]]:
+    """The major and the minor holidays around `days`."""
+    country = settings.forecast.country_of_holidays(settings.timezone)
+    if country is None or not days:
+        return set(), set()
+    try:
+        calendar = holidays.country_holidays(
+            country,
+            subdiv=settings.forecast.holiday_subdivision,
+            years=range(min(days).year - 1, max(days).year + 2),
+            language="en_US",
+        )
+    except NotImplementedError:  # a time zone's country that the library does not cover
+        return set(), set()
+    minor = {day for day, name in calendar.items() if name.startswith(_MINOR_HOLIDAYS)}
+    return set(calendar) - minor, minor

@@ -1,0 +1,1 @@
+"""From candidates to a champion, with its fallbacks and its stored form."""

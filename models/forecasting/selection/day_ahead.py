@@ -1,0 +1,52 @@
+"""A trained model's forecasts of whole days."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+
+from ....conf.errors import InputError
+from ...series.site_data import Target
+from ...series.time_grid import day_range
+from ..features.history import actual_values
+from .forecasts import Forecasts, with_fallbacks
+from .trained_model import TrainedModel
+
+
+def forecast_days(model: TrainedModel, target: Target, days: Sequence[date]) -> Forecasts:
+    """Forecast days that the model has not learnt from. No value is NaN."""
+    if days and min(days) <= model.last_seen_day:
+        raise InputError(
+            f"The {model.kind} model has learnt from the days up to {model.last_seen_day}, so it "
+            f"cannot forecast {min(days)} honestly. Train one on the data known before that day."
+        )
+    selected = model.inputs.select(target)
+    values = model.forecaster.predict(selected, days)
+    return with_fallbacks(model.forecaster, model.ladder, selected, days, values)
+
+
+def forecast_with_record(
+    model: TrainedModel, target: Target, day: date, record_days: int = 365
+) -> Forecasts:
+    """The forecast for `day`, last, after those of up to `record_days` days before it.
+
+    The earlier ones give the error fit its errors. Those of the calibration days were made before
+    the model learnt from them, and are stored with it; later ones are made here.
+    """
+    clock = model.forecaster.clock
+    target = target.until(clock.issue_time(day))
+    first = day - timedelta(days=record_days)
+    first_live = min(day, max(first, model.last_seen_day + timedelta(days=1)))
+    live = forecast_days(model, target, day_range(first_live, day))
+
+    record = model.record
+    rows = [row for row, recorded in enumerate(record.days) if recorded >= first]
+    days = [record.days[row] for row in rows] + live.days
+    return Forecasts(
+        model.name,
+        days,
+        np.vstack([record.values[rows], live.values]),
+        actual_values(target, clock, days),
+        {d: fallback for d, fallback in record.fallbacks.items() if d >= first}
+        | {**live.fallbacks},
+    )

@@ -1,0 +1,67 @@
+"""Forecasts that are always there: the champion's, or a fallback's with the reason."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ...series.site_data import Target
+from ...series.time_grid import Floats
+from ..features.history import actual_values, fill_unknown
+from ..features.input_profile import covariates_of, has_covariate, spoken
+from ..forecaster import Forecaster
+from .fallback import Fallback, FallbackLadder
+
+
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """Out-of-sample forecasts of one target, each made at its own day's issue time."""
+
+    model: str
+    days: list[date]
+    values: Floats
+    """Days by 24 clock hours."""
+    actual: Floats
+    """Likewise; NaN where the hour is unknown, was repaired, or was withdrawn as faulty."""
+    fallbacks: Mapping[date, Fallback]
+
+    @property
+    def band_scale(self) -> Floats:
+        """For each day, how much wider than usual its bands should be."""
+        scales = {day: fallback.band_scale for day, fallback in self.fallbacks.items()}
+        return np.array([scales.get(day, 1.0) for day in self.days])
+
+
+def with_fallbacks(
+    forecaster: Forecaster,
+    ladder: FallbackLadder,
+    selected: Target,
+    days: Sequence[date],
+    values: Floats,
+) -> Forecasts:
+    """The forecaster's `values`, with the ladder's on the days whose inputs were faulty."""
+    clock = forecaster.clock
+    # The hour that the clock skips in spring is never used, so it cannot be missing.
+    values = np.where(np.isnat(clock.grid(days)), fill_unknown(values, 0.0), values)
+    history_faults = ladder.inputs.history_faults(selected, days, ladder.settings)
+    is_published = {
+        name: has_covariate(line, clock, days) for name, line in covariates_of(selected).items()
+    }
+    faults = {}
+    for row, day in enumerate(days):
+        found = [history_faults[row]]
+        if not np.isfinite(values[row]).all():
+            missing = [name for name, is_there in is_published.items() if not is_there[row]]
+            found += [f"the {spoken(name)} for {day} is missing" for name in missing]
+            found = found if any(found) else [f"{forecaster.name} lacks inputs for some hours"]
+        if any(found):
+            faults[day] = ", and ".join(filter(None, found))
+
+    replaced = ladder.forecast(selected, faults)
+    for row, day in enumerate(days):
+        if day in replaced:
+            values[row] = replaced[day][0]
+    fallbacks = {day: replaced[day][1] for day in faults}
+    actual = actual_values(selected, clock, days)
+    return Forecasts(forecaster.name, list(days), values, actual, fallbacks)

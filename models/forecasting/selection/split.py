@@ -1,0 +1,94 @@
+"""Cuts a target's known days into the parts that train, tune, choose and compare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ....conf.errors import InputError
+from ....conf.settings import Settings
+from ...series.site_data import Target
+from ...series.time_grid import SiteClock, day_range
+from ...series.timeline import Timeline
+from ..features.history import actual_values
+from ..features.input_profile import OPERATOR, InputProfile, covariates_of, has_covariate, spoken
+
+LEAST_DAYS = 56
+
+_LEAST_HOURS_OF_A_DAY = 18
+_WARM_UP_DAYS = 7
+_LEAST_CALIBRATION_DAYS = 14
+_ENOUGH_COVARIATE_DAYS = 180
+
+
+@dataclass(frozen=True)
+class Split:
+    """Four runs of known days, in time order, and the inputs that were found on them."""
+
+    train: list[date]
+    validation: list[date]
+    """For tuning, early stopping and the ensemble's weights."""
+    calibration: list[date]
+    """For choosing the champion, and for its first out-of-sample errors."""
+    comparison: list[date]
+    """Learnt from by no model, so that a challenger can be set against the champion."""
+    inputs: InputProfile
+    warnings: tuple[str, ...] = ()
+
+
+def known_days(target: Target, clock: SiteClock) -> list[date]:
+    """The days of which at least 18 hours are known."""
+    span = target.history.span()
+    if span is None:
+        return []
+    days = day_range(*map(clock.local_day, span))
+    hour_counts = (~np.isnan(actual_values(target, clock, days))).sum(1)
+    return [days[row] for row in np.flatnonzero(hour_counts >= _LEAST_HOURS_OF_A_DAY)]
+
+
+def split_days(target: Target, settings: Settings) -> Split:
+    """Split the days that `target` knows. With little history, each held-out part is a quarter."""
+    options, clock = settings.forecast, SiteClock(settings.timezone, settings.issue_hour)
+    days = _enough_days(target, clock)[-options.history_days :][_WARM_UP_DAYS:]
+
+    quarter = len(days) // 4
+    held_out = max(min(options.calibration_days, quarter), _LEAST_CALIBRATION_DAYS)
+    comparison_start = len(days) - min(options.comparison_days, held_out // 3)
+    calibration_start = len(days) - held_out
+    validation_start = calibration_start - min(options.validation_days, quarter)
+    train, validation = days[:validation_start], days[validation_start:calibration_start]
+    calibration, comparison = days[calibration_start:comparison_start], days[comparison_start:]
+
+    offered = covariates_of(target)
+    if not options.is_operator_an_input:
+        offered.pop(OPERATOR, None)
+    parts = (train, validation, calibration)
+    covariates = tuple(name for name, line in offered.items() if _covers(line, clock, parts))
+    warnings = tuple(
+        f"The {spoken(name)} is not used for {target.kind}: on too few of the days from {days[0]} "
+        f"to {days[-1]} had it been published by {settings.issue_hour:02}:00 the day before."
+        for name in offered
+        if name not in covariates
+    )
+    inputs = InputProfile.learn(target, covariates, days, settings)
+    return Split(train, validation, calibration, comparison, inputs, warnings)
+
+
+def _enough_days(target: Target, clock: SiteClock) -> list[date]:
+    days = known_days(target, clock)
+    if len(days) < LEAST_DAYS:
+        found = f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"
+        raise InputError(
+            f"Training a {target.kind} forecast takes {LEAST_DAYS} days with at least "
+            f"{_LEAST_HOURS_OF_A_DAY} good hours each, but {target.history.name} has {found} "
+            "before the first day to forecast. Add earlier data, or choose a later day."
+        )
+    return days
+
+
+def _covers(covariate: Timeline, clock: SiteClock, parts: Sequence[Sequence[date]]) -> bool:
+    return all(
+        has_covariate(covariate, clock, days).sum() >= min(len(days) / 2, _ENOUGH_COVARIATE_DAYS)
+        for days in parts
+    )

@@ -1,0 +1,178 @@
+"""The steps from a target's history to its trained champion. Each can be a task of its own."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ....conf.errors import InputError
+from ....conf.settings import Settings
+from ...progress import Progress, ignore_progress
+from ...series.site_data import Target
+from ...series.time_grid import Floats, SiteClock, day_range
+from ..estimators.catalogue import create_forecaster
+from ..estimators.ensemble import Ensemble, choose_weights
+from ..features.history import actual_values
+from ..features.input_profile import covariates_of
+from ..forecaster import Forecaster, Training
+from ..scores import diebold_mariano, mape_floor, point_scores
+from .fallback import FallbackLadder
+from .forecasts import with_fallbacks
+from .split import Split, split_days
+from .trained_model import TrainedModel
+
+if TYPE_CHECKING:
+    from optuna.storages import BaseStorage
+
+_SIGNIFICANCE = 0.05
+_LEAST_SHARE_FORECAST = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A forecaster that has learnt from the training and validation days."""
+
+    forecaster: Forecaster
+    validation: Floats
+    """Its forecasts of the validation days, made before it learnt from them."""
+    calibration: Floats
+    """Its forecasts of the calibration days."""
+    seconds: float
+
+    @property
+    def name(self) -> str:
+        return self.forecaster.name
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The champion, and the evidence for it."""
+
+    champion: Candidate
+    scores: Mapping[str, Mapping[str, float]]
+    """Each candidate's errors on the calibration days."""
+
+
+def candidate_names(target: Target, settings: Settings) -> list[str]:
+    """The models to fit one by one. The ensemble is made from them by `with_ensemble`."""
+    has_operator = target.operator_forecast is not None and settings.forecast.is_operator_an_input
+    unfit = {"ensemble"} if has_operator else {"ensemble", "operator"}
+    names: list[str] = [name for name in settings.forecast.models if name not in unfit]
+    if not names:
+        raise InputError(
+            f"The model `operator` needs an operator's forecast of {target.history.name} as an "
+            "input, and there is none. Give one, or add another model such as ridge."
+        )
+    return names
+
+
+def fit_candidate(
+    name: str,
+    target: Target,
+    split: Split,
+    settings: Settings,
+    study_storage: "BaseStorage | None" = None,
+    progress: Progress = ignore_progress,
+) -> Candidate:
+    """Tune one model on the validation days, then let it learn from those too."""
+    started = time.perf_counter()
+    target, forecaster = split.inputs.select(target), create_forecaster(name, settings)
+    forecaster.fit(target, Training(split.train, split.validation, study_storage, progress))
+    validation = forecaster.predict(target, split.validation)
+    forecaster = forecaster.refit(target, split.train + split.validation)
+    calibration = forecaster.predict(target, split.calibration)
+    return Candidate(forecaster, validation, calibration, time.perf_counter() - started)
+
+
+def with_ensemble(
+    candidates: Sequence[Candidate], target: Target, split: Split, settings: Settings
+) -> list[Candidate]:
+    """The candidates and, if the settings list it, their ensemble."""
+    if "ensemble" not in settings.forecast.models:
+        return list(candidates)
+    clock = SiteClock(settings.timezone, settings.issue_hour)
+    actual = actual_values(target, clock, split.validation)
+    validation = {candidate.name: candidate.validation for candidate in candidates}
+    weights = choose_weights(validation, actual)
+    ensemble = Ensemble.of(settings, {c.name: c.forecaster for c in candidates}, weights)
+    calibration = ensemble.blend({c.name: c.calibration for c in candidates})
+    seconds = sum(candidate.seconds for candidate in candidates if candidate.name in weights)
+    return [*candidates, Candidate(ensemble, ensemble.blend(validation), calibration, seconds)]
+
+
+def choose_champion(
+    candidates: Sequence[Candidate], target: Target, split: Split, settings: Settings
+) -> Choice:
+    """The lowest MAE on the calibration days wins, but only a significant lead beats the ensemble.
+
+    A season's small lead is mostly luck, and a blend is the safer bet for the other seasons.
+    """
+    clock = SiteClock(settings.timezone, settings.issue_hour)
+    actual = actual_values(target, clock, split.calibration)
+    hour_counts = {c.name: (~np.isnan(c.calibration + actual)).sum() for c in candidates}
+    if not any(hour_counts.values()):
+        raise InputError(
+            f"None of the models {', '.join(hour_counts)} could forecast {target.history.name} "
+            f"from {split.calibration[0]} to {split.calibration[-1]}. Add a model such as ridge."
+        )
+    least = _LEAST_SHARE_FORECAST * max(hour_counts.values())
+    able = [candidate for candidate in candidates if hour_counts[candidate.name] >= least]
+    actual = np.where(np.isnan([c.calibration for c in able]).any(0), np.nan, actual)
+    floor = mape_floor(target.kind, actual)
+    scores = {c.name: point_scores(c.calibration, actual, floor) for c in able}
+
+    best = min(able, key=lambda candidate: scores[candidate.name]["mae"])
+    for ensemble in (candidate for candidate in able if candidate.name == Ensemble.name):
+        test = diebold_mariano(best.calibration, ensemble.calibration, actual)
+        if test is not None and test.p_value > _SIGNIFICANCE:
+            best = ensemble
+    return Choice(best, scores)
+
+
+def finish_training(
+    champion: Candidate, target: Target, split: Split, settings: Settings
+) -> TrainedModel:
+    """Record the champion's calibration forecasts, then let it learn from those days as well."""
+    selected, forecaster = split.inputs.select(target), champion.forecaster
+    ladder = FallbackLadder.fit(selected, split, settings, champion.calibration)
+    days = day_range(split.calibration[0], split.calibration[-1])
+    record = with_fallbacks(forecaster, ladder, selected, days, forecaster.predict(selected, days))
+    return TrainedModel(
+        kind=target.kind,
+        unit=target.history.unit,
+        forecaster=forecaster.refit(selected, split.train + split.validation + split.calibration),
+        ladder=ladder,
+        record=record,
+        trained_through=split.comparison[-1],
+        offered_covariates=tuple(covariates_of(target)),
+    )
+
+
+def fit_candidates(
+    target: Target,
+    split: Split,
+    settings: Settings,
+    study_storage: "BaseStorage | None" = None,
+    progress: Progress = ignore_progress,
+) -> list[Candidate]:
+    """Every model of the settings, one after the other."""
+    names, candidates = candidate_names(target, settings), []
+    for done, name in enumerate(names):
+        progress(f"Fitting {name} to {target.history.name}", done, len(names))
+        candidates.append(fit_candidate(name, target, split, settings, study_storage, progress))
+    return with_ensemble(candidates, target, split, settings)
+
+
+def train_model(
+    target: Target,
+    settings: Settings,
+    study_storage: "BaseStorage | None" = None,
+    progress: Progress = ignore_progress,
+) -> TrainedModel:
+    """All the steps in one call. `target` must hold only what was known at the time."""
+    split = split_days(target, settings)
+    candidates = fit_candidates(target, split, settings, study_storage, progress)
+    choice = choose_champion(candidates, target, split, settings)
+    return finish_training(choice.champion, target, split, settings)

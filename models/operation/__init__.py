@@ -1,0 +1,1 @@
+"""Running a site by its plans, today or on past days."""

@@ -1,7 +1,0 @@
-"""Plans past days from what was known, and settles each plan against what happened."""
-
-from .comparison import ReplayResult
-from .period import Period, Strategy
-from .walk import replay_days
-
-__all__ = ["Period", "ReplayResult", "Strategy", "replay_days"]

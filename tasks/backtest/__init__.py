@@ -1,0 +1,1 @@
+"""Tests on past days: of the forecasts, and of the plans made from them."""

@@ -1,0 +1,237 @@
+"""Readings at any step, as hourly values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ....conf.errors import InputError
+from ....models.series.time_grid import UTC_TIME, Floats
+from ....models.series.units import is_energy
+from ..parsing.table import Integers, Table
+
+LABEL_COLUMNS = ("series", "quantity", "is_forecast", "unit")
+HOURLY = pl.Schema(
+    {
+        "series": pl.String(),
+        "quantity": pl.String(),
+        "is_forecast": pl.Boolean(),
+        "unit": pl.String(),
+        "time_utc": UTC_TIME,
+        "known_at_utc": UTC_TIME,  # null where the file does not say
+        "value": pl.Float64(),
+        "coverage": pl.Float64(),  # the share of the hour that has readings
+        "is_conflict": pl.Boolean(),  # one stamp had different values, which were averaged
+    }
+)
+
+_STEADY_READINGS = 8
+_JITTER_S = 60
+
+
+@dataclass(frozen=True, order=True)
+class Label:
+    """What a series is."""
+
+    series: str
+    quantity: str
+    """load, wind, pv, price, temperature, irradiance or wind_speed; empty for anything else."""
+    is_forecast: bool
+    unit: str
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When each row of a table applies."""
+
+    seconds: Integers
+    step_s: int | None = None
+    """The length of an interval; found from the stamps if None."""
+    is_end: bool = False
+    known_s: Integers | None = None
+    """When each row was published. Each such time is a vintage of its own."""
+    is_spot: bool = False
+    """The rows are observations at odd moments, and any one of them stands for its hour."""
+
+
+@dataclass(frozen=True)
+class _Readings:
+    """In order of group and time. A group is one vintage of one series."""
+
+    rows: Integers
+    groups: Integers
+    seconds: Integers
+    values: Floats
+    is_conflict: np.ndarray
+
+    def __getitem__(self, index: np.ndarray) -> "_Readings":
+        return _Readings(*(column[index] for column in vars(self).values()))
+
+    def gaps_s(self) -> Integers:
+        """From each reading to the next of its group; a very long time for a group's last."""
+        gaps = np.diff(self.seconds, append=0)
+        gaps[np.diff(self.groups, append=-1) != 0] = 2**40
+        return gaps
+
+
+def to_hourly(
+    table: Table,
+    timing: Timing,
+    values: pl.Series,
+    labels: Sequence[Label],
+    codes: Integers | None = None,
+) -> pl.DataFrame:
+    """`HOURLY` rows of a column whose row `i` belongs to `labels[codes[i]]`, or to the one label.
+
+    Power is averaged over time and energy is added up. A reading holds for one step or until the
+    next, and is shared out if it lies across two hours.
+    """
+    codes = np.zeros(len(table), np.int64) if codes is None else codes
+    readings = _merge_repeats(table, _in_order(timing, values, codes))
+    if not len(readings.rows):
+        return HOURLY.to_frame()
+    if timing.is_spot:
+        start_s = readings.seconds // 3600 * 3600
+        hours = _average(readings, start_s, np.full(len(start_s), 3600))
+    else:
+        is_summed = np.array([is_energy(label.unit) for label in labels])[codes[readings.rows]]
+        hours = _average(*_intervals(table, readings, timing, is_summed))
+    rows = hours["row"].to_numpy()
+    known_us = None if timing.known_s is None else pl.Series(timing.known_s[rows] * 10**6)
+    described = pl.DataFrame([vars(label) for label in labels])[codes[rows]]
+    return hours.hstack(described).with_columns(known_at_utc=known_us).select(*HOURLY).cast(HOURLY)
+
+
+def _in_order(timing: Timing, values: pl.Series, codes: Integers) -> _Readings:
+    groups = codes
+    if timing.known_s is not None:
+        vintages = np.unique(timing.known_s, return_inverse=True)[1]
+        groups = codes * (vintages.max() + 1) + vintages
+    # Short integers get NumPy's radix sort, and most files are then in order of time already.
+    rows = np.argsort(groups.astype(np.min_scalar_type(groups.max())), kind="stable")
+    if (np.diff(timing.seconds[rows])[np.diff(groups[rows]) == 0] < 0).any():
+        rows = np.lexsort((timing.seconds, groups))
+    numbers = values.to_numpy()
+    if values.has_nulls():
+        rows = rows[~np.isnan(numbers[rows])]
+    return _Readings(
+        rows, groups[rows], timing.seconds[rows], numbers[rows], np.zeros(len(rows), bool)
+    )
+
+
+def _merge_repeats(table: Table, readings: _Readings) -> _Readings:
+    is_repeated = readings.gaps_s() == 0
+    if not is_repeated.any():
+        return readings
+    firsts = np.flatnonzero(~np.roll(is_repeated, 1))
+    lowest = np.minimum.reduceat(readings.values, firsts)
+    highest = np.maximum.reduceat(readings.values, firsts)
+    is_conflict = lowest != highest
+    if is_conflict.any():
+        first = np.argmax(is_conflict)
+        example = (
+            f"{table.where(int(readings.rows[firsts[first]]))}: this time comes again with another "
+            f"value ({lowest[first]:g} and {highest[first]:g})"
+        )
+        if is_conflict.mean() > 0.5:
+            raise InputError(
+                f"{example}, and so do most. If the rows belong to several meters, name the "
+                "column that tells them apart with --series-column (setting: series_column). "
+                "If the stamps lack the time of day, add it."
+            )
+        table.warnings.append(
+            f"{example}. Conflicting duplicates are averaged ({is_conflict.sum()} in all)."
+        )
+    means = np.add.reduceat(readings.values, firsts) / np.diff(firsts, append=len(is_repeated))
+    values = np.where(is_conflict, means, lowest)
+    return replace(readings[firsts], values=values, is_conflict=is_conflict)
+
+
+def _intervals(
+    table: Table, readings: _Readings, timing: Timing, is_summed: np.ndarray
+) -> tuple[_Readings, Integers, Integers]:
+    """The readings as rates, with the start and length of each."""
+    is_running_total = bool(table.options.cumulative and is_summed.all())
+    is_end = timing.is_end or is_running_total
+    step_s = timing.step_s
+    if step_s is None:
+        readings = _without_jitter(readings)
+        step_s = _find_steps(table, readings, is_end, bool(is_summed.any()))
+    gaps_s = np.roll(readings.gaps_s(), 1) if is_end else readings.gaps_s()
+    length_s = np.minimum(gaps_s, step_s)
+    start_s = readings.seconds - length_s if is_end else readings.seconds
+    values = np.diff(readings.values, prepend=np.nan) if is_running_total else readings.values
+    if is_summed.any():
+        values = np.where(is_summed, values * (3600 / length_s), values)
+    readings = replace(readings, values=values)
+    if is_running_total:
+        # Neither the energy of a gap nor a register that was reset can be placed.
+        is_sound = (gaps_s <= step_s) & (values >= 0)
+        return readings[is_sound], start_s[is_sound], length_s[is_sound]
+    return readings, start_s, length_s
+
+
+def _without_jitter(readings: _Readings) -> _Readings:
+    """Loggers stamp 10:00:03 or 10:59 and mean the full quarter of an hour."""
+    typical_s = np.median(readings.gaps_s())
+    grid_s = 300 if typical_s > 300 + _JITTER_S else 60
+    snapped = replace(readings, seconds=(readings.seconds + grid_s // 2) // grid_s * grid_s)
+    is_slight = np.abs(snapped.seconds - readings.seconds).max() <= min(_JITTER_S, typical_s / 10)
+    return snapped if is_slight and snapped.gaps_s().all() else readings
+
+
+def _find_steps(table: Table, readings: _Readings, is_end: bool, is_summed: bool) -> Integers:
+    """The step at each reading, since a meter may be exchanged for a finer one."""
+    gaps_s = np.roll(readings.gaps_s(), 1) if is_end else readings.gaps_s()
+    gap = pl.when(pl.col("gap") <= 3600).then("gap")
+    steady = pl.when(pl.len().over(pl.col("gap").rle_id()) >= _STEADY_READINGS).then(gap)
+    commonest = gap.drop_nulls().mode().min()
+    # Loggers that write on change have no step: a reading then holds until the next.
+    usual = pl.when((gap == commonest).mean() >= 0.5).then(commonest).otherwise(gap.max())
+    steps = (
+        pl.DataFrame({"group": readings.groups, "gap": gaps_s})
+        .with_columns(steady=steady)
+        .select(
+            pl.coalesce(
+                pl.col("steady").forward_fill().backward_fill().over("group"),
+                usual.over("group"),
+                usual,
+            )
+        )
+        .to_series()
+    )
+    if not steps.has_nulls():
+        return steps.to_numpy()
+    if not is_summed and (gaps_s == 2**40).all():
+        return np.full(len(gaps_s), 3600)
+    raise InputError(
+        f"{table.where(readings.rows[0])}: no two readings lie within an hour of each other, and "
+        "readings every 1 to 60 minutes are needed. If the file only has gaps, give its step "
+        "with --interval-minutes (setting: interval_minutes)."
+    )
+
+
+def _average(readings: _Readings, start_s: Integers, length_s: Integers) -> pl.DataFrame:
+    hours = start_s // 3600
+    overhang_s = start_s + length_s - (hours + 1) * 3600
+    if (is_across := overhang_s > 0).any():
+        pieces = np.repeat(np.arange(len(hours)), 1 + is_across)
+        is_tail = np.diff(pieces, prepend=-1) == 0
+        head_s = length_s - np.maximum(overhang_s, 0)
+        readings, hours = readings[pieces], hours[pieces] + is_tail
+        length_s = np.where(is_tail, overhang_s[pieces], head_s[pieces])
+    is_first = (np.diff(hours, prepend=-(2**40)) != 0) | (np.diff(readings.groups, prepend=-1) != 0)
+    firsts = np.flatnonzero(is_first)
+    covered_s = np.add.reduceat(length_s, firsts)
+    means = np.add.reduceat(readings.values * length_s, firsts) / covered_s
+    is_alone = np.diff(firsts, append=len(hours)) == 1
+    return pl.DataFrame(
+        {
+            "row": readings.rows[firsts],
+            "time_utc": hours[firsts] * 3600 * 10**6,
+            "value": np.where(is_alone, readings.values[firsts], means),
+            "coverage": np.minimum(covered_s / 3600, 1),
+            "is_conflict": np.logical_or.reduceat(readings.is_conflict, firsts),
+        }
+    )

@@ -1,0 +1,86 @@
+"""What a provider's client offers to the loop that keeps a source up to date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ....conf.errors import InputError
+from ....conf.reading import ReadOptions
+from ..merging import merge_files
+from ..parsing.unpacking import Part
+from ..reading import read_content
+from .client import Client
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A reply that was understood."""
+
+    name: str
+    data: bytes
+    rows: pl.DataFrame
+    """Finished hours, with the columns of `hourly.HOURLY`."""
+
+    @classmethod
+    def parse(cls, name: str, data: bytes) -> "Reply":
+        if name.endswith(".csv") and not data.endswith(b"\n"):
+            raise InputError(f"{name} is cut short.")
+        rows = read_content(Part(name, data), ReadOptions()).rows
+        return cls(name, data, merge_files(rows)[0])
+
+
+class Feed(ABC):
+    """One run's dealings with one source."""
+
+    timezone = "UTC"
+    """The zone of the provider's days."""
+    revision_days = 2
+    """For this long after a day ends, its values may change."""
+
+    def __init__(self, client: Client, now: datetime) -> None:
+        self.client = client
+        self.now = now
+        self.warnings: list[str] = []
+
+    @property
+    def today(self) -> date:
+        return self.now.astimezone(ZoneInfo(self.timezone)).date()
+
+    @property
+    def last_day(self) -> date:
+        """The last day that the provider may have anything for."""
+        return self.today
+
+    @abstractmethod
+    def fetch(self, days: Sequence[date]) -> Iterator[Reply]:
+        """Replies that cover these days as far as the provider has them, the newest first."""
+
+    def days_in(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Each `day` that the rows deliver, and whether it `is_whole` in every series."""
+        day = pl.col("time_utc").dt.convert_time_zone(self.timezone).dt.truncate("1d")
+        length = (pl.col("day").dt.offset_by("1d") - pl.col("day")).dt.total_hours()
+        return (
+            rows.group_by(day=day)
+            .agg(hours=pl.struct("series", "time_utc").n_unique() / rows["series"].n_unique())
+            .select(pl.col("day").dt.date(), is_whole=pl.col("hours") >= length)
+        )
+
+
+def windows(days: Sequence[date], longest_days: int) -> list[tuple[date, date]]:
+    """First and last days of spans that cover `days`, the newest first; none crosses a new year.
+
+    Days up to a week apart share a span, since requests are scarcer than rows.
+    """
+    spans: list[tuple[date, date]] = []
+    for day in sorted(days):
+        first, last = spans[-1] if spans else (date.min, date.min)
+        is_near = day - last <= timedelta(days=7) and day.year == first.year
+        if is_near and (day - first).days < longest_days:
+            spans[-1] = (first, day)
+        else:
+            spans.append((day, day))
+    return spans[::-1]

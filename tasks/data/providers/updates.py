@@ -1,0 +1,177 @@
+"""Bringing a provider's source up to date in the store."""
+
+import logging
+from datetime import date, datetime, timedelta
+
+import httpx
+import polars as pl
+
+from ....conf.errors import GridmorrowError, InputError
+from ....conf.sources import NinjaSource, NyisoSource, OpenMeteoSource, PjmSource, Source
+from ....models.series.time_grid import UTC_TIME, day_range
+from ..file_updates import Update
+from ..layouts.intervals import HOURLY
+from ..merging import SERIES_KEY
+from ..store import Manifest, Piece, SourceStore, digest_of
+from .client import Client, NotFoundError, ProviderDownError
+from .feed import Feed, Reply
+from .ninja import NinjaFeed
+from .nyiso import NyisoFeed
+from .open_meteo import OpenMeteoFeed
+from .pjm import PjmFeed, usual_delay_hours
+
+_log = logging.getLogger(__name__)
+
+_Live = NyisoSource | PjmSource | NinjaSource | OpenMeteoSource
+_NO_PART_OF_IDENTITY = {"first_day", "history_days", "requests_per_minute", "retries", "page_rows"}
+_NO_PART_OF_IDENTITY |= {"backoff_seconds", "timeout_seconds", "key_variable", "delay_hours"}
+_NO_PART_OF_IDENTITY |= {"base_url", "previous_runs_url"}
+_HOLES_STAY_AFTER = timedelta(days=100)
+"""By then a day that has only some of its hours will not get the others."""
+
+
+def usual_delay(source: Source) -> timedelta:
+    """How long after its hour ends a measurement of this source is usually known."""
+    if isinstance(source, PjmSource):
+        return timedelta(hours=usual_delay_hours(source))
+    return timedelta(hours=0 if isinstance(source, NinjaSource) else source.delay_hours)
+
+
+def update_live(store: SourceStore, source: _Live, now: datetime, rebuild: bool = False) -> Update:
+    """Fetch the days that are missing or may have been revised, keeping each reply as it comes."""
+    identity = digest_of(source.model_dump(exclude=_NO_PART_OF_IDENTITY))
+    if store.manifest.identity != identity:
+        store.manifest = Manifest(identity=identity)
+    manifest, update = store.manifest, Update()
+    if rebuild:
+        manifest.pieces = [piece for piece in manifest.pieces if store.has_piece(piece)]
+        manifest.settled_days, manifest.years = set(), []
+    # History does not roll on, or an outage longer than it would leave a hole for good.
+    since = min(
+        now.date() - timedelta(days=source.history_days), manifest.first_day_asked or date.max
+    )
+    first_day = source.first_day or since
+    try:
+        with httpx.Client(timeout=source.timeout_seconds) as http:
+            feed = _feed_of(source, Client(source, http), now)
+            _fetch(store, feed, first_day, usual_delay(source), update)
+    except (InputError, NotFoundError, ProviderDownError) as fault:
+        update.faults.append(fault)
+    manifest.last_asked_utc, manifest.first_day_asked = now, first_day
+    store.merge_years(lambda rows: (_date_revisions(rows), []), recipe=lambda _: None)
+    store.commit()
+    return update
+
+
+def _feed_of(source: _Live, client: Client, now: datetime) -> Feed:
+    match source:
+        case NyisoSource():
+            return NyisoFeed(source, client, now)
+        case PjmSource():
+            return PjmFeed(source, client, now)
+        case NinjaSource():
+            return NinjaFeed(source, client, now)
+        case OpenMeteoSource():
+            return OpenMeteoFeed(source, client, now)
+
+
+def _fetch(
+    store: SourceStore, feed: Feed, first_day: date, delay: timedelta, update: Update
+) -> None:
+    manifest = store.manifest
+    due = [day for day in day_range(first_day, feed.last_day) if day not in manifest.settled_days]
+    missing = set(due)
+    for reply in feed.fetch(due):
+        rows = _known_by(reply.rows, feed.now, delay, manifest)
+        _log.info("Fetched %s", reply.name)
+        _keep(store, reply, rows, feed.now, update)
+        for day, is_whole in feed.days_in(rows).iter_rows():
+            missing.discard(day)
+            age = feed.today - day
+            if (is_whole and age.days > feed.revision_days) or age > _HOLES_STAY_AFTER:
+                manifest.settled_days |= {day} if is_whole or day in due else set()
+        store.commit()
+    update.warnings += feed.warnings
+    overdue = sorted(day for day in missing if day < min(feed.last_day, feed.today - delay))
+    if overdue:
+        update.warnings.append(
+            f"The provider had nothing for {len(overdue)} days between {overdue[0]} and "
+            f"{overdue[-1]}. The next run asks again."
+        )
+    if due and not manifest.pieces:
+        update.faults.append(
+            GridmorrowError("The provider has no data for this source. Check its settings.")
+        )
+
+
+def _known_by(
+    rows: pl.DataFrame, now: datetime, delay: timedelta, manifest: Manifest
+) -> pl.DataFrame:
+    """The rows that were out by `now`, each with the time from which it counts as known.
+
+    That is its usual time of publication, but after the last run that went without it.
+    """
+    hour_end = pl.col("time_utc") + timedelta(hours=1)
+    rows = rows.filter(pl.col("known_at_utc").fill_null(hour_end) <= now)
+    known_at = pl.col("known_at_utc").fill_null(hour_end + delay)
+    if manifest.last_asked_utc and manifest.first_day_asked and manifest.last_asked_utc < now:
+        was_wanted = ~pl.col("is_forecast") & (hour_end.dt.date() > manifest.first_day_asked)
+        since = pl.lit(manifest.last_asked_utc + timedelta(seconds=1)).cast(UTC_TIME)
+        known_at = pl.max_horizontal(known_at, pl.when(was_wanted).then(since))
+    fetched_at = pl.lit(now).cast(UTC_TIME)
+    return rows.with_columns(
+        known_at_utc=pl.min_horizontal(known_at, fetched_at), fetched_at_utc=fetched_at
+    )
+
+
+def _keep(
+    store: SourceStore, reply: Reply, rows: pl.DataFrame, now: datetime, update: Update
+) -> None:
+    if rows.is_empty():
+        return
+    store.write_reply(reply.name, reply.data)
+    news = _without_known_rows(store, rows)
+    if news.is_empty():
+        update.unchanged += 1
+        return
+    update.read += 1
+    digest = digest_of(reply.data, now, len(store.manifest.pieces))
+    years = store.write_piece(digest, news)
+    store.manifest.pieces.append(
+        Piece(origin=reply.name, digest=digest, years=years, fetched_at_utc=now)
+    )
+
+
+def _without_known_rows(store: SourceStore, rows: pl.DataFrame) -> pl.DataFrame:
+    """Most of a night's reply repeats what is stored, and need not be stored again."""
+    key = [*SERIES_KEY, "time_utc", "vintage", "value"]
+    stored = _with_vintage(store.scan_hours()).sort("known_at_utc").unique(key[:-1], keep="last")
+    news = _with_vintage(rows.lazy()).join(stored, on=key, how="anti", nulls_equal=True)
+    return news.drop("vintage").collect()
+
+
+def _with_vintage(rows: pl.LazyFrame) -> pl.LazyFrame:
+    return rows.with_columns(vintage=pl.when("is_forecast").then("known_at_utc"))
+
+
+def _date_revisions(rows: pl.DataFrame) -> pl.DataFrame:
+    """An hour's first value keeps its date; a changed one is known from when it was fetched."""
+    key = (*SERIES_KEY, "time_utc", "vintage")
+    before = pl.col("value").shift(1).over(key)
+    return (
+        _with_vintage(rows.lazy())
+        .sort("fetched_at_utc", maintain_order=True)
+        .with_columns(before=before)
+        .filter(
+            pl.col("before").is_null()
+            | (~pl.col("is_forecast") & (pl.col("value") != pl.col("before")))
+        )
+        .with_columns(
+            known_at_utc=pl.when(pl.col("before").is_null())
+            .then("known_at_utc")
+            .otherwise("fetched_at_utc")
+        )
+        .sort(*key, maintain_order=True)
+        .select(*HOURLY)
+        .collect()
+    )

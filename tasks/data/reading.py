@@ -1,0 +1,137 @@
+"""Time series from files, recognised by their content."""
+
+import glob
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from .dataset import Dataset
+from .layouts.common import Hours
+from .layouts.exports import read_export
+from .layouts.ninja import read_ninja
+from .layouts.nyiso import read_nyiso
+from .layouts.open_meteo import read_open_meteo
+from .layouts.pjm import read_data_miner, read_zone_file
+from .layouts.public_sets import read_london, read_observations, read_spain
+from .merging import merge_files
+from .parsing.table import Table, read_tables
+from .parsing.unpacking import Part, is_data_name, read_bytes
+
+_log = logging.getLogger(__name__)
+
+FILES_AT_ONCE = 2
+"""Unpacking and parsing leave Python's lock free, so a second thread is worth its memory."""
+
+_LAYOUTS = (
+    read_nyiso,
+    read_data_miner,
+    read_zone_file,
+    read_ninja,
+    read_open_meteo,
+    read_spain,
+    read_observations,
+    read_london,
+)
+
+
+@dataclass(frozen=True)
+class FileContent:
+    """One file as it is understood."""
+
+    rows: pl.DataFrame
+    """With the columns of `hourly.HOURLY`; hours may still be partial."""
+    timezone: str | None
+    warnings: list[str]
+    plants: dict[str, str]
+    """The simulated plant behind a series, where the file describes one."""
+
+
+def read_files(
+    paths: Sequence[Path], options: ReadOptions | None = None, series: str | None = None
+) -> pl.DataFrame:
+    """`time_utc`, `series`, `value` and `unit`: hourly, sorted, and null in gaps."""
+    return read_dataset(paths, options).table(series)
+
+
+def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
+    """All the series in some files or folders. Doubts are logged, and kept in `warnings`."""
+    options = options or ReadOptions()
+    files = dict.fromkeys(file for path in paths for file in _files_at(Path(path)))
+    if not files:
+        raise InputError("No files were given.")
+    with ThreadPoolExecutor(FILES_AT_ONCE) as pool:
+        contents = list(
+            pool.map(lambda f: read_content(Part(str(f), read_bytes(f)), options), files)
+        )
+    rows, warnings = merge_files(pl.concat(content.rows for content in contents))
+    if rows.is_empty():
+        raise InputError(f"{next(iter(files))} has no whole hour of readings.")
+    warnings += [warning for content in contents for warning in content.warnings]
+    warnings += describe_mixed_plants(content.plants for content in contents)
+    for warning in warnings:
+        _log.warning("%s", warning)
+    timezone = next((content.timezone for content in contents if content.timezone), None)
+    return Dataset(rows.lazy(), "the files", timezone or options.timezone, tuple(warnings))
+
+
+def read_content(file: Part, options: ReadOptions) -> FileContent:
+    """The hours in the bytes of one file or reply."""
+    tables = read_tables(file, options)
+    readings = [_understand(table) for table in tables]
+    return FileContent(
+        pl.concat(hours.rows for hours in readings),
+        readings[0].timezone,
+        [warning for table in tables for warning in dict.fromkeys(table.warnings)],
+        {
+            hours.rows["series"][0]: hours.plant
+            for hours in readings
+            if hours.plant and len(hours.rows)
+        },
+    )
+
+
+def find_files(pattern: str) -> list[Path]:
+    """The files that a path, folder or glob pattern stands for, in order of name."""
+    if Path(pattern).exists():
+        matches = [pattern]
+    else:
+        found = glob.glob(pattern, recursive=True)  # noqa: PTH207 (the pattern may be absolute)
+        matches = sorted(match for match in found if is_data_name(match))
+    files: list[Path] = []
+    for path in map(Path, matches):
+        inside = sorted(f for f in path.glob("*") if f.is_file() and is_data_name(f.name))
+        files += inside if path.is_dir() else [path]
+    return files
+
+
+def describe_mixed_plants(plants: Iterable[dict[str, str]]) -> list[str]:
+    """A warning for each series that is pieced together from different simulated plants."""
+    by_series = defaultdict[str, set[str]](set)
+    for of_file in plants:
+        for series, plant in of_file.items():
+            by_series[series].add(plant)
+    return [
+        f"The files of {series} simulate different plants ({'; '.join(sorted(found))}), so their "
+        "values cannot be compared."
+        for series, found in by_series.items()
+        if len(found) > 1
+    ]
+
+
+def _files_at(path: Path) -> list[Path]:
+    if files := find_files(str(path)):
+        return files
+    raise InputError(
+        f"{path} holds no data files." if path.is_dir() else f"There is no file {path}."
+    )
+
+
+def _understand(table: Table) -> Hours:
+    return next(filter(None, (layout(table) for layout in _LAYOUTS)), None) or read_export(table)

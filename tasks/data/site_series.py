@@ -1,0 +1,220 @@
+"""The site's series from the store: chosen, scaled to kW, dated and checked as the settings say."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import time
+from typing import TypeVar, cast
+
+import numpy as np
+import polars as pl
+
+from ...conf.data import (
+    Panels,
+    PowerSeries,
+    PriceSeries,
+    PublishedSeries,
+    PvSeries,
+    SeriesChoice,
+    WeatherSeries,
+    WindSeries,
+)
+from ...conf.errors import InputError
+from ...models.series.quality import Checked, check_gaps, check_power, check_weather
+from ...models.series.renewables import pv_capacity_factor, wind_capacity_factor
+from ...models.series.site_data import SiteData, Target, TargetKind
+from ...models.series.timeline import Timeline
+from ...models.series.units import POWER_UNITS, WEATHER_NAMES, kw_per
+from ..runtime.workspace import Workspace
+from .dataset import Dataset, converted
+from .layouts.intervals import Label
+from .layouts.public_sets import SPANISH_FORECASTS
+from .providers.updates import usual_delay
+from .store import open_source
+
+_Choice = TypeVar("_Choice", bound=SeriesChoice)
+
+
+class NothingStoredError(InputError):
+    """A source that the settings use has no data in the store."""
+
+
+@dataclass
+class SiteSeries:
+    """Every series that the site uses, by its key under `data`, such as `weather.temperature`."""
+
+    checked: dict[str, Checked] = field(default_factory=dict)
+    absent: dict[str, NothingStoredError] = field(default_factory=dict)
+
+    def timeline(self, key: str) -> Timeline | None:
+        return self.checked[key].timeline if key in self.checked else None
+
+
+def load_site_data(workspace: Workspace) -> SiteData:
+    """The site's data in kW. A covariate with nothing stored is left out; a target may not be."""
+    data = workspace.settings.data
+    if data.load is None:
+        raise InputError(
+            "The settings name no load. Give --config with a file that sets data.load; "
+            "`gridmorrow init` writes one to start from."
+        )
+    series = load_site_series(workspace)
+    weather = tuple(filter(None, (series.timeline(f"weather.{kind}") for kind in WEATHER_NAMES)))
+    powers: dict[TargetKind, PowerSeries | None] = {
+        "load": data.load,
+        "wind": data.wind,
+        "pv": data.pv,
+    }
+    targets: dict[TargetKind, Target] = {}
+    for kind, power in powers.items():
+        if kind in series.absent:
+            raise series.absent[kind]
+        if power:
+            forecast = series.timeline(f"{kind}.operator_forecast")
+            history = series.checked[kind].timeline
+            targets[kind] = Target(kind, history, power.capacity_kw, weather, forecast)
+    return SiteData(targets, series.timeline("price"))
+
+
+def load_site_series(workspace: Workspace) -> SiteSeries:
+    """Each series with the faults that were found in it."""
+    return _Assembly(workspace).run()
+
+
+class _Assembly:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._data = workspace.settings.data
+        self._series = SiteSeries()
+        self._uses: dict[tuple[str, Label], str] = {}
+
+    def run(self) -> SiteSeries:
+        for kind, weather in self._data.weather:
+            self._add(f"weather.{kind}", weather, self._weather)
+        for kind in ("load", "wind", "pv"):
+            power: PowerSeries | None = getattr(self._data, kind)
+            self._add(kind, power, self._power)
+            self._add(
+                f"{kind}.operator_forecast", power and power.operator_forecast, self._forecast
+            )
+        self._add("price", self._data.price, self._price)
+        return self._series
+
+    def _add(
+        self, key: str, choice: _Choice | None, build: Callable[[str, _Choice, Dataset], Checked]
+    ) -> None:
+        if choice is None:
+            return
+        origin, source = f"the source {choice.source}", self._data.sources[choice.source]
+        with open_source(self._workspace.data_dir, choice.source) as store:
+            if not any(year.hours for year in store.manifest.years):
+                self._series.absent[key] = NothingStoredError(
+                    f"data.{key}: nothing is stored for {origin}. Run `gridmorrow ingest`, and "
+                    "mend what it reports."
+                )
+                return
+            timezone = self._workspace.settings.timezone
+            dataset = Dataset(store.scan_hours(), origin, timezone, delay=usual_delay(source))
+            try:
+                self._series.checked[key] = build(key, choice, dataset)
+            except InputError as error:
+                raise InputError(f"data.{key}: {error}") from None
+
+    def _claim(self, key: str, choice: SeriesChoice, label: Label) -> Label:
+        """A series used twice is a slip; as its own forecast, it would also leak the future."""
+        other = self._uses.setdefault((choice.source, label), key)
+        if other != key:
+            raise InputError(f"{label.series} is already the site's {other}. Name another series.")
+        return label
+
+    def _weather(self, key: str, choice: WeatherSeries, dataset: Dataset) -> Checked:
+        kind = key.removeprefix("weather.")
+        label = dataset.find(choice.series, kind)
+        raw = dataset.weather_timeline(label, kind, choice.observed_as_forecast, _published(choice))
+        return check_weather(raw, kind)
+
+    def _power(self, key: str, power: PowerSeries, dataset: Dataset) -> Checked:
+        kind = cast(TargetKind, key)
+        if weather := _driving_weather(power):
+            label = dataset.find(power.series, weather)
+            if forecast := dataset.forecast_of(label):
+                modelled = self._from_weather(kind, power, dataset, forecast)
+                self._series.checked[f"{kind}.operator_forecast"] = modelled
+            return self._from_weather(kind, power, dataset, label)
+        label = self._claim(key, power, dataset.find(power.series, kind))
+        raw = _in_site_kw(dataset.timeline(label), power)
+        return check_power(replace(raw, name=f"{kind}_kw"), kind, power.capacity_kw)
+
+    def _forecast(self, key: str, choice: PublishedSeries, dataset: Dataset) -> Checked:
+        kind = key.partition(".")[0]
+        power: PowerSeries = getattr(self._data, kind)
+        name = choice.series or SPANISH_FORECASTS.get(power.series or "", power.series)
+        if choice.series is None and len(dataset.labels) == 1:
+            name = None
+        label = self._claim(key, choice, dataset.find(name, kind, is_forecast=True))
+        raw = _in_site_kw(_published_ahead(dataset, label, choice), power)
+        return check_gaps(replace(raw, name=f"{kind}_forecast_kw"))
+
+    def _price(self, key: str, price: PriceSeries, dataset: Dataset) -> Checked:
+        label = dataset.find(price.series, key)
+        currency, _, energy = label.unit.partition("/")
+        if energy not in POWER_UNITS:
+            raise InputError(f"{label.series} is in {label.unit}, not a price such as USD/MWh.")
+        if currency != "USD" and price.usd_per_currency_unit is None:
+            raise InputError(f"{label.series} is in {label.unit}. Set usd_per_currency_unit.")
+        factor = (price.usd_per_currency_unit or 1) / kw_per(energy)
+        raw = _published_ahead(dataset, label, price)
+        raw = converted(raw, "USD/kWh", factor, price.adder_usd_per_kwh)
+        return check_gaps(replace(raw, name="price_usd_per_kwh"))
+
+    def _from_weather(
+        self, kind: TargetKind, power: PowerSeries, dataset: Dataset, label: Label
+    ) -> Checked:
+        """The plant's output in each vintage of the weather."""
+        weather = _driving_weather(power) or ""
+        checked = check_weather(dataset.in_weather_unit(label, weather), weather)
+        rows = checked.timeline.frame
+        values, hours = rows["value"].to_numpy(), rows["time_utc"].to_numpy()
+        if isinstance(power, WindSeries) and power.turbine:
+            shares = wind_capacity_factor(values, power.turbine)
+        else:
+            air = self._series.timeline("weather.temperature")
+            known_at = rows["known_at_utc"].to_numpy()
+            air_c = air.as_of(hours, known_at) if air else np.full(len(rows), np.nan)
+            shares = pv_capacity_factor(hours, values, air_c, self._placed_panels())
+        output = pl.Series("value", shares * (power.capacity_kw or 0)).fill_nan(None)
+        name = f"{kind}_forecast_kw" if label.is_forecast else f"{kind}_kw"
+        return replace(checked, timeline=Timeline(name, "kW", rows.with_columns(output)))
+
+    def _placed_panels(self) -> Panels:
+        pv = cast(PvSeries, self._data.pv)
+        place = self._data.sources[pv.source].model_dump(include={"latitude", "longitude"})
+        return Panels(**place | cast(Panels, pv.panels).model_dump(exclude_none=True))
+
+
+def _driving_weather(power: PowerSeries) -> str | None:
+    if isinstance(power, PvSeries) and power.panels:
+        return "irradiance"
+    return "wind_speed" if isinstance(power, WindSeries) and power.turbine else None
+
+
+def _published(choice: PublishedSeries) -> time | None:
+    return None if choice.published_hour is None else time(choice.published_hour)
+
+
+def _published_ahead(dataset: Dataset, label: Label, choice: PublishedSeries) -> Timeline:
+    if choice.published_hour is None and not dataset.is_published_ahead(label):
+        raise InputError(
+            f"{label.series} in {dataset.origin} does not say when it was published. Set "
+            "published_hour, or add a column issued_at to the file."
+        )
+    return dataset.timeline(label, _published(choice))
+
+
+def _in_site_kw(timeline: Timeline, power: PowerSeries) -> Timeline:
+    if timeline.unit not in POWER_UNITS:
+        raise InputError(
+            f"{timeline.name} is in {timeline.unit}, not in a unit of power or energy. Choose "
+            "another series; for weather, describe the panels or turbine."
+        )
+    scale = power.scale.to_kw / power.scale.from_kw if power.scale else 1
+    return converted(timeline, "kW", kw_per(timeline.unit) * scale)

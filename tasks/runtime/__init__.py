@@ -1,0 +1,1 @@
+"""What every run needs: its workspace, safe writes, Prefect tasks, progress, notifications."""

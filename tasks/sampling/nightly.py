@@ -1,0 +1,158 @@
+"""The two steps of a night at a site with a network: the read list and the check of the plan."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...conf.errors import InputError
+from ...conf.reading import ReadOptions
+from ...models.grid.customers import lay_customers
+from ...models.grid.dispatch import place_plan
+from ...models.grid.network import Network
+from ...models.grid.simulation import Simulation
+from ...models.sampling.meters import MeterData
+from ...models.sampling.read_list import NightlySampler
+from ...models.scheduling import Plan
+from ...models.series.site_data import SiteData
+from ..report.findings import Findings
+from ..report.grid import dispatch_section
+from ..report.sampling import read_list_section
+from ..runtime.files import locked
+from ..runtime.workspace import Workspace
+from .measurements import read_measurements
+from .networks.loading import load_network
+from .profiles import site_profiles
+from .state import StateFolder, StoredState
+
+_PRACTICE_DAYS = 7
+_OLDEST_USABLE_DATA = timedelta(days=28)
+
+
+def plan_meter_reads(workspace: Workspace, data: SiteData, day: date) -> Findings:
+    """Continue the online policy up to the issue time, and list `day`'s reads within the budget."""
+    settings, clock = workspace.settings, workspace.clock
+    source = _open_meters(workspace, data, day)
+    states = StateFolder(workspace, source.identity())
+    with locked(states.path):
+        stored, warnings = states.load_before(day)
+        start = stored.start if stored else source.choose_start()
+        meters = source.load(start)
+        warnings += _check_age(meters, clock.issue_time(day))
+        if stored is None:
+            stored = StoredState(
+                start, NightlySampler.train(meters, settings.sampling, settings.seed)
+            )
+        scores = stored.sampler.catch_up(meters)
+        reads = stored.sampler.list_reads(clock, day)
+        states.save(day, stored)
+    budget = stored.sampler.sampler.mdp.reads_per_day
+    metrics = {"meter_reads": int(reads.sum()), "meter_read_budget": budget}
+    if (mae_kw := scores.select(pl.mean("mae")).item()) is not None:
+        metrics["meter_forecast_mae_kw"] = mae_kw
+    hours = clock.hours([day])
+    local = hours["time_utc"].dt.convert_time_zone(clock.timezone)
+    read_list = pl.DataFrame(
+        reads.astype(np.int8), local.dt.strftime("%Y-%m-%dT%H:%M%:z").to_list(), orient="col"
+    )
+    read_list = read_list.insert_column(0, pl.Series("meter", meters.meters))
+    section = read_list_section(read_list, hours["hour"].to_list(), metrics, source.origin())
+    return Findings(warnings, metrics, [section], {"read_list": read_list})
+
+
+def check_dispatch(workspace: Workspace, plan: Plan) -> Findings:
+    """The plan's AC power flow, if any generator or battery is placed on a bus."""
+    units = [*plan.site.generators, *plan.site.batteries]
+    if all(unit.bus is None for unit in units):
+        return Findings()
+    settings = workspace.settings.sampling
+    network, times = load_network(settings), plan.hours["time_utc"].to_numpy()
+    simulation = Simulation.solve(network, times, place_plan(network, plan), settings)
+    metrics = {
+        f"network_{name}": value
+        for name, value in simulation.metrics().items()
+        if value is not None
+    }
+    unplaced = [unit.name for unit in units if unit.bus is None]
+    section = dispatch_section(simulation, [time.hour for time in plan.local_times], unplaced)
+    return Findings([f"Network: {text}" for text in simulation.warnings()], metrics, [section])
+
+
+@dataclass(frozen=True)
+class _MeasuredMeters:
+    """The user's file, whose first whole days must hold every meter."""
+
+    data: MeterData
+    path: Path
+
+    def identity(self) -> str:
+        return str(self.data.meters)
+
+    def origin(self) -> str:
+        return f"It learns from the readings in {self.path.name}."
+
+    def choose_start(self) -> date:
+        return self.data.clock.local_day(self.data.span()[0])
+
+    def load(self, start: date) -> MeterData:
+        return self.data
+
+
+@dataclass(frozen=True)
+class _SimulatedMeters:
+    """The site's own load and PV, laid on the network."""
+
+    workspace: Workspace
+    network: Network
+    data: SiteData
+    issued: datetime
+
+    def identity(self) -> str:
+        return str(
+            [
+                self.network.buses,
+                self.network.nominal_kw.tolist(),
+                self.network.solver_case["V"].round(6).tolist(),
+            ]
+        )
+
+    def origin(self) -> str:
+        return (
+            f"Its meters are simulated from the site's load on {self.network.name}; set "
+            "sampling.measurements to use real readings."
+        )
+
+    def choose_start(self) -> date:
+        span = self.data.targets["load"].history.span()
+        if span is None:
+            raise InputError("No load was known at the issue time. Run ingest first.")
+        first, last = (self.workspace.clock.local_day(moment) for moment in span)
+        days = self.workspace.settings.sampling.offline_days + _PRACTICE_DAYS
+        return max(first + timedelta(days=1), last - timedelta(days=days))
+
+    def load(self, start: date) -> MeterData:
+        settings, clock = self.workspace.settings, self.workspace.clock
+        profiles = site_profiles(self.data, clock, start, self.issued)
+        demand, _ = lay_customers(self.network, profiles, settings.sampling, settings.seed)
+        simulation = Simulation.solve(self.network, profiles.times, demand, settings.sampling)
+        return MeterData.from_simulation(simulation, clock)
+
+
+def _open_meters(
+    workspace: Workspace, data: SiteData, day: date
+) -> _MeasuredMeters | _SimulatedMeters:
+    settings, issued = workspace.settings.sampling, workspace.clock.issue_time(day)
+    if settings.measurements is None:
+        return _SimulatedMeters(workspace, load_network(settings), data.until(issued), issued)
+    meters = read_measurements(settings.measurements, workspace.clock, ReadOptions(), issued)
+    return _MeasuredMeters(meters, settings.measurements)
+
+
+def _check_age(meters: MeterData, issued: datetime) -> list[str]:
+    last = meters.span()[1]
+    fact = f"The meter data end at {last:%Y-%m-%d %H:%M} UTC"
+    if issued - last > _OLDEST_USABLE_DATA:
+        raise InputError(f"{fact}, too long ago to plan reads by. Bring them up to date.")
+    return [f"{fact}; the read list rests on forecasts since."] if (issued - last).days >= 2 else []

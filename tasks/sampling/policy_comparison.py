@@ -1,0 +1,164 @@
+"""The steps of a comparison of sampling policies."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...conf.errors import InputError
+from ...conf.sampling import ForecasterName, PolicyName, SamplingSettings
+from ...models.sampling.mdp import count_daily_reads
+from ...models.sampling.meters import MeterData
+from ...models.sampling.policy_comparison import Comparison, smallest_sufficient_budget
+from ...models.sampling.policy_runs import Result, Study
+from ...models.sampling.tuning import choose_sizes
+from ...models.series.time_grid import SiteClock
+from ..report.findings import Findings
+from ..report.sampling import tuning_section
+from ..runtime.files import write_parquet
+from ..runtime.progress import progress_display
+from ..runtime.steps import step
+from ..runtime.workspace import Workspace
+from ..tracking.runs import Run
+from .measurements import read_measurements
+from .profiles import ProfileChoice, choose_hours
+from .simulation import gather_profiles, read_network, simulate
+
+_logger = logging.getLogger(__name__)
+_FEWEST_OFFLINE_DAYS = 4
+
+
+def gather_meters(workspace: Workspace, choice: ProfileChoice) -> tuple[MeterData, Findings]:
+    """The measured angles and loads if there are any, or else simulated ones."""
+    settings = workspace.settings.sampling
+    days = settings.offline_days + settings.online_days
+    if settings.measurements is not None:
+        if choice.files:
+            raise InputError("Give either profiles to simulate or measurements, not both.")
+        return load_measurements(workspace, settings.measurements, choice, days), Findings()
+    network = read_network(workspace)
+    profiles = gather_profiles(workspace, choice, days)
+    simulation, findings = simulate(workspace, network, profiles)
+    return MeterData.from_simulation(simulation, profiles.clock), findings
+
+
+@step("read-measurements")
+def load_measurements(
+    workspace: Workspace, path: Path, choice: ProfileChoice, days: int
+) -> MeterData:
+    """From the file's beginning by default: that is where every meter must have been read."""
+    clock = SiteClock(choice.read_options.timezone or workspace.settings.timezone)
+    data = read_measurements(path, clock, choice.read_options)
+    if choice.start is None:
+        return data
+    times = choose_hours(clock, data.span(), choice.start, days)
+    return data.part(int(data.times.searchsorted(times[0])))
+
+
+@step("prepare-study")
+def prepare_study(run: Run, data: MeterData) -> tuple[Study, Findings]:
+    """Split the days and, if trials are asked for, choose the layer sizes."""
+    settings, seed = run.workspace.settings.sampling, run.workspace.settings.seed
+    run.set_tags({"data_fingerprint": data.fingerprint()})
+    findings, days = Findings(), len(data.times) // 24
+    if _FEWEST_OFFLINE_DAYS < days <= settings.offline_days:
+        settings = settings.model_copy(
+            update={"offline_days": max(days // 2, _FEWEST_OFFLINE_DAYS)}
+        )
+        findings = Findings([f"With only {days} days, {settings.offline_days} serve for training."])
+    if settings.tuning_trials:
+        with progress_display() as progress:
+            offline, _ = data.split(settings.offline_days)
+            settings, trials = choose_sizes(offline, settings, seed, progress)
+        run.log_history("tuning_mape", trials["mape"].to_list())
+        sizes = [name for name in trials.columns if name in SamplingSettings.model_fields]
+        run.log_params({f"chosen.{name}": getattr(settings, name) for name in sizes})
+        findings += Findings(sections=[tuning_section(trials)])
+    study = Study(data, settings, seed)
+    _logger.info(
+        "Comparing %s on %d meters and %d hours.",
+        ", ".join(settings.policies),
+        len(data.meters),
+        len(study.online.times),
+    )
+    return study, findings
+
+
+@step("fit-{forecaster}")
+def fit_forecaster(study: Study, forecaster: ForecasterName) -> None:
+    study.fit(forecaster)
+
+
+@step("run-{policy}-on-{forecaster}-at-{budget:.2f}")
+def run_policy(
+    study: Study, policy: PolicyName, forecaster: ForecasterName, budget: float
+) -> Result:
+    return study.run(policy, forecaster, budget)
+
+
+def compare_policies(run: Run, study: Study, forecaster: ForecasterName) -> Comparison:
+    """Every policy on one forecaster, each as a child run in MLflow."""
+    fit_forecaster(study, forecaster)
+    results, policies = [], study.settings.policies
+    with progress_display() as progress:
+        for policy in policies:
+            progress(f"Policies on {forecaster}", len(results), len(policies))
+            results.append(run_policy(study, policy, forecaster, study.settings.budget))
+    comparison = Comparison(results)
+    for result in results:
+        with run.child(f"{result.policy} on {forecaster}") as child:
+            child.log_params(
+                {"policy": result.policy, "forecaster": forecaster, "budget": result.budget}
+            )
+            child.log_metrics(comparison.summarise(result))
+            child.log_history("episode_reward", result.episode_rewards)
+    return comparison
+
+
+def trace_budget_curve(study: Study) -> list[Result]:
+    """Whichever of `even` and `variance` are compared, at each budget, and the ceiling."""
+    settings = study.settings
+    policies: list[PolicyName] = [
+        name for name in settings.policies if name in ("even", "variance")
+    ]
+    if not (policies and settings.curve_budgets):
+        return []
+    runs: list[tuple[PolicyName, float]] = [
+        (policy, budget) for policy in policies for budget in sorted(settings.curve_budgets)
+    ]
+    return [
+        run_policy(study, policy, settings.forecasters[0], budget)
+        for policy, budget in [*runs, ("unlimited", 1.0)]
+    ]
+
+
+@step("write-results")
+def write_results(
+    run: Run, study: Study, comparisons: Sequence[Comparison], curve: Sequence[Result], folder: Path
+) -> dict[str, Any]:
+    """Writes the best policy's forecasts, and returns the run's summary."""
+    leading, meters = comparisons[0], len(study.online.meters)
+    forecasts = folder / "forecasts.parquet"
+    write_parquet(forecasts, study.forecasts(leading.best), {"format_version": "1"})
+    run.log_metrics(leading.summarise(leading.best))
+    by_forecaster = {
+        comparison.forecaster: {r.policy: comparison.summarise(r) for r in comparison.results}
+        for comparison in comparisons
+    }
+    return {
+        "meters": meters,
+        "budget": study.settings.budget,
+        "budget_reads_per_day": count_daily_reads(study.settings.budget, meters),
+        "offline_days": study.settings.offline_days,
+        "online_days": len(leading.best.by_day()),
+        "forecaster": leading.forecaster,
+        "best_policy": leading.best.policy,
+        "policies": by_forecaster[leading.forecaster],
+        "forecasters": by_forecaster,
+        "curve": [
+            {"policy": point.policy, "budget": point.budget, "median_mae": point.median("mae")}
+            for point in curve
+        ],
+        "sufficient_budget": smallest_sufficient_budget(curve),
+        "forecasts_parquet": str(forecasts),
+    }

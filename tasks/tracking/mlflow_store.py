@@ -1,0 +1,80 @@
+"""Where MLflow keeps a home's runs, and how to reach it."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+# Set before MLflow loads. Its own retries would keep a night waiting for minutes.
+os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "2")
+os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
+os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
+os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy.exc import SQLAlchemyError
+
+from ...conf.errors import GridmorrowError
+from ..runtime.files import locked
+from ..runtime.workspace import Workspace
+
+UI_ADDRESS_VARIABLE = "GRIDMORROW_MLFLOW_UI_URL"
+
+
+class TrackingError(GridmorrowError):
+    """MLflow could not be reached or written to."""
+
+
+def tracking_uri(workspace: Workspace) -> str:
+    local = f"sqlite:///{workspace.mlruns_dir / 'mlflow.db'}"
+    return os.environ.get("MLFLOW_TRACKING_URI") or local
+
+
+def is_remote(workspace: Workspace) -> bool:
+    return tracking_uri(workspace).startswith(("http://", "https://"))
+
+
+def without_credentials(text: str) -> str:
+    return re.sub(r"://[^/\s]*@", "://", text)
+
+
+def ui_address(workspace: Workspace) -> str:
+    """The tracking server, or where `serve` shows a database."""
+    if address := os.environ.get(UI_ADDRESS_VARIABLE):
+        return address
+    if is_remote(workspace):
+        return without_credentials(tracking_uri(workspace)).rstrip("/")
+    return f"http://127.0.0.1:{workspace.settings.operations.mlflow_port}"
+
+
+@cache
+def _connect(uri: str, mlruns_dir: Path) -> MlflowClient:
+    # Two first runs would otherwise both create the database's tables.
+    with locked(mlruns_dir / "mlflow.db"):
+        client = MlflowClient(uri, uri)
+        client.search_registered_models(max_results=1)
+    return client
+
+
+@contextmanager
+def mlflow_client(workspace: Workspace) -> Iterator[MlflowClient]:
+    """A client whose failures become one plain `TrackingError`."""
+    uri = tracking_uri(workspace)
+    try:
+        yield _connect(uri, workspace.mlruns_dir)
+    except (MlflowException, SQLAlchemyError, OSError) as error:
+        root: BaseException = error
+        while deeper := root.__cause__ or root.__context__:
+            root = deeper
+        cause = str(root).partition("\n")[0][:200]
+        raise TrackingError(
+            without_credentials(
+                f"MLflow at {uri} failed ({cause}). Check MLFLOW_TRACKING_URI, that the server "
+                "is running, and that the disk has room."
+            )
+        ) from error
