@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.demand_response.customers import Simulation, simulate_customers
+from gridmorrow.models.demand_response.customers import SimulatedHistory, simulate_customers
 from gridmorrow.models.demand_response.identification import measure_response
 from gridmorrow.models.demand_response.model_selection import (
     choose_champion,
@@ -25,7 +25,7 @@ from gridmorrow.tasks.data.reading import read_dataset
 SHOWN = ["train_mape_pct", "test_mape_pct", "test_sdape_pct", "test_rollout_mape_pct", "seconds"]
 
 
-def simulate(zone: str, year: int, settings: Settings) -> Simulation:
+def simulate(zone: str, year: int, settings: Settings) -> SimulatedHistory:
     path = Path(os.environ["GRIDMORROW_DATA"], "pjm", "zones", f"{zone}_hourly.csv.gz")
     load = read_dataset([path]).target().history.frame
     local_year = pl.col("time_utc").dt.convert_time_zone(settings.timezone).dt.year()
@@ -33,7 +33,9 @@ def simulate(zone: str, year: int, settings: Settings) -> Simulation:
     return simulate_customers(load, settings)
 
 
-def compare_models(simulation: Simulation, names: list[str], settings: Settings) -> ResponseModel:
+def compare_models(
+    simulation: SimulatedHistory, names: list[str], settings: Settings
+) -> ResponseModel:
     wall_s, cpu_s = time.perf_counter(), time.process_time()
     candidates = [fit_candidate(name, simulation.history, settings) for name in names]
     print(pl.DataFrame([{"model": c.name, **c.scores} for c in candidates]).select("model", *SHOWN))

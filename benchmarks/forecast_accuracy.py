@@ -14,7 +14,7 @@ from pathlib import Path
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.evaluation.rolling_origin import choose_test_days, run_contest
 from gridmorrow.models.forecasting.evaluation.scoring import Evaluation, score_contest
-from gridmorrow.models.series.time_grid import SiteClock
+from gridmorrow.models.series.time_grid import TimeGrid
 from gridmorrow.tasks.data.dataset import Dataset
 from gridmorrow.tasks.data.layouts.nyiso import ZONES
 from gridmorrow.tasks.data.reading import read_dataset
@@ -78,7 +78,7 @@ def evaluate(case: Case, models: str | None, years_earlier: int) -> Evaluation:
     if case.weather:
         target = replace(target, weather=read(case.weather).weather(settings.timezone))
     first = case.test_from.replace(year=case.test_from.year - years_earlier)
-    days = choose_test_days([target], SiteClock(settings.timezone), first, date(first.year, 12, 31))
+    days = choose_test_days([target], TimeGrid(settings.timezone), first, date(first.year, 12, 31))
     return score_contest(run_contest(target, days, settings), target, settings)
 
 

@@ -42,9 +42,9 @@ def prepare_pandas() -> Callable[[Path, Path], None]:
     def ingest(zips: Path, output: Path) -> None:
         archives = map(zipfile.ZipFile, sorted(zips.glob("*.zip")))
         rows = pd.concat(pd.read_csv(z.open(name)) for z in archives for name in z.namelist())
-        clock = pd.to_datetime(rows["Time Stamp"], format="%m/%d/%Y %H:%M:%S")
+        time_grid = pd.to_datetime(rows["Time Timestamp"], format="%m/%d/%Y %H:%M:%S")
         is_summer = (rows["Time Zone"] == "EDT").to_numpy()
-        local = clock.dt.tz_localize("America/New_York", ambiguous=is_summer)
+        local = time_grid.dt.tz_localize("America/New_York", ambiguous=is_summer)
         rows["time_utc"] = local.dt.tz_convert("UTC")
         hourly = rows.set_index("time_utc").groupby("Name")["Load"].resample("h").mean()
         hourly.reset_index().to_parquet(output / "hourly.parquet")

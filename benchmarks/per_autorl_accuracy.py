@@ -36,12 +36,14 @@ def main() -> None:
     test = day_range(date(options.test_year, 1, 1), date(options.test_year, 12, 31))
     for name in options.models.split(","):
         model = create_forecaster(name, Settings(seed=options.seed))
-        known = target.until(model.clock.issue_time(test[0]))
+        known = target.until(model.time_grid.issue_time(test[0]))
         wall, cpu = time.perf_counter(), time.process_time()
         model.fit(known, Training(past[:-365], past[-365:]))
         model = model.refit(known, past)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-        errors = np.abs(model.predict(target, test) / actual_values(target, model.clock, test) - 1)
+        errors = np.abs(
+            model.predict(target, test) / actual_values(target, model.time_grid, test) - 1
+        )
         print(
             f"{name:16} MAPE {100 * np.nanmean(errors):.2f} % on {np.isfinite(errors).sum()} hours;"
             f" trained in {wall:.1f} s, {cpu:.1f} s of CPU",

@@ -26,7 +26,7 @@ from optuna.storages.journal import JournalFileBackend
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.estimators.per_autorl import PerAutoRL
 from gridmorrow.models.forecasting.estimators.per_autorl.ddpg import ROUND_UPDATES, Agent
-from gridmorrow.models.forecasting.estimators.per_autorl.examples import Examples
+from gridmorrow.models.forecasting.estimators.per_autorl.examples import HourExamples
 from gridmorrow.models.forecasting.estimators.per_autorl.hyperparameters import (
     Activation,
     Hyperparameters,
@@ -38,7 +38,7 @@ from gridmorrow.models.forecasting.estimators.per_autorl.scaling import HourScal
 from gridmorrow.models.forecasting.features.history import actual_values
 from gridmorrow.models.forecasting.forecaster import Training
 from gridmorrow.models.series.site_data import Target
-from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.tasks.data.reading import read_dataset
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -60,12 +60,15 @@ def timed(label: str, cpu_seconds: list[float]) -> Iterator[None]:
 
 def mixed_agents(targets: list[Target]) -> dict[int, Agent]:
     """One for each target and hour, as unlike each other as the trials of a search are."""
-    clock, random, agents = SiteClock(TIMEZONE), np.random.default_rng(0), {}
+    time_grid, random, agents = TimeGrid(TIMEZONE), np.random.default_rng(0), {}
     kinds = cycle(product(get_args(Reward), get_args(Activation)))
     for target in targets:
-        inputs, actual = paper_inputs(target, clock, DAYS), actual_values(target, clock, DAYS)
+        inputs, actual = (
+            paper_inputs(target, time_grid, DAYS),
+            actual_values(target, time_grid, DAYS),
+        )
         for hour in range(24):
-            days = Examples.usable(inputs[:, hour], actual[:, hour])
+            days = HourExamples.usable(inputs[:, hour], actual[:, hour])
             episode = HourScaling.fitted(days.inputs, days.actual).episode(days.inputs, days.actual)
             reward, activation = next(kinds)
             chosen = Hyperparameters(*random.integers([16, 8], 33).tolist(), activation, reward)

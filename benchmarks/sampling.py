@@ -24,8 +24,8 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.grid.customers import lay_customers
 from gridmorrow.models.grid.simulation import Simulation
 from gridmorrow.models.sampling.meters import MeterData
-from gridmorrow.models.sampling.policy_comparison import Comparison
-from gridmorrow.models.sampling.policy_runs import Study
+from gridmorrow.models.sampling.policy_comparison import PolicyComparison
+from gridmorrow.models.sampling.policy_runs import PolicyRuns
 
 _CASES = [*(f"{a}:{b}" for b, a in product(NETWORKS, ("pjm", "nyiso"))), "households:8"]
 _SETTINGS = SamplingSettings()
@@ -39,11 +39,13 @@ def run_case(case: str, seed: int) -> Iterator[dict[str, Any]]:
     wall_s, cpu_s = time.perf_counter(), time.process_time()
     demand, _ = lay_customers(network, profiles, _SETTINGS, seed)
     simulation = Simulation.solve(network, profiles.times, demand, _SETTINGS)
-    study = Study(MeterData.from_simulation(simulation, profiles.clock), _SETTINGS, seed)
+    study = PolicyRuns(MeterData.from_simulation(simulation, profiles.time_grid), _SETTINGS, seed)
     protocol = [(name, 2 / 3, _SETTINGS.policies) for name in _SETTINGS.forecasters]
     runs = protocol if seed == 0 else [("kalman", 2 / 3, _GAP_POLICIES)]
     for forecaster, budget, policies in [*runs, ("kalman", 1 / 3, _GAP_POLICIES)]:
-        comparison = Comparison([study.run(policy, forecaster, budget) for policy in policies])
+        comparison = PolicyComparison(
+            [study.run(policy, forecaster, budget) for policy in policies]
+        )
         common = {
             "case": case,
             "seed": seed,

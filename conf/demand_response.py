@@ -46,9 +46,9 @@ class DemandResponseSettings(SettingsGroup):
     history_file: Path | None = None
     """Past prices and consumption, for a `demand-response` run that is given no file."""
     last_day: date | None = None
-    """Learn from nothing later, so that a past night can be planned with what it knew."""
+    """Learn from nothing later, so that a past day can be planned with what it knew."""
     read_options: ReadOptions = ReadOptions()
-    """How to read the history and tariff files. Stamps without a zone are the site's."""
+    """How to read the history and tariff files. Timestamps without a zone are the site's."""
     models: tuple[ResponseModelName, ...] = Field(default=get_args(ResponseModelName), min_length=1)
     """The models to compare."""
     training_steps: int = Field(default=10_000, ge=10, le=1_000_000)

@@ -2,12 +2,12 @@
 
 
 class GridmorrowError(Exception):
-    """A fault that the user can mend: a full disk, a busy port, a server that is down."""
+    """A fault that the user can fix: a full disk, a busy port, a server that is down."""
 
     exit_code = 1
 
 
 class InputError(GridmorrowError):
-    """Bad input. The message names the file, row or setting, and the mend."""
+    """Bad input. The message names the file, row or setting, and the fix."""
 
     exit_code = 2

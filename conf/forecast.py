@@ -81,7 +81,7 @@ class ForecastSettings(SettingsGroup):
             holidays.country_holidays(country, subdiv=subdivision)
         except NotImplementedError as error:
             raise ValueError(
-                f"no holidays are known ({error}); mend holiday_country or holiday_subdivision"
+                f"no holidays are known ({error}); fix holiday_country or holiday_subdivision"
             ) from error
         return self
 

@@ -25,6 +25,6 @@ class OperationsSettings(SettingsGroup):
     mlflow_port: int = Field(default=5000, ge=1, le=65535)
     """Loopback port of the MLflow UI that `serve` starts."""
     notification_block: str | None = Field(default=None, pattern=r"^[a-z0-9-]+/[a-z0-9-]+$")
-    """A Prefect block, such as `slack-webhook/operators`, told of a failed or degraded night."""
+    """A Prefect block, such as `slack-webhook/operators`, told of a failed or degraded run."""
     dask: str | None = Field(default=None, pattern=r"^(local|(tcp|tls)://\S+)$")
     """Spread work over Dask: `local`, or a scheduler's address such as `tcp://10.0.0.5:8786`."""

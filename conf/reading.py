@@ -14,13 +14,13 @@ class ReadOptions(SettingsGroup):
     """How to read files that do not speak for themselves. Providers' files need none of this."""
 
     timezone: str | None = None
-    """IANA time zone of stamps that have no offset, such as Europe/Berlin or UTC."""
+    """IANA time zone of timestamps that have no offset, such as Europe/Berlin or UTC."""
     unit: str | None = None
     """Unit of columns that state none: W, kW, MW, or Wh, kWh, MWh for energy per interval."""
     stamp: Literal["start", "end"] | None = None
-    """Whether a stamp is the start or the end of its interval."""
+    """Whether a timestamp is the start or the end of its interval."""
     interval_minutes: int | None = Field(default=None, ge=1, le=60)
-    """Length of an interval, where the stamps are too few or too uneven to show it."""
+    """Length of an interval, where the timestamps are too few or too uneven to show it."""
     cumulative: bool | None = None
     """Whether energy values are a meter's running total instead of energy per interval."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -34,7 +34,7 @@ class ReadOptions(SettingsGroup):
     columns: tuple[str, ...] | None = None
     """Names for the columns of a file without a header, such as meter,-,time,kwh; - skips one."""
     time_column: str | None = None
-    """The column of stamps, where several could be."""
+    """The column of timestamps, where several could be."""
     series_column: str | None = None
     """The column that says which meter a row belongs to."""
 

@@ -1,4 +1,4 @@
-"""The `backfill` flow: a range of nights, for one site or many."""
+"""The `backfill` flow: a range of days, for one site or many."""
 
 import logging
 from collections.abc import Sequence
@@ -13,27 +13,27 @@ from ..models.series.time_grid import day_range
 from ..tasks.data.known_data import tomorrow
 from ..tasks.runtime.steps import spread, step
 from ..tasks.runtime.workspace import Workspace, open_sites
-from ..tasks.tracking.prefect_pages import show_nights
+from ..tasks.tracking.prefect_pages import show_plans
 from .nightly import nightly
 
 _logger = logging.getLogger(__name__)
 _MOST_DAYS = 3660
 
 
-@step("plan-nights-of-{workspace.settings.name}")
+@step("plan-days-of-{workspace.settings.name}")
 def _plan_site(
     workspace: Workspace, config: Path | None, days: Sequence[date]
 ) -> list[dict[str, Any]]:
-    """In order, as each plan starts where the last one ends. A failed night stops no other."""
-    nights = []
+    """In order, as each plan starts where the last one ends. A failed run stops no other."""
+    plans = []
     for day in days:
         try:
-            nights.append(nightly(day, config=config and str(config), home=str(workspace.home)))
+            plans.append(nightly(day, config=config and str(config), home=str(workspace.home)))
         except GridmorrowError as error:
             _logger.warning("%s, %s: %s", workspace.settings.name, day, error)
             failure = {"error": str(error), "exit_code": error.exit_code}
-            nights.append({"site": workspace.settings.name, "day": str(day), **failure})
-    return nights
+            plans.append({"site": workspace.settings.name, "day": str(day), **failure})
+    return plans
 
 
 @flow(name="backfill")
@@ -63,10 +63,10 @@ def backfill(
         )
     days = day_range(first_day, last_day)
     calls = [{"workspace": site, "config": path, "days": days} for path, site in sites.items()]
-    nights = [night for site in spread(leading, _plan_site, calls) for night in site]
-    show_nights(nights)
-    if failed := [night for night in nights if "error" in night]:
-        kind = InputError if all(night["exit_code"] == 2 for night in failed) else GridmorrowError
-        faults = [f"{night['site']}, {night['day']}: {night['error']}" for night in failed[:10]]
-        raise kind("\n".join([f"{len(failed)} of {len(nights)} nights failed.", *faults]))
-    return {"nights": nights}
+    plans = [plan for site in spread(leading, _plan_site, calls) for plan in site]
+    show_plans(plans)
+    if failed := [plan for plan in plans if "error" in plan]:
+        kind = InputError if all(plan["exit_code"] == 2 for plan in failed) else GridmorrowError
+        faults = [f"{plan['site']}, {plan['day']}: {plan['error']}" for plan in failed[:10]]
+        raise kind("\n".join([f"{len(failed)} of {len(plans)} runs failed.", *faults]))
+    return {"nights": plans}

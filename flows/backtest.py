@@ -44,7 +44,7 @@ def backtest(
     with tracked_run(workspace, "backtest") as run:
         warnings = ingest_sources(workspace, run).source_warnings if ingest_first else []
         data = load_history(workspace)
-        days = choose_test_days(data.targets.values(), workspace.clock, test_from, test_to)
+        days = choose_test_days(data.targets.values(), workspace.time_grid, test_from, test_to)
         folder = results_folder(workspace, "backtest", days)
         run.set_tags(
             {"test_from": days[0], "test_to": days[-1], "data_fingerprint": data.fingerprint()}

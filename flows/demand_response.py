@@ -37,13 +37,13 @@ def demand_response(
     config: str | None = None,
     home: str | None = None,
 ) -> dict[str, Any]:
-    """Compare models of how consumption answers prices, and register the best for the nights.
+    """Compare models of how consumption answers prices, and register the best for nightly runs.
 
     Args:
         files: A history of prices and consumption; by default the settings' `history_file`.
         simulate: Simulate customers on the files' load instead, or without files on the site's.
         year: Use only this year. A simulation takes the last whole one by default.
-        last_day: Use nothing later, so that the model may serve a past night.
+        last_day: Use nothing later, so that the model may serve a past day.
         series: Which series is the consumption or load, where there are several.
         models: The models to compare. By default those of the settings.
         objective: What prices tried on simulated customers are to lower.

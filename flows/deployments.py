@@ -40,7 +40,8 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
         train.name: [_cron("train_cron", operations.train_cron, settings.timezone)],
     }
     if any(isinstance(source, LiveSource) for source in settings.data.sources.values()):
-        # What a night fetches itself comes after its issue time, too late for the newest forecasts.
+        # What a nightly run fetches itself comes after its issue time, too late for the newest
+        # forecasts.
         shortly_before = f"45 {(settings.issue_hour - 1) % 24} * * *"
         schedules[ingest.name] = [CronSchedule(cron=shortly_before, timezone=settings.timezone)]
     path = str(config) if config else None

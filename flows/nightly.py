@@ -16,8 +16,8 @@ from ..tasks.data.known_data import (
 )
 from ..tasks.planning.champions import ready_champions
 from ..tasks.planning.extras import advise, respond_to_tariff
-from ..tasks.planning.publication import Night, publish_night
-from ..tasks.planning.scoring import score_earlier_nights
+from ..tasks.planning.publication import PlanRun, publish_plan
+from ..tasks.planning.scoring import score_earlier_days
 from ..tasks.planning.solving import estimate_errors, forecast_targets, solve_schedule
 from ..tasks.runtime.files import locked
 from ..tasks.runtime.notifications import notify, notifying_failure
@@ -56,14 +56,14 @@ def nightly(
     workspace = Workspace.open(config, home).with_settings(changes)
     day = day or tomorrow(workspace)
     with (
-        notifying_failure(workspace, f"the night for {day} failed"),
+        notifying_failure(workspace, f"the run for {day} failed"),
         locked(workspace.data_dir / "night"),
         tracked_run(workspace, "nightly", str(day)) as run,
     ):
         ingestion = ingest_for(run, day)
         data = load_known_data(run, day)
         require_recent_load(workspace, data, day)
-        earlier = score_earlier_nights(run, data, day)
+        earlier = score_earlier_days(run, data, day)
         train = partial(_train, day, config, home)
         champions, upkeep = ready_champions(workspace, data, day, earlier, train)
 
@@ -74,16 +74,18 @@ def nightly(
         advice = advise(workspace, data, usual, plan)
         findings = check_not_early(workspace, day) + upkeep + response + advice + ingestion.findings
 
-        night = Night(day, data, earlier, champions, forecasts, outlook, plan, start_note, findings)
-        summary = publish_night(run, night)
-        if plan.is_degraded or night.fallback_reasons():
+        planned = PlanRun(
+            day, data, earlier, champions, forecasts, outlook, plan, start_note, findings
+        )
+        summary = publish_plan(run, planned)
+        if plan.is_degraded or planned.fallback_reasons():
             trouble = "is degraded" if plan.is_degraded else "rests on a fallback forecast"
-            lines = [*night.warnings(), summary["report_html"]]
+            lines = [*planned.warnings(), summary["report_html"]]
             notify(workspace, f"the plan for {day} {trouble}", "\n".join(lines))
     return summary
 
 
 def _train(day: date, config: str | None, home: str | None, targets: list[TargetKind]) -> None:
-    from .train import train  # most nights need neither Optuna nor the training's code
+    from .train import train  # most runs need neither Optuna nor the training's code
 
     train(day, targets, ingest_first=False, config=config, home=home)

@@ -85,7 +85,7 @@ async def _run_deployments(
     from .deployments import site_deployments
 
     deployments = [each for path, site in sites.items() for each in site_deployments(site, path)]
-    # Two at once, so that a night need not wait for a long training or backtest.
+    # Two at once, so that a nightly run need not wait for a long training or backtest.
     runner = Runner("gridmorrow", query_seconds=_POLL_INTERVAL_S, limit=2, pause_on_shutdown=True)
     for deployment in deployments:
         await runner.aadd_deployment(deployment)

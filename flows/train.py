@@ -12,7 +12,7 @@ from ..tasks.runtime.files import locked
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run
-from ..tasks.training.fitting import fit_contests
+from ..tasks.training.fitting import fit_targets
 from ..tasks.training.page import training_page
 from ..tasks.training.promotion import choose_challenger, register_challenger
 from ..tasks.training.records import log_training
@@ -45,7 +45,7 @@ def train(
             raise InputError(f"The site has no {min(unknown)}. Add data.{min(unknown)} first.")
         wanted = [data.targets[kind] for kind in dict.fromkeys(targets or data.targets)]
 
-        contests = fit_contests(workspace, wanted)
+        contests = fit_targets(workspace, wanted)
         challengers = [choose_challenger(workspace, contest, day) for contest in contests]
         models = {}
         for challenger in challengers:

@@ -20,7 +20,8 @@ PROFILES = {
 
 
 def hourly_profile(path: Path, column: str, size_kw: float) -> pl.DataFrame:
-    """Hourly means. The stamps are German clock time, so row order settles the repeated hour."""
+    """Hourly means. The timestamps are German clock time, so row order settles the repeated
+    hour."""
     rows = pl.read_csv(path, separator=";", columns=["time", column], infer_schema=False)
     start = datetime(2015, 12, 31, 23, tzinfo=UTC)
     end = start + timedelta(minutes=15) * (rows.height - 1)

@@ -43,7 +43,7 @@ def _with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
         except OSError as error:
             if error.errno not in _DISK_FAULTS:
                 raise
-            typer.echo(f"Error: {error}. Free some space or mend the permissions.", err=True)
+            typer.echo(f"Error: {error}. Free some space or fix the permissions.", err=True)
             raise typer.Exit(1) from None
 
     return run

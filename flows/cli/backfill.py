@@ -37,11 +37,11 @@ def command(
 
         paths = [str(path) for path in sites if path]
         summary = backfill(first_day, last_day, paths, str(leading.home))
-    nights = summary["nights"]
+    plans = summary["nights"]
     lines = [
-        f"{night['site']}  {night['day']}  {night['cost_usd']:>10,.2f} $  "
-        f"{'DEGRADED  ' if night['is_degraded'] else ''}{night['report_html']}"
-        for night in nights
+        f"{plan['site']}  {plan['day']}  {plan['cost_usd']:>10,.2f} $  "
+        f"{'DEGRADED  ' if plan['is_degraded'] else ''}{plan['report_html']}"
+        for plan in plans
     ]
-    is_degraded = any(night["is_degraded"] for night in nights)
+    is_degraded = any(plan["is_degraded"] for plan in plans)
     finish(summary, "\n".join(lines), as_json, EXIT_DEGRADED if is_degraded else 0)

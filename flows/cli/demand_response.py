@@ -48,7 +48,7 @@ def command(
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Learn how customers answer prices, and register the best model for the nights."""
+    """Learn how customers answer prices, and register the best model for nightly runs."""
     from ...tasks.runtime.workspace import Workspace
 
     changes: dict[str, Any] = {

@@ -1,7 +1,7 @@
 """`gridmorrow demo`"""
 
 from .common import ConfigOption, HomeOption, JsonOption, open_site, prefect_session
-from .nightly import finish_night
+from .nightly import finish_plan
 
 
 def command(
@@ -20,4 +20,4 @@ def command(
         f"Meter sampling: {summary['sampler_html']}",
         f"Demand response: {summary['demand_response_html']}",
     ]
-    finish_night(summary, as_json, pages)
+    finish_plan(summary, as_json, pages)

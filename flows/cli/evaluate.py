@@ -81,6 +81,6 @@ def command(
                     f"--weather: {found.origin} holds no temperature, irradiance or wind speed, "
                     f"only {', '.join(found.names())}. Name a column temperature_c, for example."
                 )
-        days = choose_test_days([target], workspace.clock, first, last)
+        days = choose_test_days([target], workspace.time_grid, first, last)
         summary = evaluate_series(workspace, target, days)
     finish(summary, f"{scores_text(summary)}\nReport: {summary['report_html']}", as_json)

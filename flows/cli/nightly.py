@@ -18,7 +18,7 @@ from .common import (
 )
 
 
-def finish_night(summary: Mapping[str, Any], as_json: bool, preamble: Sequence[str] = ()) -> None:
+def finish_plan(summary: Mapping[str, Any], as_json: bool, preamble: Sequence[str] = ()) -> None:
     lines = [
         *preamble,
         f"{'DEGRADED plan' if summary['is_degraded'] else 'Plan'} for {summary['day']}: "
@@ -68,4 +68,4 @@ def command(
             config=config and str(config),
             home=str(workspace.home),
         )
-    finish_night(summary, as_json)
+    finish_plan(summary, as_json)

@@ -63,7 +63,7 @@ def command(
 
 
 def _parse_hour(text: str, inputs: "DayInputs") -> datetime:
-    """A clock time of the table's first day, or a whole ISO 8601 stamp."""
+    """A clock time of the table's first day, or a whole ISO 8601 timestamp."""
     zone, text = ZoneInfo(inputs.timezone), text.strip()
     try:
         if len(text) <= len("14:00:00"):

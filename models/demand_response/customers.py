@@ -40,7 +40,7 @@ class Customers:
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
+class SimulatedHistory:
     """A history under random prices, and the truth behind it."""
 
     history: History
@@ -55,7 +55,7 @@ class Simulation:
         return self.customers.consume(demand_kw, prices, np.zeros_like(self.customers.peak_kw))[1]
 
 
-def simulate_customers(load: pl.DataFrame, settings: Settings) -> Simulation:
+def simulate_customers(load: pl.DataFrame, settings: Settings) -> SimulatedHistory:
     """Customers whose new demand follows `load` (`time_utc`, `value`), in any unit.
 
     Where the load has a gap they live through an interpolated one, but nothing is recorded.
@@ -80,4 +80,4 @@ def simulate_customers(load: pl.DataFrame, settings: Settings) -> Simulation:
     new_demand_kw = profile[:, None] * customers.peak_kw * np.maximum(noise, 0)
     consumption_kw, _ = customers.consume(new_demand_kw, prices, np.zeros(options.customers))
     history = measured.with_values(prices, np.where(is_known, consumption_kw, np.nan))
-    return Simulation(history, customers, profile, new_demand_kw)
+    return SimulatedHistory(history, customers, profile, new_demand_kw)

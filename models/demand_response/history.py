@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...conf.errors import InputError
 from ...conf.settings import Settings
 from ..forecasting.features.calendar import working_day_features
-from ..series.time_grid import Floats, SiteClock, day_range
+from ..series.time_grid import Floats, TimeGrid, day_range
 
 Indices = NDArray[np.int64]
 
@@ -40,7 +40,7 @@ class Contexts:
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class RowSplit:
     """Rows of a history, in time order. The test rows decide nothing."""
 
     fit: Indices
@@ -66,7 +66,7 @@ class History:
         days = day_range(first, last)
         is_holiday = working_day_features(settings, days)["is_holiday"] > 0
         weekdays = np.where(is_holiday, SUNDAY, [day.weekday() for day in days])
-        hours = SiteClock(settings.timezone).hours(days)
+        hours = TimeGrid(settings.timezone).hours(days)
         hours = hours.with_columns(weekday=weekdays[hours["day_index"].to_numpy()])
         return cls(hours, np.full(len(hours), np.nan), np.full(len(hours), np.nan))
 
@@ -96,7 +96,7 @@ class History:
         """Those of `rows` that begin a day."""
         return rows[self.hours["day"].is_first_distinct().to_numpy()[rows]]
 
-    def split(self) -> Split:
+    def split(self) -> RowSplit:
         """The last sixth of the days tests and the sixth before it validates."""
         is_measured = np.isfinite(self.price + self.consumption)
         padded = np.concatenate([np.zeros(_MEASURED_HOURS_BEFORE, bool), is_measured])
@@ -110,7 +110,7 @@ class History:
             )
         sixth = round(len(days) / 6)
         _, *parts = np.split(rows, day_of_row.searchsorted(days[[1, -2 * sixth, -sixth]]))
-        return Split(*parts)
+        return RowSplit(*parts)
 
     def fingerprint(self) -> str:
         values = (self.hours["time_utc"].to_numpy(), self.price, self.consumption)

@@ -6,15 +6,15 @@ from typing import Any
 
 from .history import History
 from .identification import Response
-from .model_selection import Candidate
+from .model_selection import ResponseCandidate
 from .trained_model import ResponseModel
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class ModelRanking:
     history: History
-    candidates: Sequence[Candidate]
-    champion: Candidate
+    candidates: Sequence[ResponseCandidate]
+    champion: ResponseCandidate
     orders: Mapping[str, int]
     """The order chosen for `linear` and for `fnn`."""
     model: ResponseModel

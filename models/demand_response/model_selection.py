@@ -42,7 +42,7 @@ class Errors:
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class ResponseCandidate:
     name: str
     predictor: Predictor
     scores: dict[str, float]
@@ -51,7 +51,7 @@ class Candidate:
     """Test days by the 24 hours after their midnight."""
 
 
-def fit_candidate(name: str, history: History, settings: Settings) -> Candidate:
+def fit_candidate(name: str, history: History, settings: Settings) -> ResponseCandidate:
     """Fit on the early days, score on the validation days, fit on both, score on the test days."""
     started_s = time.perf_counter()
     split, predictor = history.split(), create_predictor(name)
@@ -72,7 +72,7 @@ def fit_candidate(name: str, history: History, settings: Settings) -> Candidate:
     scores |= one_hour_ahead(split.train).scores("train")
     scores |= test.scores("test") | test_rollout.scores("test_rollout")
     scores["seconds"] = time.perf_counter() - started_s
-    return Candidate(name, predictor, scores, test, test_rollout)
+    return ResponseCandidate(name, predictor, scores, test, test_rollout)
 
 
 def _roll_out_days(predictor: Predictor, history: History, rows: Indices) -> Errors:
@@ -84,12 +84,12 @@ def _roll_out_days(predictor: Predictor, history: History, rows: Indices) -> Err
     return Errors(predicted_kw, np.where(np.isin(ahead, rows), history.consumption[ahead], np.nan))
 
 
-def choose_champion(candidates: Sequence[Candidate]) -> Candidate:
+def choose_champion(candidates: Sequence[ResponseCandidate]) -> ResponseCandidate:
     """The best over 24 hours on the validation days, since that is how a plan uses it."""
     return min(candidates, key=lambda c: _or_worst(c.scores["validation_rollout_mape_pct"]))
 
 
-def choose_orders(candidates: Sequence[Candidate]) -> dict[str, int]:
+def choose_orders(candidates: Sequence[ResponseCandidate]) -> dict[str, int]:
     """For `linear` and `fnn`, the lowest order that is as good as any on the validation days."""
     errors: dict[str, dict[int, float]] = {}
     for candidate in candidates:

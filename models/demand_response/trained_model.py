@@ -1,4 +1,4 @@
-"""A fitted model with all that a night needs to know about it, and its stored form."""
+"""A fitted model with all that a nightly run needs to know about it, and its stored form."""
 
 import json
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from ...conf.errors import InputError
 from ...conf.settings import Settings
 from .catalogue import create_predictor
 from .history import History
-from .model_selection import Candidate
+from .model_selection import ResponseCandidate
 from .predictor import Predictor
 
 _FORMAT_VERSION = 1
@@ -51,7 +51,7 @@ class ResponseModel:
 
     @classmethod
     def from_candidate(
-        cls, candidate: Candidate, history: History, settings: Settings, is_simulated: bool
+        cls, candidate: ResponseCandidate, history: History, settings: Settings, is_simulated: bool
     ) -> "ResponseModel":
         split, rollout = history.split(), candidate.test_rollout
         rows, last_row = split.train, int(split.test[-1])
@@ -78,14 +78,14 @@ class ResponseModel:
 
     @classmethod
     def load(cls, files: Mapping[str, bytes]) -> "ResponseModel":
-        mend = "Run `gridmorrow demand-response` to make a new one."
+        fix = "Run `gridmorrow demand-response` to make a new one."
         try:
             fields = json.loads(files[_CARD])
             if (version := fields["format_version"]) != _FORMAT_VERSION:
-                raise InputError(f"The demand-response model has unknown format {version}. {mend}")
+                raise InputError(f"The demand-response model has unknown format {version}. {fix}")
             card, weights = ModelCard.model_validate(fields), load(files[_WEIGHTS])
         except (KeyError, ValueError, SafetensorError) as error:
-            raise InputError(f"The demand-response model is damaged. {mend}") from error
+            raise InputError(f"The demand-response model is damaged. {fix}") from error
         predictor = create_predictor(card.name)
         predictor.weights = weights
         return cls(card, predictor)

@@ -10,7 +10,7 @@ from ...conf.settings import Settings
 from ..progress import Progress, ignore_progress
 from ..scheduling import DayInputs, PlantState, plan_day
 from ..series.time_grid import Floats
-from .customers import Simulation
+from .customers import SimulatedHistory
 from .history import History, Indices
 from .identification import REBOUND_HOURS
 from .pricing import PricingDay, price_bounds, propose_prices
@@ -40,7 +40,7 @@ class _Outcome:
 
 def run_trial(
     model: ResponseModel,
-    simulation: Simulation,
+    simulation: SimulatedHistory,
     settings: Settings,
     progress: Progress = ignore_progress,
 ) -> Trial:
@@ -97,7 +97,9 @@ def _sum_up(outcome: _Outcome, usd_per_kwh: float) -> dict[str, float]:
 class _Site:
     """The configured plant, supplying nothing but the simulated customers over the trial's days."""
 
-    def __init__(self, model: ResponseModel, simulation: Simulation, settings: Settings) -> None:
+    def __init__(
+        self, model: ResponseModel, simulation: SimulatedHistory, settings: Settings
+    ) -> None:
         self._simulation, self._settings = simulation, settings
         self._flat_price = model.card.mean_price_usd_per_kwh
         self._bounds = price_bounds(model.card, settings)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ...conf.settings import Settings
 from ..progress import Progress, ignore_progress
 from ..series.site_data import Target
-from ..series.time_grid import Floats, SiteClock
+from ..series.time_grid import Floats, TimeGrid
 
 if TYPE_CHECKING:
     from optuna.storages import BaseStorage
@@ -34,7 +34,7 @@ class Forecaster(ABC):
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.clock = SiteClock(settings.timezone, settings.issue_hour)
+        self.time_grid = TimeGrid(settings.timezone, settings.issue_hour)
 
     @abstractmethod
     def fit(self, target: Target, training: Training) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...conf.errors import InputError
 from ...conf.sampling import SamplingSettings
-from ..series.time_grid import Floats, SiteClock, Times
+from ..series.time_grid import Floats, TimeGrid, Times
 from .network import Network
 from .power_flow import Demand
 
@@ -20,7 +20,7 @@ _DEFAULT_KVAR_PER_KW = 0.33  # a power factor of 0.95
 class Profiles:
     """Shapes on consecutive hours, in any unit; NaN where unknown."""
 
-    clock: SiteClock
+    time_grid: TimeGrid
     times: Times
     names: list[str]
     load: Floats

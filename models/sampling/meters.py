@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...conf.errors import InputError
-from ..series.time_grid import Floats, SiteClock, Times, day_range
+from ..series.time_grid import Floats, TimeGrid, Times, day_range
 
 if TYPE_CHECKING:
     from ..grid.simulation import Simulation
@@ -35,14 +35,14 @@ class Hour:
         return self.day.weekday() >= _SATURDAY
 
 
-def list_hours(clock: SiteClock, first_number: int, count: int) -> list[Hour]:
+def list_hours(time_grid: TimeGrid, first_number: int, count: int) -> list[Hour]:
     """The calendar of `count` consecutive hours from the given one."""
     start, end = (
-        clock.local_day(datetime.fromtimestamp(3600 * number, UTC))
+        time_grid.local_day(datetime.fromtimestamp(3600 * number, UTC))
         for number in (first_number, first_number + count)
     )
     hours = []
-    for (day,), rows in clock.hours(day_range(start, end)).group_by("day", maintain_order=True):
+    for (day,), rows in time_grid.hours(day_range(start, end)).group_by("day", maintain_order=True):
         numbers = rows["time_utc"].dt.epoch("s") // 3600
         hours += [
             Hour(number, day, of_day, elapsed, len(rows) - elapsed)
@@ -55,7 +55,7 @@ def list_hours(clock: SiteClock, first_number: int, count: int) -> list[Hour]:
 class MeterData:
     """Angles and net loads on consecutive hours, hours by meters; NaN where unknown."""
 
-    clock: SiteClock
+    time_grid: TimeGrid
     times: Times
     meters: list[str]
     angle_deg: Floats
@@ -64,13 +64,13 @@ class MeterData:
     """Branches from each meter to each meter and, in a last column, to the reference bus."""
 
     @classmethod
-    def from_simulation(cls, simulation: "Simulation", clock: SiteClock) -> "MeterData":
+    def from_simulation(cls, simulation: "Simulation", time_grid: TimeGrid) -> "MeterData":
         """A meter on each bus but the reference. Hours without a solution are left unknown."""
         network = simulation.flow.network
         customers = network.customers
         angle_deg = simulation.flow.angle_deg[:, customers]
         return cls(
-            clock=clock,
+            time_grid=time_grid,
             times=simulation.times,
             meters=[f"bus {network.buses[position]}" for position in customers],
             angle_deg=angle_deg,
@@ -89,7 +89,7 @@ class MeterData:
 
     def calendar(self) -> list[Hour]:
         """The hours, and one more: the hour that the last forecast is for."""
-        return list_hours(self.clock, self.first_number, len(self.times) + 1)
+        return list_hours(self.time_grid, self.first_number, len(self.times) + 1)
 
     def part(self, start: int, stop: int | None = None) -> "MeterData":
         rows = slice(start, stop)

@@ -16,7 +16,7 @@ _DAY_TYPES = {"weekdays": False, "weekends": True}
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class PolicyComparison:
     """Results that share a forecaster and, but for `unlimited`, a budget."""
 
     results: Sequence[Result]

@@ -32,7 +32,7 @@ class Result:
     coverage_90_pct: float
     episode_rewards: list[float]
     examples: pl.DataFrame
-    """Two days of `Study.forecasts` for the most stable and the most volatile customer."""
+    """Two days of `PolicyRuns.forecasts` for the most stable and the most volatile customer."""
 
     def median(self, measure: str, is_weekend: bool | None = None) -> float | None:
         hours = self.hours if is_weekend is None else self.hours.filter(is_weekend=is_weekend)
@@ -42,7 +42,7 @@ class Result:
         return self.hours.group_by("day", maintain_order=True).agg(pl.mean("mae"), pl.sum("reads"))
 
 
-class Study:
+class PolicyRuns:
     """Keeps the fitted forecasters and finished runs, so that nothing is done twice."""
 
     def __init__(self, data: MeterData, settings: SamplingSettings, seed: int) -> None:

@@ -1,4 +1,4 @@
-"""The sampler from night to night: catch up with the known hours, then list tomorrow's reads."""
+"""The sampler from day to day: catch up with the known hours, then list tomorrow's reads."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.sampling import SamplingSettings
-from ..series.time_grid import SiteClock
+from ..series.time_grid import TimeGrid
 from .mdp import Reads
 from .meters import MeterData, list_hours
 from .sampler import Sampler, Trainer
@@ -43,11 +43,11 @@ class NightlySampler:
         self.listed = self.listed[len(new.times) :]
         return score_hours(trace.load_kw, new.load_kw)
 
-    def list_reads(self, clock: SiteClock, day: date) -> Reads:
+    def list_reads(self, time_grid: TimeGrid, day: date) -> Reads:
         """The reads of `day`, its real hours by meters. Those of the hours before it are kept."""
-        numbers = clock.hours([day])["time_utc"].dt.epoch("s").to_numpy() // 3600
+        numbers = time_grid.hours([day])["time_utc"].dt.epoch("s").to_numpy() // 3600
         count = int(numbers[-1]) + 1 - self.next_number
-        hours = list_hours(clock, self.next_number, count + 1)
+        hours = list_hours(time_grid, self.next_number, count + 1)
         self.listed = self.sampler.look_ahead(hours, self._promised())
         return self.listed[-len(numbers) :]
 

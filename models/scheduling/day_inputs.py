@@ -11,7 +11,7 @@ import numpy as np
 from ...conf.errors import InputError
 from ...conf.settings import Settings
 from ..series.local_time import to_local
-from ..series.time_grid import HOUR, Floats, SiteClock, Times, to_datetime64
+from ..series.time_grid import HOUR, Floats, TimeGrid, Times, to_datetime64
 from ..series.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -68,8 +68,8 @@ class DayInputs:
         """The outlook's hours at the configured confidence, with prices as known when issued."""
         confidence_pct = settings.schedule.confidence_pct
         times = outlook.hours["time_utc"].to_numpy()
-        clock = SiteClock(settings.timezone, settings.issue_hour)
-        issued = clock.issue_times(outlook.hours["day"].to_list())
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        issued = time_grid.issue_times(outlook.hours["day"].to_list())
         return cls(
             times,
             settings.timezone,

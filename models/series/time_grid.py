@@ -31,7 +31,7 @@ def to_datetime64(moment: datetime) -> np.datetime64:
 
 
 @dataclass(frozen=True)
-class SiteClock:
+class TimeGrid:
     """A time zone, and the local hour on the day before at which forecasts are issued."""
 
     timezone: str
@@ -62,7 +62,7 @@ class SiteClock:
             .sort("time_utc")
         )
 
-    def grid(self, days: Sequence[date]) -> Times:
+    def hour_starts(self, days: Sequence[date]) -> Times:
         """UTC starts, days by 24 clock hours: NaT for a skipped hour, the first if repeated."""
         hours = self.hours(days).unique(["day", "hour"], keep="first")
         grid = np.full((len(days), 24), np.datetime64("NaT", "us"))

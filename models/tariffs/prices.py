@@ -25,12 +25,12 @@ def find_prices(grid: GridSettings, hours: Sequence[datetime], given: Floats | N
     market = np.full(len(hours), np.nan) if given is None else np.asarray(given, float)
     tariff = np.array([_tariff_at(grid, hour) for hour in hours])
     buying = np.where(np.isnan(market), tariff, market + grid.import_fee_usd_per_kwh)
-    for index in np.flatnonzero(np.isnan(buying)):
+    for index in np.flatnonzero(np.isnan(buying)).tolist():
         raise InputError(
             f"There is no price for imports at {hours[index].isoformat()}; "
             "give a day-ahead price for that hour or set site.grid.tariff_usd_per_kwh."
         )
-    for index in np.flatnonzero(np.abs(market) > _HIGHEST_USD_PER_KWH):
+    for index in np.flatnonzero(np.abs(market) > _HIGHEST_USD_PER_KWH).tolist():
         raise InputError(
             f"The price at {hours[index].isoformat()} is {market[index]:g}; give it in $/kWh."
         )

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ...conf.settings import Settings
-from ..series.time_grid import Floats, SiteClock
+from ..series.time_grid import Floats, TimeGrid
 from ..series.timeline import Timeline
 
 Indices = NDArray[np.int64]
@@ -68,10 +68,12 @@ class Windows:
     def collect(
         cls, history: Timeline, forecast: Floats, days: Sequence[date], settings: Settings
     ) -> "Windows":
-        clock = SiteClock(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
         length = settings.uncertainty.window_days
-        grid = np.where(np.isfinite(forecast), clock.grid(days), np.datetime64("NaT", "us"))
-        moments = clock.issue_times(days)[:, None, None]
+        grid = np.where(
+            np.isfinite(forecast), time_grid.hour_starts(days), np.datetime64("NaT", "us")
+        )
+        moments = time_grid.issue_times(days)[:, None, None]
         actuals = history.as_of(look_back(grid, length, "NaT"), moments)
         return cls(look_back(forecast, length, np.nan), actuals)
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...conf.settings import Settings
 from ..series.site_data import Target
-from ..series.time_grid import Floats, SiteClock
+from ..series.time_grid import Floats, TimeGrid
 from .conformal import Correction, track_levels
 from .history import ForecastRecord, Indices, Windows, align
 from .rolling import FEWEST_ERRORS, ErrorSize, expect_size, fit_windows
@@ -64,7 +64,7 @@ def wanted_hours(
 ) -> tuple[pl.DataFrame, tuple[Indices, Indices]]:
     """The real hours from `first_day` on, and their cells in a grid of all `days`."""
     wanted = [day for day in days if day >= first_day]
-    hours = SiteClock(settings.timezone).hours(wanted)
+    hours = TimeGrid(settings.timezone).hours(wanted)
     rows = hours["day_index"].to_numpy().astype(np.int64) + len(days) - len(wanted)
     return hours, (rows, hours["hour"].to_numpy())
 

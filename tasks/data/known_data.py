@@ -18,19 +18,19 @@ _OLDEST_USABLE_LOAD = timedelta(days=28)
 
 def tomorrow(workspace: Workspace) -> date:
     """The day after the one that the flow run was scheduled on, however late it started."""
-    return workspace.clock.local_day(flow_run.scheduled_start_time) + timedelta(days=1)
+    return workspace.time_grid.local_day(flow_run.scheduled_start_time) + timedelta(days=1)
 
 
 def ingest_for(run: Run, day: date) -> IngestSummary:
     """Bring the store up to date, judging live sources as of the issue time if that has passed."""
-    issued, now = run.workspace.clock.issue_time(day), datetime.now(UTC)
-    # A scheduled night starts minutes after its issue time, and must date what it fetches truly.
+    issued, now = run.workspace.time_grid.issue_time(day), datetime.now(UTC)
+    # A scheduled run starts minutes after its issue time, and must date what it fetches truly.
     is_past = now - issued > timedelta(days=1)
     return ingest_sources(run.workspace, run, issued if is_past else now)
 
 
 def check_not_early(workspace: Workspace, day: date) -> Findings:
-    if datetime.now(UTC) >= workspace.clock.issue_time(day):
+    if datetime.now(UTC) >= workspace.time_grid.issue_time(day):
         return Findings()
     warning = (
         f"This plan was made before its issue time, {workspace.settings.issue_hour:02}:00 on "
@@ -41,7 +41,7 @@ def check_not_early(workspace: Workspace, day: date) -> Findings:
 
 @step("load-data-known-for-{day}")
 def load_known_data(run: Run, day: date) -> SiteData:
-    issued = run.workspace.clock.issue_time(day)
+    issued = run.workspace.time_grid.issue_time(day)
     data = load_site_data(run.workspace).until(issued)
     run.set_tags(
         {"day": day, "issued_at_utc": issued.isoformat(), "data_fingerprint": data.fingerprint()}
@@ -52,10 +52,10 @@ def load_known_data(run: Run, day: date) -> SiteData:
 def require_recent_load(workspace: Workspace, data: SiteData, day: date) -> None:
     """Refuse a day so far from the data that its date is more likely a slip than a dead meter."""
     known = data.targets["load"].history.span()
-    if known and workspace.clock.issue_time(day) - known[1] <= _OLDEST_USABLE_LOAD:
+    if known and workspace.time_grid.issue_time(day) - known[1] <= _OLDEST_USABLE_LOAD:
         return
     stored = load_site_data(workspace).targets["load"].history.span() or ()
-    span = " to ".join(str(workspace.clock.local_day(hour)) for hour in stored)
+    span = " to ".join(str(workspace.time_grid.local_day(hour)) for hour in stored)
     raise InputError(
         f"No load is known for the {_OLDEST_USABLE_LOAD.days} days before {day}; the stored load "
         f"runs from {span}. Choose another day with --date, or add data."

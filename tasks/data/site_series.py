@@ -109,7 +109,7 @@ class _Assembly:
             if not any(year.hours for year in store.manifest.years):
                 self._series.absent[key] = NothingStoredError(
                     f"data.{key}: nothing is stored for {origin}. Run `gridmorrow ingest`, and "
-                    "mend what it reports."
+                    "fix what it reports."
                 )
                 return
             timezone = self._workspace.settings.timezone

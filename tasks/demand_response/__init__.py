@@ -1,1 +1,1 @@
-"""Demand response: its files, its study, and its part in a night."""
+"""Demand response: its files, its study, and its part in a nightly run."""

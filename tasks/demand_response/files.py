@@ -26,7 +26,7 @@ _MINOR_COINS = ("CT", "P")
 
 
 def local_read_options(settings: Settings) -> ReadOptions:
-    """The configured options, with the site's time zone for stamps that have none."""
+    """The configured options, with the site's time zone for timestamps that have none."""
     options = settings.demand_response.read_options
     return options.model_copy(update={"timezone": options.timezone or settings.timezone})
 
@@ -97,13 +97,13 @@ def _only(labels: Sequence[Label], what: str, dataset: Dataset) -> Label:
             f"{dataset.origin} has several series of {what}: {names}. "
             "Choose one with --series, or remove the others."
         )
-    mend = (
+    fix = (
         "Add a column such as price_usd_per_kwh. To simulate customers on a load, give --simulate."
         if what == "price"
         else "Add a column such as consumption_kwh."
     )
     raise InputError(
-        f"{dataset.origin} has no {what}, only {', '.join(dataset.names()[:20])}. {mend}"
+        f"{dataset.origin} has no {what}, only {', '.join(dataset.names()[:20])}. {fix}"
     )
 
 

@@ -9,12 +9,12 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.settings import Settings
-from ...models.demand_response.customers import Simulation, simulate_customers
+from ...models.demand_response.customers import SimulatedHistory, simulate_customers
 from ...models.demand_response.history import History
 from ...models.demand_response.identification import measure_response, why_unidentified
-from ...models.demand_response.model_ranking import Study
+from ...models.demand_response.model_ranking import ModelRanking
 from ...models.demand_response.model_selection import (
-    Candidate,
+    ResponseCandidate,
     choose_champion,
     choose_orders,
     fit_candidate,
@@ -41,7 +41,7 @@ class Evidence:
     history: History
     settings: Settings
     """The site's, in the time zone of the data."""
-    simulation: Simulation | None = None
+    simulation: SimulatedHistory | None = None
 
 
 @step("read-prices-and-consumption")
@@ -98,7 +98,7 @@ def _within(table: pl.DataFrame, year: int | None, settings: Settings) -> pl.Dat
 
 
 @step("fit-{name}")
-def fit_model(run: Run, name: str, evidence: Evidence) -> Candidate:
+def fit_model(run: Run, name: str, evidence: Evidence) -> ResponseCandidate:
     with run.child(name) as child:
         candidate = fit_candidate(name, evidence.history, evidence.settings)
         child.log_params({"model": name})
@@ -108,11 +108,11 @@ def fit_model(run: Run, name: str, evidence: Evidence) -> Candidate:
 
 
 @step("choose-champion")
-def conclude(run: Run, candidates: Sequence[Candidate], evidence: Evidence) -> Study:
+def conclude(run: Run, candidates: Sequence[ResponseCandidate], evidence: Evidence) -> ModelRanking:
     history, champion = evidence.history, choose_champion(candidates)
     doubt = why_unidentified(history)
     is_simulated = evidence.simulation is not None
-    study = Study(
+    study = ModelRanking(
         history,
         candidates,
         champion,
@@ -129,7 +129,7 @@ def conclude(run: Run, candidates: Sequence[Candidate], evidence: Evidence) -> S
 
 
 @step("try-proposed-prices")
-def try_prices(run: Run, study: Study, evidence: Evidence) -> Trial | None:
+def try_prices(run: Run, study: ModelRanking, evidence: Evidence) -> Trial | None:
     """Only simulated customers can be asked what they would have done at other prices."""
     if not (
         evidence.simulation and study.response and evidence.settings.demand_response.trial_days
@@ -147,8 +147,8 @@ def try_prices(run: Run, study: Study, evidence: Evidence) -> Trial | None:
 
 
 @step("register-champion")
-def register_champion(run: Run, study: Study) -> str | None:
-    """The version that nights will use from now on; None if they keep the one they have."""
+def register_champion(run: Run, study: ModelRanking) -> str | None:
+    """The version that nightly runs will use from now on; None if they keep the one they have."""
     registry = registered.registry(run.workspace)
     files, card = study.model.dump(), study.model.card
     tags = {"model": card.name, "is_simulated": card.is_simulated, "is_identified": not study.doubt}

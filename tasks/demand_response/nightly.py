@@ -1,4 +1,4 @@
-"""Demand response in a night's plan: the announced tariff's effect, and a proposed tariff."""
+"""Demand response in the nightly plan: the announced tariff's effect, and a proposed tariff."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -132,7 +132,7 @@ def _model_for(workspace: Workspace, day: date) -> ResponseModel:
             "A tariff or a price proposal needs a model of how customers answer prices. "
             "Run `gridmorrow demand-response` first."
         )
-    if model.card.data_end_utc > workspace.clock.issue_time(day):
+    if model.card.data_end_utc > workspace.time_grid.issue_time(day):
         raise InputError(
             f"The demand-response model has seen data from after the issue time for {day}. Run "
             f"`gridmorrow demand-response --last-day {day - timedelta(days=2)}` to plan that day."
@@ -142,9 +142,9 @@ def _model_for(workspace: Workspace, day: date) -> ResponseModel:
 
 def _mean_load_kw(workspace: Workspace, data: SiteData, day: date) -> float:
     """Over the last year, as far as it was known at the issue time."""
-    clock = workspace.clock
-    hours = clock.grid(day_range(day - timedelta(days=365), day))
-    load_kw = data.targets["load"].history.as_of(hours, clock.issue_times([day])[0])
+    time_grid = workspace.time_grid
+    hours = time_grid.hour_starts(day_range(day - timedelta(days=365), day))
+    load_kw = data.targets["load"].history.as_of(hours, time_grid.issue_times([day])[0])
     if not np.nansum(load_kw) > 0:
         raise InputError(
             "The site's mean load is not above zero, so no response can be scaled to it."

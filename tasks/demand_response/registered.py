@@ -1,4 +1,4 @@
-"""The registered demand-response model, for nights and for `mlflow.pyfunc.load_model`."""
+"""The registered demand-response model, for nightly runs and for `mlflow.pyfunc.load_model`."""
 
 from dataclasses import dataclass
 from pathlib import Path

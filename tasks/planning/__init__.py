@@ -1,1 +1,1 @@
-"""The steps of a night, from the registered models to the published plan."""
+"""The steps of a nightly run, from the registered models to the published plan."""

@@ -1,4 +1,4 @@
-"""Finding the night's models, and having them trained when they are missing, old or drifting."""
+"""Finding the models for a plan, and having them trained when they are missing, old or drifting."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +11,7 @@ from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion, find_champion
 from .drift import Drift, drift_calls_for_training, measure_drift
-from .scoring import ScoredNight
+from .scoring import ScoredDay
 
 _logger = logging.getLogger(__name__)
 
@@ -58,12 +58,12 @@ def ready_champions(
     workspace: Workspace,
     data: SiteData,
     day: date,
-    nights: Sequence[ScoredNight],
+    scored_days: Sequence[ScoredDay],
     train: Callable[[list[TargetKind]], object],
 ) -> tuple[Champions, Findings]:
-    """A model for every target. If a retraining fails, the old models still plan the night."""
+    """A model for every target. If a retraining fails, the old models still plan the day."""
     champions = _load_champions(workspace, data, day)
-    drifts = measure_drift(champions, nights, workspace.settings.operations)
+    drifts = measure_drift(champions, scored_days, workspace.settings.operations)
     findings = _describe_drift(drifts)
     due: list[TargetKind] = []
     for kind in data.targets:

@@ -10,7 +10,7 @@ import polars as pl
 from ...conf.operations import OperationsSettings
 from ...models.series.site_data import TargetKind
 from ..training.champions import Champion
-from .scoring import ScoredNight, forecast_scores
+from .scoring import ScoredDay, forecast_scores
 
 _LEAST_SHARE_SCORED = 0.8
 
@@ -26,18 +26,18 @@ class Drift:
         return self.recent_mae_kw / self.usual_mae_kw
 
 
-def recent_hours(nights: Sequence[ScoredNight], options: OperationsSettings) -> pl.DataFrame:
-    recent = [night.hours for night in nights[-options.drift_window_days :]]
+def recent_hours(scored_days: Sequence[ScoredDay], options: OperationsSettings) -> pl.DataFrame:
+    recent = [scored_day.hours for scored_day in scored_days[-options.drift_window_days :]]
     return pl.concat(recent, how="diagonal_relaxed") if recent else pl.DataFrame()
 
 
 def measure_drift(
     champions: Mapping[TargetKind, Champion],
-    nights: Sequence[ScoredNight],
+    scored_days: Sequence[ScoredDay],
     options: OperationsSettings,
 ) -> dict[TargetKind, Drift]:
     """For each target that has a window of scored hours."""
-    hours = recent_hours(nights, options)
+    hours = recent_hours(scored_days, options)
     scores, drifts = forecast_scores(hours), {}
     for kind, champion in champions.items():
         record = champion.model.record

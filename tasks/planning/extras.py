@@ -1,4 +1,5 @@
-"""The steps of a night that only some sites have: tariffs, price proposals and the network."""
+"""The steps of a nightly run that only some sites have: tariffs, price proposals and the
+network."""
 
 import logging
 from collections.abc import Callable

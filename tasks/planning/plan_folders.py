@@ -1,4 +1,4 @@
-"""A night's folder, `output/<site>/<day>`, replaced as a whole or not at all.
+"""A day's folder, `output/<site>/<day>`, replaced as a whole or not at all.
 
 The folder is a link into `.nights/`. Switching a link is atomic; replacing a folder is not.
 """
@@ -21,13 +21,13 @@ REPORT_HTML = "report.html"
 NIGHT_JSON = "night.json"
 
 
-def night_folder(workspace: Workspace, day: date) -> Path:
+def day_folder(workspace: Workspace, day: date) -> Path:
     return workspace.output_dir / day.isoformat()
 
 
 def publish_files(workspace: Workspace, day: date, texts: Mapping[str, str]) -> Path:
-    """Make `texts`, by file name, the day's folder. The caller holds the site's night lock."""
-    folder = night_folder(workspace, day)
+    """Make `texts`, by file name, the day's folder. The caller holds the site's planning lock."""
+    folder = day_folder(workspace, day)
     content = workspace.output_dir / ".nights" / f"{day}.{uuid.uuid4().hex[:8]}"
     try:
         for name, text in texts.items():

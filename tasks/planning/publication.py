@@ -1,4 +1,4 @@
-"""Writing a night's files, and then its record in MLflow and Prefect."""
+"""Writing a plan's files, and then its record in MLflow and Prefect."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -28,23 +28,23 @@ from .plan_folders import (
     PLAN_CSV,
     PLAN_JSON,
     REPORT_HTML,
-    night_folder,
+    day_folder,
     publish_files,
 )
 from .scores_section import scores_section
-from .scoring import ScoredNight, forecast_scores
+from .scoring import ScoredDay, forecast_scores
 
 _logger = logging.getLogger(__name__)
 _FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Night:
-    """All that a night worked out."""
+class PlanRun:
+    """All that a nightly run worked out."""
 
     day: date
     data: SiteData
-    earlier: Sequence[ScoredNight]
+    earlier: Sequence[ScoredDay]
     champions: Champions
     forecasts: Mapping[TargetKind, Forecasts]
     outlook: SiteOutlook
@@ -75,14 +75,14 @@ class Night:
         ]
 
 
-def _morning_page(run: Run, night: Night) -> Page:
-    settings, plan = run.workspace.settings, night.plan
+def _morning_page(run: Run, planned: PlanRun) -> Page:
+    settings, plan = run.workspace.settings, planned.plan
     peak = int(plan.hours["net_load_kw"].arg_max() or 0)
     return Page(
-        title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {night.day:%A}, {night.day}",
+        title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {planned.day:%A, %Y-%m-%d}",
         subtitle=(
             f"{settings.name}, issued at {settings.issue_hour:02}:00 the day before; times in "
-            f"{settings.timezone}. {night.start_note}"
+            f"{settings.timezone}. {planned.start_note}"
         ),
         facts={
             "Cost": f"{plan.cost_usd:,.2f} $",
@@ -93,33 +93,33 @@ def _morning_page(run: Run, night: Night) -> Page:
             "Hours": str(len(plan.hours)),
         },
         actions=list_actions(plan),
-        warnings=night.warnings(),
+        warnings=planned.warnings(),
         sections=[
-            scores_section(night.earlier, night.day),
-            forecast_section(night.outlook, night.model_names()),
+            scores_section(planned.earlier, planned.day),
+            forecast_section(planned.outlook, planned.model_names()),
             *plan_sections(plan),
-            *night.findings.sections,
+            *planned.findings.sections,
         ],
     )
 
 
-def _summary(run: Run, night: Night) -> dict[str, Any]:
-    folder = night_folder(run.workspace, night.day)
+def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
+    folder = day_folder(run.workspace, planned.day)
     return {
         "format_version": _FORMAT_VERSION,
         "site": run.workspace.settings.name,
-        "day": str(night.day),
-        "cost_usd": night.plan.cost_usd,
-        "is_degraded": night.plan.is_degraded,
+        "day": str(planned.day),
+        "cost_usd": planned.plan.cost_usd,
+        "is_degraded": planned.plan.is_degraded,
         "confidence_pct": run.workspace.settings.schedule.confidence_pct,
-        "warnings": night.warnings(),
+        "warnings": planned.warnings(),
         "models": {
             kind: {
                 "model": name,
-                "version": night.champions[kind].version,
-                "fallback_reason": night.fallback_reasons().get(kind),
+                "version": planned.champions[kind].version,
+                "fallback_reason": planned.fallback_reasons().get(kind),
             }
-            for kind, name in night.model_names().items()
+            for kind, name in planned.model_names().items()
         },
         "plan_csv": str(folder / PLAN_CSV),
         "plan_json": str(folder / PLAN_JSON),
@@ -129,49 +129,49 @@ def _summary(run: Run, night: Night) -> dict[str, Any]:
     }
 
 
-def _log_night(run: Run, night: Night) -> None:
-    recent = forecast_scores(recent_hours(night.earlier, run.workspace.settings.operations))
-    reasons = night.fallback_reasons()
+def _log_plan(run: Run, planned: PlanRun) -> None:
+    recent = forecast_scores(recent_hours(planned.earlier, run.workspace.settings.operations))
+    reasons = planned.fallback_reasons()
     run.log_metrics(
         {
-            **night.plan.metrics(),
-            **night.findings.metrics,
+            **planned.plan.metrics(),
+            **planned.findings.metrics,
             **{f"recent.{name}": value for name, value in recent.items()},
             "fallback_targets": len(reasons),
-            "warnings": len(night.warnings()),
+            "warnings": len(planned.warnings()),
         }
     )
     run.set_tags(
         {
-            "is_degraded": night.plan.is_degraded,
-            "uses_observed_weather": bool(stand_in_warnings(night.data.targets.values())),
-            **{f"{kind}.model": name for kind, name in night.model_names().items()},
-            **{f"{kind}.model_version": each.version for kind, each in night.champions.items()},
+            "is_degraded": planned.plan.is_degraded,
+            "uses_observed_weather": bool(stand_in_warnings(planned.data.targets.values())),
+            **{f"{kind}.model": name for kind, name in planned.model_names().items()},
+            **{f"{kind}.model_version": each.version for kind, each in planned.champions.items()},
             **{f"{kind}.fallback_reason": reason for kind, reason in reasons.items()},
         }
     )
     for column in ("net_load_kw", "reserve_required_kw"):
-        run.log_history(f"hourly.{column}", night.plan.hours[column].to_list())
-    run.log_table("error_fits", night.outlook.fits())
+        run.log_history(f"hourly.{column}", planned.plan.hours[column].to_list())
+    run.log_table("error_fits", planned.outlook.fits())
 
 
-@step("publish-plan-for-{night.day}")
-def publish_night(run: Run, night: Night) -> dict[str, Any]:
-    """Write the night's folder first, so that no tracking fault can cost the plan."""
-    page, summary = _morning_page(run, night), _summary(run, night)
-    forecast = night.outlook.table(BAND_PCT).with_columns(pl.col(pl.Float64).round(3))
+@step("publish-plan-for-{planned.day}")
+def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
+    """Write the day's folder first, so that no tracking fault can cost the plan."""
+    page, summary = _morning_page(run, planned), _summary(run, planned)
+    forecast = planned.outlook.table(BAND_PCT).with_columns(pl.col(pl.Float64).round(3))
     texts = {
-        PLAN_CSV: csv_text(night.plan.table()),
-        PLAN_JSON: json_text(night.plan.to_json()),
+        PLAN_CSV: csv_text(planned.plan.table()),
+        PLAN_JSON: json_text(planned.plan.to_json()),
         FORECAST_CSV: csv_text(forecast),
         NIGHT_JSON: json_text(summary),
-        **{f"{name}.csv": csv_text(table) for name, table in night.findings.tables.items()},
+        **{f"{name}.csv": csv_text(table) for name, table in planned.findings.tables.items()},
     }
-    folder = publish_files(run.workspace, night.day, {**texts, REPORT_HTML: page_html(page)})
-    _logger.info("The plan for %s is in %s.", night.day, folder)
+    folder = publish_files(run.workspace, planned.day, {**texts, REPORT_HTML: page_html(page)})
+    _logger.info("The plan for %s is in %s.", planned.day, folder)
     for warning in page.warnings:
         _logger.warning("%s", warning)
-    _log_night(run, night)
+    _log_plan(run, planned)
     for name in texts:
         run.log_file(folder / name)
     run.log_page(page, folder / REPORT_HTML)

@@ -1,4 +1,4 @@
-"""How the earlier nights' forecasts and plans turned out."""
+"""How the earlier days' forecasts and plans turned out."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,16 +7,16 @@ import polars as pl
 
 from ..report.forecast import BAND_PCT, TITLES, band_figure
 from ..report.page import Plot, Section, Table
-from .scoring import ScoredNight, forecast_scores, scored_series
+from .scoring import ScoredDay, forecast_scores, scored_series
 
 _HEADING = "Yesterday against what happened"
 _MOST_DAYS_LISTED = 7
 
 
-def scores_section(nights: Sequence[ScoredNight], day: date) -> Section:
-    if not nights:
-        return Section(_HEADING, ["No recent night has both a plan and actual values yet."])
-    last = nights[-1]
+def scores_section(scored_days: Sequence[ScoredDay], day: date) -> Section:
+    if not scored_days:
+        return Section(_HEADING, ["No recent day has both a plan and actual values yet."])
+    last = scored_days[-1]
     blocks: list[str | Plot | Table] = [
         Plot(
             "yesterday",
@@ -27,36 +27,36 @@ def scores_section(nights: Sequence[ScoredNight], day: date) -> Section:
     ]
     if (day - last.day).days > 1:
         blocks.insert(0, f"Yesterday cannot be scored; the newest day that can is {last.day}.")
-    if settled := [night for night in nights if night.outcome]:
+    if settled := [scored_day for scored_day in scored_days if scored_day.outcome]:
         blocks.append(_outcomes_table(settled[-_MOST_DAYS_LISTED:]))
     return Section(_HEADING, blocks)
 
 
-def _errors_table(night: ScoredNight) -> Table:
-    scores = forecast_scores(night.hours)
+def _errors_table(scored_day: ScoredDay) -> Table:
+    scores = forecast_scores(scored_day.hours)
     columns = {"mae_kw": "MAE, kW", "bias_kw": "Bias, kW", "coverage_90_pct": "In band, %"}
     rows = [
         {"Series": TITLES[series]}
         | {title: scores.get(f"{series}.{name}") for name, title in columns.items()}
-        for series in scored_series(night.hours)
+        for series in scored_series(scored_day.hours)
     ]
     caption = f"Forecast less actual, and the hours inside the {BAND_PCT} % band."
     return Table("yesterday", caption, pl.DataFrame(rows))
 
 
-def _outcomes_table(nights: Sequence[ScoredNight]) -> Table:
+def _outcomes_table(scored_days: Sequence[ScoredDay]) -> Table:
     rows = [
         {
-            "Day": str(night.day),
-            "Planned, $": night.outcome["planned_cost_usd"],
-            "Realised, $": night.outcome["realised_cost_usd"],
-            "Unserved, kWh": night.outcome["unserved_kwh"],
+            "Day": str(scored_day.day),
+            "Planned, $": scored_day.outcome["planned_cost_usd"],
+            "Realised, $": scored_day.outcome["realised_cost_usd"],
+            "Unserved, kWh": scored_day.outcome["unserved_kwh"],
             "Reserve sufficed": (
-                f"{night.outcome['reserve_sufficed_hours']:.0f} of "
-                f"{night.outcome['measured_hours']:.0f} h"
+                f"{scored_day.outcome['reserve_sufficed_hours']:.0f} of "
+                f"{scored_day.outcome['measured_hours']:.0f} h"
             ),
         }
-        for night in reversed(nights)
+        for scored_day in reversed(scored_days)
     ]
     caption = "Recent plans, run in simulation against the actual net load."
     return Table("recent_plans", caption, pl.DataFrame(rows))

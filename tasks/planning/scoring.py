@@ -1,4 +1,4 @@
-"""Scoring earlier nights' forecasts and plans against the actuals that have since arrived."""
+"""Scoring earlier days' forecasts and plans against the actuals that have since arrived."""
 
 import json
 import logging
@@ -15,16 +15,16 @@ from ...models.series.time_grid import UTC_TIME, day_range
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
-from .plan_folders import FORECAST_CSV, NIGHT_JSON, PLAN_JSON, night_folder
+from .plan_folders import FORECAST_CSV, NIGHT_JSON, PLAN_JSON, day_folder
 from .start import read_plan
 
 _logger = logging.getLogger(__name__)
-# A source may publish days late, so nights are scored for longer than the drift window.
+# A source may publish days late, so days are scored for longer than the drift window.
 _GRACE_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
-class ScoredNight:
+class ScoredDay:
     day: date
     hours: pl.DataFrame
     """Its forecast.csv, and `<series>_actual_kw` where that is known."""
@@ -69,30 +69,34 @@ def _settle(plan: Plan, hours: pl.DataFrame) -> Mapping[str, float]:
     return {} if actual_kw[-1] is None else settle(plan, actual_kw.to_numpy()).metrics()
 
 
-def _score_night(workspace: Workspace, day: date, data: SiteData) -> ScoredNight | None:
-    folder = night_folder(workspace, day)
+def _score_day(workspace: Workspace, day: date, data: SiteData) -> ScoredDay | None:
+    folder = day_folder(workspace, day)
     if not folder.exists():
         return None
     try:
         forecast = pl.read_csv(folder / FORECAST_CSV, schema_overrides={"time_utc": UTC_TIME})
         hours = _with_actuals(forecast, data)
-        night = ScoredNight(day, hours, json.loads((folder / NIGHT_JSON).read_text())["run_id"])
+        scored_day = ScoredDay(day, hours, json.loads((folder / NIGHT_JSON).read_text())["run_id"])
         forecast_scores(hours)
-        return replace(night, outcome=_settle(read_plan(folder / PLAN_JSON), hours))
+        return replace(scored_day, outcome=_settle(read_plan(folder / PLAN_JSON), hours))
     except (OSError, ValueError, KeyError, InputError, pl.exceptions.PolarsError):
-        _logger.warning("%s is not as it was written, so that night is not scored.", folder)
+        _logger.warning("%s is not as it was written, so that day is not scored.", folder)
         return None
 
 
-@step("score-earlier-nights")
-def score_earlier_nights(run: Run, data: SiteData, day: date) -> list[ScoredNight]:
-    """The recent nights, oldest first. A night that is over gets its scores in its own run."""
+@step("score-earlier-days")
+def score_earlier_days(run: Run, data: SiteData, day: date) -> list[ScoredDay]:
+    """The recent days, oldest first. A day that is over gets its scores in its own run."""
     workspace = run.workspace
     first = day - timedelta(days=workspace.settings.operations.drift_window_days + _GRACE_DAYS)
-    scored = (_score_night(workspace, past, data) for past in day_range(first, day)[:-1])
-    nights = [night for night in scored if night and forecast_scores(night.hours)]
-    for night in nights:
-        if night.outcome:
-            scores = {**forecast_scores(night.hours), **night.outcome}
-            run.amend(night.run_id, {f"actual.{name}": value for name, value in scores.items()})
-    return nights
+    scored = (_score_day(workspace, past, data) for past in day_range(first, day)[:-1])
+    scored_days = [
+        scored_day for scored_day in scored if scored_day and forecast_scores(scored_day.hours)
+    ]
+    for scored_day in scored_days:
+        if scored_day.outcome:
+            scores = {**forecast_scores(scored_day.hours), **scored_day.outcome}
+            run.amend(
+                scored_day.run_id, {f"actual.{name}": value for name, value in scores.items()}
+            )
+    return scored_days

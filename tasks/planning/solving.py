@@ -13,7 +13,7 @@ from ...models.uncertainty import SiteOutlook, estimate_site
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion
-from .plan_folders import PLAN_JSON, night_folder
+from .plan_folders import PLAN_JSON, day_folder
 from .start import find_start
 
 
@@ -52,7 +52,7 @@ def solve_schedule(
         raise InputError(f"The hour to re-plan from is {from_hour}; give one from 0 to 23.")
     # A plan from before a gap no longer gives the state, but still knows the month's peak import.
     days_back = range(0 if from_hour else 1, day.day + 1)
-    earlier = (night_folder(workspace, day - timedelta(days=n)) / PLAN_JSON for n in days_back)
+    earlier = (day_folder(workspace, day - timedelta(days=n)) / PLAN_JSON for n in days_back)
     previous = next((path for path in earlier if path.exists()), None)
     start, note = find_start(
         settings, start_time, previous, Path(state_file) if state_file else None

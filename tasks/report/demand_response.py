@@ -1,4 +1,4 @@
-"""The demand-response page, and the sections that a night's page takes from it."""
+"""The demand-response page, and the sections that the nightly page takes from it."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from ...models.demand_response.model_ranking import Study
-from ...models.demand_response.model_selection import Candidate
+from ...models.demand_response.model_ranking import ModelRanking
+from ...models.demand_response.model_selection import ResponseCandidate
 from ...models.demand_response.trained_model import ModelCard
 from ...models.demand_response.trial import Trial
 from ...models.series.time_grid import Floats
@@ -38,7 +38,7 @@ _VIOLINS = ("linear_5", "fnn_5", "rnn", "lstm")
 _GOALS = {"peak": "the net load's peak", "cost": "the schedule's cost"}
 
 
-def study_page(study: Study, trial: Trial | None, objective: str) -> Page:
+def study_page(study: ModelRanking, trial: Trial | None, objective: str) -> Page:
     scores, days = study.champion.scores, study.history.hours["day"]
     facts = {
         "Champion": study.champion.name,
@@ -59,12 +59,14 @@ def study_page(study: Study, trial: Trial | None, objective: str) -> Page:
     )
 
 
-def _score_table(candidates: Sequence[Candidate], headings: Mapping[str, str]) -> pl.DataFrame:
+def _score_table(
+    candidates: Sequence[ResponseCandidate], headings: Mapping[str, str]
+) -> pl.DataFrame:
     rows = [{"model": c.name, **{h: c.scores[k] for k, h in headings.items()}} for c in candidates]
     return pl.DataFrame(rows)
 
 
-def _hour_ahead_section(study: Study) -> Section:
+def _hour_ahead_section(study: ModelRanking) -> Section:
     split = study.history.split()
     orders = " and ".join(f"{order} for {family}" for family, order in study.orders.items())
     introduction = (
@@ -81,7 +83,7 @@ def _hour_ahead_section(study: Study) -> Section:
     return Section("An hour ahead", [introduction, violins, *tables])
 
 
-def _violin_figure(study: Study) -> Figure:
+def _violin_figure(study: ModelRanking) -> Figure:
     shown = [c for c in study.candidates if c.name in (*_VIOLINS, study.champion.name)]
     shown = shown if len(shown) > 1 else study.candidates[-5:]
     shown = [c for c in shown if np.unique(c.test.absolute_pct).size > 1]
@@ -93,7 +95,7 @@ def _violin_figure(study: Study) -> Figure:
     return figure
 
 
-def _rollout_section(study: Study) -> Section:
+def _rollout_section(study: ModelRanking) -> Section:
     ranked = sorted(study.candidates, key=lambda c: c.scores["validation_rollout_mape_pct"])
     rollout = study.champion.test_rollout
     figure, (axes,) = new_figure()
@@ -166,7 +168,7 @@ def proposal_section(
         "Against the usual tariff they should change the peak by "
         f"{metrics['proposal_peak_change_kw']:+z,.1f} kW and the cost by "
         f"{metrics['proposal_cost_change_usd']:+z,.2f} $, with the reserve for the model's error. "
-        "The plan does not count on them: to adopt them, run the night again with --tariff "
+        "The plan does not count on them: to adopt them, run `nightly` again with --tariff "
         "proposed_prices.csv."
     )
     figure = _price_figure(table, net_load_kw, "proposed", "net load, kW")

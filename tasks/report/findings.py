@@ -1,4 +1,4 @@
-"""What one step of a night adds to the plan's files, page and MLflow run."""
+"""What one step of a nightly run adds to the plan's files, page and MLflow run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -17,7 +17,9 @@ TITLES = {"load": "Load", "wind": "Wind", "pv": "PV", "net_load": "Net load"}
 
 def stand_in_warnings(targets: Iterable[Target]) -> list[str]:
     if any(line.is_observed_stand_in for target in targets for line in target.weather):
-        return ["Observed weather stands in for a forecast, so these results flatter a real night."]
+        return [
+            "Observed weather stands in for a forecast, so these results flatter real operation."
+        ]
     return []
 
 

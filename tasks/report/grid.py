@@ -1,4 +1,4 @@
-"""The page of a power-flow run, and the network's section of a night's plan."""
+"""The page of a power-flow run, and the network's section of the nightly plan."""
 
 from collections.abc import Sequence
 

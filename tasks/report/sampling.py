@@ -1,4 +1,4 @@
-"""The page that compares sampling policies, and the read list's section of a night's plan."""
+"""The page that compares sampling policies, and the read list's section of the nightly plan."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,10 +9,10 @@ from matplotlib.colors import ListedColormap
 from ...models.sampling.mdp import count_daily_reads
 from ...models.sampling.policy_comparison import (
     TOLERANCE_PCT,
-    Comparison,
+    PolicyComparison,
     smallest_sufficient_budget,
 )
-from ...models.sampling.policy_runs import Result, Study
+from ...models.sampling.policy_runs import PolicyRuns, Result
 from .findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
@@ -30,7 +30,10 @@ _MOST_METER_LABELS = 16
 
 
 def sampler_page(
-    study: Study, comparisons: Sequence[Comparison], curve: Sequence[Result], findings: Findings
+    study: PolicyRuns,
+    comparisons: Sequence[PolicyComparison],
+    curve: Sequence[Result],
+    findings: Findings,
 ) -> Page:
     leading, meters = comparisons[0], len(study.online.meters)
     best, reads = leading.best, count_daily_reads(study.settings.budget, meters)
@@ -117,7 +120,7 @@ def _curve_section(curve: Sequence[Result], meters: int) -> Section:
     )
 
 
-def _comparison_section(comparison: Comparison, study: Study) -> Section:
+def _comparison_section(comparison: PolicyComparison, study: PolicyRuns) -> Section:
     name = comparison.forecaster
     summary = pl.DataFrame(
         {"policy": r.policy, **comparison.summarise(r)} for r in comparison.results
@@ -140,7 +143,7 @@ def _comparison_section(comparison: Comparison, study: Study) -> Section:
     return Section(f"Policies on {_FORECASTER_TITLES[name]}", blocks)
 
 
-def _median_table(comparison: Comparison, measure: str) -> Table:
+def _median_table(comparison: PolicyComparison, measure: str) -> Table:
     table = comparison.median_table(measure)
     starred = [
         pl.Series(
@@ -159,7 +162,7 @@ def _median_table(comparison: Comparison, measure: str) -> Table:
     return Table(f"{comparison.forecaster}_{measure}", caption, table.select("policy", *starred))
 
 
-def _plot_spread(comparison: Comparison) -> Plot:
+def _plot_spread(comparison: PolicyComparison) -> Plot:
     figure, all_axes = new_figure(rows=2)
     for axes, title in zip(all_axes, ("Weekdays", "Weekends"), strict=True):
         mapes = [
@@ -173,7 +176,7 @@ def _plot_spread(comparison: Comparison) -> Plot:
     return Plot(f"{comparison.forecaster}_mape_spread", caption, figure)
 
 
-def _plot_examples(comparison: Comparison, meters: tuple[str, str]) -> Plot:
+def _plot_examples(comparison: PolicyComparison, meters: tuple[str, str]) -> Plot:
     figure, all_axes = new_figure(rows=2)
     best = comparison.best
     for axes, kind, meter in zip(all_axes, ("Stable", "Volatile"), meters, strict=True):

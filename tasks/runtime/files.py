@@ -30,7 +30,7 @@ def explaining_write_errors(path: Path) -> Iterator[None]:
     except OSError as error:
         raise GridmorrowError(
             f"Cannot write {path}: {error.strerror or error}. Earlier files are unchanged; "
-            "free some space or mend the folder's permissions, and run again."
+            "free some space or fix the folder's permissions, and run again."
         ) from error
 
 

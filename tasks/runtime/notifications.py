@@ -1,4 +1,4 @@
-"""Telling people about a failed or degraded night, through a Prefect notification block."""
+"""Telling people about a failed or degraded run, through a Prefect notification block."""
 
 import logging
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _logger = logging.getLogger(__name__)
 
 @step("notify")
 def notify(workspace: Workspace, subject: str, body: str) -> None:
-    """Send a message if a block is configured. A failure to send does not fail the night."""
+    """Send a message if a block is configured. A failure to send does not fail the run."""
     name = workspace.settings.operations.notification_block
     if name is None:
         return

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from ...conf.errors import InputError
 from ...conf.loading import find_settings_file, load_settings
 from ...conf.settings import Settings
-from ...models.series.time_grid import SiteClock
+from ...models.series.time_grid import TimeGrid
 
 DEFAULT_CONFIG_NAME = "gridmorrow.yaml"
 
@@ -64,8 +64,8 @@ class Workspace:
             raise InputError("; ".join(faults)) from None
 
     @property
-    def clock(self) -> SiteClock:
-        return SiteClock(self.settings.timezone, self.settings.issue_hour)
+    def time_grid(self) -> TimeGrid:
+        return TimeGrid(self.settings.timezone, self.settings.issue_hour)
 
     @property
     def data_dir(self) -> Path:

@@ -9,14 +9,14 @@ import polars as pl
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...models.sampling.meters import MeterData
-from ...models.series.time_grid import HOUR, SiteClock
+from ...models.series.time_grid import HOUR, TimeGrid
 from ..data.parsing import limits
 from ..data.parsing.table import read_table
 from ..data.parsing.timestamps import find_time_column, read_times
 
 
 def read_measurements(
-    path: Path, clock: SiteClock, options: ReadOptions, known_at: datetime | None = None
+    path: Path, time_grid: TimeGrid, options: ReadOptions, known_at: datetime | None = None
 ) -> MeterData:
     """From a table with a row for each hour and meter. Empty cells and absent rows are unknown.
 
@@ -26,7 +26,9 @@ def read_measurements(
     table = read_table(path, options)
     rows = pl.DataFrame(
         {
-            "time": read_times(table, find_time_column(table), clock.timezone).dt.truncate("1h"),
+            "time": read_times(table, find_time_column(table), time_grid.timezone).dt.truncate(
+                "1h"
+            ),
             "meter": table.text(table.require("meter", "bus")),
             "angle": table.numbers(table.require("angle_deg")),
             "load": table.numbers(table.require("load_kw")),
@@ -60,4 +62,4 @@ def read_measurements(
     values = np.full((2, len(times), len(meters)), np.nan)
     values[:, (stamps - times[0]) // HOUR, columns] = rows.select("angle", "load").to_numpy().T
     # Meters report within one turn, such as 359.5 for -0.5.
-    return MeterData(clock, times, meters, (values[0] + 180) % 360 - 180, values[1])
+    return MeterData(time_grid, times, meters, (values[0] + 180) % 360 - 180, values[1])

@@ -1,4 +1,5 @@
-"""The two steps of a night at a site with a network: the read list and the check of the plan."""
+"""The two steps of a nightly run at a site with a network: the read list and the check of the
+plan."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -33,27 +34,27 @@ _OLDEST_USABLE_DATA = timedelta(days=28)
 
 def plan_meter_reads(workspace: Workspace, data: SiteData, day: date) -> Findings:
     """Continue the online policy up to the issue time, and list `day`'s reads within the budget."""
-    settings, clock = workspace.settings, workspace.clock
+    settings, time_grid = workspace.settings, workspace.time_grid
     source = _open_meters(workspace, data, day)
     states = StateFolder(workspace, source.identity())
     with locked(states.path):
         stored, warnings = states.load_before(day)
         start = stored.start if stored else source.choose_start()
         meters = source.load(start)
-        warnings += _check_age(meters, clock.issue_time(day))
+        warnings += _check_age(meters, time_grid.issue_time(day))
         if stored is None:
             stored = StoredState(
                 start, NightlySampler.train(meters, settings.sampling, settings.seed)
             )
         scores = stored.sampler.catch_up(meters)
-        reads = stored.sampler.list_reads(clock, day)
+        reads = stored.sampler.list_reads(time_grid, day)
         states.save(day, stored)
     budget = stored.sampler.sampler.mdp.reads_per_day
     metrics = {"meter_reads": int(reads.sum()), "meter_read_budget": budget}
     if (mae_kw := scores.select(pl.mean("mae")).item()) is not None:
         metrics["meter_forecast_mae_kw"] = mae_kw
-    hours = clock.hours([day])
-    local = hours["time_utc"].dt.convert_time_zone(clock.timezone)
+    hours = time_grid.hours([day])
+    local = hours["time_utc"].dt.convert_time_zone(time_grid.timezone)
     read_list = pl.DataFrame(
         reads.astype(np.int8), local.dt.strftime("%Y-%m-%dT%H:%M%:z").to_list(), orient="col"
     )
@@ -94,7 +95,7 @@ class _MeasuredMeters:
         return f"It learns from the readings in {self.path.name}."
 
     def choose_start(self) -> date:
-        return self.data.clock.local_day(self.data.span()[0])
+        return self.data.time_grid.local_day(self.data.span()[0])
 
     def load(self, start: date) -> MeterData:
         return self.data
@@ -128,25 +129,25 @@ class _SimulatedMeters:
         span = self.data.targets["load"].history.span()
         if span is None:
             raise InputError("No load was known at the issue time. Run ingest first.")
-        first, last = (self.workspace.clock.local_day(moment) for moment in span)
+        first, last = (self.workspace.time_grid.local_day(moment) for moment in span)
         days = self.workspace.settings.sampling.offline_days + _PRACTICE_DAYS
         return max(first + timedelta(days=1), last - timedelta(days=days))
 
     def load(self, start: date) -> MeterData:
-        settings, clock = self.workspace.settings, self.workspace.clock
-        profiles = site_profiles(self.data, clock, start, self.issued)
+        settings, time_grid = self.workspace.settings, self.workspace.time_grid
+        profiles = site_profiles(self.data, time_grid, start, self.issued)
         demand, _ = lay_customers(self.network, profiles, settings.sampling, settings.seed)
         simulation = Simulation.solve(self.network, profiles.times, demand, settings.sampling)
-        return MeterData.from_simulation(simulation, clock)
+        return MeterData.from_simulation(simulation, time_grid)
 
 
 def _open_meters(
     workspace: Workspace, data: SiteData, day: date
 ) -> _MeasuredMeters | _SimulatedMeters:
-    settings, issued = workspace.settings.sampling, workspace.clock.issue_time(day)
+    settings, issued = workspace.settings.sampling, workspace.time_grid.issue_time(day)
     if settings.measurements is None:
         return _SimulatedMeters(workspace, load_network(settings), data.until(issued), issued)
-    meters = read_measurements(settings.measurements, workspace.clock, ReadOptions(), issued)
+    meters = read_measurements(settings.measurements, workspace.time_grid, ReadOptions(), issued)
     return _MeasuredMeters(meters, settings.measurements)
 
 

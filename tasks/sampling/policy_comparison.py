@@ -9,10 +9,10 @@ from ...conf.errors import InputError
 from ...conf.sampling import ForecasterName, PolicyName, SamplingSettings
 from ...models.sampling.mdp import count_daily_reads
 from ...models.sampling.meters import MeterData
-from ...models.sampling.policy_comparison import Comparison, smallest_sufficient_budget
-from ...models.sampling.policy_runs import Result, Study
+from ...models.sampling.policy_comparison import PolicyComparison, smallest_sufficient_budget
+from ...models.sampling.policy_runs import PolicyRuns, Result
 from ...models.sampling.tuning import choose_sizes
-from ...models.series.time_grid import SiteClock
+from ...models.series.time_grid import TimeGrid
 from ..report.findings import Findings
 from ..report.sampling import tuning_section
 from ..runtime.files import write_parquet
@@ -39,7 +39,7 @@ def gather_meters(workspace: Workspace, choice: ProfileChoice) -> tuple[MeterDat
     network = read_network(workspace)
     profiles = gather_profiles(workspace, choice, days)
     simulation, findings = simulate(workspace, network, profiles)
-    return MeterData.from_simulation(simulation, profiles.clock), findings
+    return MeterData.from_simulation(simulation, profiles.time_grid), findings
 
 
 @step("read-measurements")
@@ -47,16 +47,16 @@ def load_measurements(
     workspace: Workspace, path: Path, choice: ProfileChoice, days: int
 ) -> MeterData:
     """From the file's beginning by default: that is where every meter must have been read."""
-    clock = SiteClock(choice.read_options.timezone or workspace.settings.timezone)
-    data = read_measurements(path, clock, choice.read_options)
+    time_grid = TimeGrid(choice.read_options.timezone or workspace.settings.timezone)
+    data = read_measurements(path, time_grid, choice.read_options)
     if choice.start is None:
         return data
-    times = choose_hours(clock, data.span(), choice.start, days)
+    times = choose_hours(time_grid, data.span(), choice.start, days)
     return data.part(int(data.times.searchsorted(times[0])))
 
 
 @step("prepare-study")
-def prepare_study(run: Run, data: MeterData) -> tuple[Study, Findings]:
+def prepare_study(run: Run, data: MeterData) -> tuple[PolicyRuns, Findings]:
     """Split the days and, if trials are asked for, choose the layer sizes."""
     settings, seed = run.workspace.settings.sampling, run.workspace.settings.seed
     run.set_tags({"data_fingerprint": data.fingerprint()})
@@ -74,7 +74,7 @@ def prepare_study(run: Run, data: MeterData) -> tuple[Study, Findings]:
         sizes = [name for name in trials.columns if name in SamplingSettings.model_fields]
         run.log_params({f"chosen.{name}": getattr(settings, name) for name in sizes})
         findings += Findings(sections=[tuning_section(trials)])
-    study = Study(data, settings, seed)
+    study = PolicyRuns(data, settings, seed)
     _logger.info(
         "Comparing %s on %d meters and %d hours.",
         ", ".join(settings.policies),
@@ -85,18 +85,18 @@ def prepare_study(run: Run, data: MeterData) -> tuple[Study, Findings]:
 
 
 @step("fit-{forecaster}")
-def fit_forecaster(study: Study, forecaster: ForecasterName) -> None:
+def fit_forecaster(study: PolicyRuns, forecaster: ForecasterName) -> None:
     study.fit(forecaster)
 
 
 @step("run-{policy}-on-{forecaster}-at-{budget:.2f}")
 def run_policy(
-    study: Study, policy: PolicyName, forecaster: ForecasterName, budget: float
+    study: PolicyRuns, policy: PolicyName, forecaster: ForecasterName, budget: float
 ) -> Result:
     return study.run(policy, forecaster, budget)
 
 
-def compare_policies(run: Run, study: Study, forecaster: ForecasterName) -> Comparison:
+def compare_policies(run: Run, study: PolicyRuns, forecaster: ForecasterName) -> PolicyComparison:
     """Every policy on one forecaster, each as a child run in MLflow."""
     fit_forecaster(study, forecaster)
     results, policies = [], study.settings.policies
@@ -104,7 +104,7 @@ def compare_policies(run: Run, study: Study, forecaster: ForecasterName) -> Comp
         for policy in policies:
             progress(f"Policies on {forecaster}", len(results), len(policies))
             results.append(run_policy(study, policy, forecaster, study.settings.budget))
-    comparison = Comparison(results)
+    comparison = PolicyComparison(results)
     for result in results:
         with run.child(f"{result.policy} on {forecaster}") as child:
             child.log_params(
@@ -115,7 +115,7 @@ def compare_policies(run: Run, study: Study, forecaster: ForecasterName) -> Comp
     return comparison
 
 
-def trace_budget_curve(study: Study) -> list[Result]:
+def trace_budget_curve(study: PolicyRuns) -> list[Result]:
     """Whichever of `even` and `variance` are compared, at each budget, and the ceiling."""
     settings = study.settings
     policies: list[PolicyName] = [
@@ -134,7 +134,11 @@ def trace_budget_curve(study: Study) -> list[Result]:
 
 @step("write-results")
 def write_results(
-    run: Run, study: Study, comparisons: Sequence[Comparison], curve: Sequence[Result], folder: Path
+    run: Run,
+    study: PolicyRuns,
+    comparisons: Sequence[PolicyComparison],
+    curve: Sequence[Result],
+    folder: Path,
 ) -> dict[str, Any]:
     """Writes the best policy's forecasts, and returns the run's summary."""
     leading, meters = comparisons[0], len(study.online.meters)

@@ -13,7 +13,7 @@ from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...models.grid.customers import Profiles
 from ...models.series.site_data import SiteData
-from ...models.series.time_grid import HOUR, Floats, SiteClock, Times, to_datetime64
+from ...models.series.time_grid import HOUR, Floats, TimeGrid, Times, to_datetime64
 from ...models.series.timeline import Timeline
 from ..data.dataset import Dataset
 from ..data.reading import read_dataset
@@ -38,10 +38,10 @@ class ProfileChoice:
 
 def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Profiles:
     """Up to `days` local days that all the profiles span: from the start, or else the last."""
-    clock, notes, warnings = workspace.clock, [], ()
+    time_grid, notes, warnings = workspace.time_grid, [], ()
     if choice.files:
         dataset = read_dataset([Path(file) for file in choice.files], choice.read_options)
-        clock = SiteClock(dataset.timezone or clock.timezone)
+        time_grid = TimeGrid(dataset.timezone or time_grid.timezone)
         loads, pv, notes = _sort_series(dataset, choice.series)
         warnings = dataset.warnings
     elif workspace.settings.data.load is None:
@@ -54,44 +54,44 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
     if choice.pv_file:
         pv_data = read_dataset([Path(choice.pv_file)], choice.read_options)
         pv = pv_data.timeline(pv_data.find(None, "pv"))
-    times = choose_hours(clock, _common_span(loads), choice.start, days)
+    times = choose_hours(time_grid, _common_span(loads), choice.start, days)
     pv_shape = None if pv is None else _shape_pv(pv, times, notes)
     load = np.column_stack([timeline.truth(times) for timeline in loads])
     return Profiles(
-        clock, times, [line.name for line in loads], load, pv_shape, tuple(notes), warnings
+        time_grid, times, [line.name for line in loads], load, pv_shape, tuple(notes), warnings
     )
 
 
-def site_profiles(data: SiteData, clock: SiteClock, start: date, moment: datetime) -> Profiles:
+def site_profiles(data: SiteData, time_grid: TimeGrid, start: date, moment: datetime) -> Profiles:
     """The site's load and PV from `start` on, as they were known at `moment`."""
     load, pv = data.targets["load"].history.until(moment), data.targets.get("pv")
-    times = choose_hours(clock, _common_span([load]), start, None)
+    times = choose_hours(time_grid, _common_span([load]), start, None)
     pv_shape = None
     if pv is not None:
         pv_kw = pv.history.as_of(times, to_datetime64(moment)).clip(0)
-        # Without a capacity, the first days give the peak, which thus stays the same each night.
+        # Without a capacity, the first days give the peak, which thus stays the same in each run.
         pv_shape = pv_kw / (pv.capacity or np.nan_to_num(pv_kw[:_PEAK_HOURS]).max() or np.inf)
     load_kw = load.as_of(times, to_datetime64(moment))
-    return Profiles(clock, times, [load.name], load_kw[:, None], pv_shape)
+    return Profiles(time_grid, times, [load.name], load_kw[:, None], pv_shape)
 
 
 def choose_hours(
-    clock: SiteClock, span: tuple[datetime, datetime], start: date | None, days: int | None
+    time_grid: TimeGrid, span: tuple[datetime, datetime], start: date | None, days: int | None
 ) -> Times:
     """The hours of `span` from a local midnight on: `days` days, or all."""
     hour = timedelta(hours=1)
-    first_whole = clock.local_day(span[0] - hour) + timedelta(days=1)
-    last_whole = clock.local_day(span[1] + hour) - timedelta(days=1)
+    first_whole = time_grid.local_day(span[0] - hour) + timedelta(days=1)
+    last_whole = time_grid.local_day(span[1] + hour) - timedelta(days=1)
     if start is None:
         start = max(first_whole, last_whole - timedelta(days=days - 1)) if days else first_whole
-    if not clock.local_day(span[0]) <= start <= last_whole:
+    if not time_grid.local_day(span[0]) <= start <= last_whole:
         raise InputError(
             f"The data run from {span[0]:%Y-%m-%d %H:%M} to {span[1]:%Y-%m-%d %H:%M} UTC, and hold "
             f"no whole day from {start} on. Give more data, or another day with --start."
         )
-    first, last = clock.hours([start])["time_utc"][0], span[1]
+    first, last = time_grid.hours([start])["time_utc"][0], span[1]
     if days is not None:
-        last = min(last, clock.hours([start + timedelta(days=days - 1)])["time_utc"][-1])
+        last = min(last, time_grid.hours([start + timedelta(days=days - 1)])["time_utc"][-1])
     return np.arange(to_datetime64(first), to_datetime64(last) + HOUR, HOUR)
 
 

@@ -37,7 +37,8 @@ class StoredState:
 
 
 class StateFolder:
-    """A night starts from the newest *earlier* day's state, so running it again changes nothing."""
+    """A nightly run starts from the newest *earlier* day's state, so running it again changes
+    nothing."""
 
     def __init__(self, workspace: Workspace, meters_identity: str) -> None:
         """States of other meters, settings or seeds lie in other folders."""

@@ -54,11 +54,11 @@ def show_page(run: Run, page: Page) -> None:
         create_markdown_artifact(text, f"{key}-tables", "The tables of the run's page.")
 
 
-def show_nights(nights: Sequence[Mapping[str, Any]]) -> None:
-    """Show one row a night as an artifact of the current flow run."""
+def show_plans(plans: Sequence[Mapping[str, Any]]) -> None:
+    """Show one row a plan as an artifact of the current flow run."""
     columns = ("site", "day", "cost_usd", "is_degraded", "error", "mlflow_url")
-    rows = [{column: night.get(column) for column in columns} for night in nights]
-    table = Table("nights", "Nights", pl.DataFrame(rows, infer_schema_length=None))
+    rows = [{column: plan.get(column) for column in columns} for plan in plans]
+    table = Table("nights", "Plans", pl.DataFrame(rows, infer_schema_length=None))
     create_markdown_artifact(_table_markdown(table), key="backfill-nights")
 
 

@@ -34,7 +34,7 @@ class StoredModel:
 class Registry:
     """The registered model `<site>.<subject>`.
 
-    The champion is also copied to the site's data folder, so that a night can be planned while
+    The champion is also copied to the site's data folder, so that a day can be planned while
     MLflow is down.
     """
 

@@ -20,7 +20,7 @@ _HOUR_GROUPS_ON_CLUSTER = (range(0, 8), range(8, 16), range(16, 24))
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class FittedCandidates:
     """A target, the division of its days, and the candidates for its champion."""
 
     target: Target
@@ -44,7 +44,7 @@ def _fit(workspace: Workspace, name: str, target: Target, split: Split) -> Candi
         return fit_candidate(name, target, split, workspace.settings, storage, progress)
 
 
-def fit_contests(workspace: Workspace, targets: Sequence[Target]) -> list[Contest]:
+def fit_targets(workspace: Workspace, targets: Sequence[Target]) -> list[FittedCandidates]:
     settings = workspace.settings
     splits = {target: split_days(target, settings) for target in targets}
     for warning in (text for split in splits.values() for text in split.warnings):
@@ -61,6 +61,6 @@ def fit_contests(workspace: Workspace, targets: Sequence[Target]) -> list[Contes
         spread(workspace, _tune, groups)
     fitted = list(zip(calls, spread(workspace, _fit, calls), strict=True))
     return [
-        Contest(target, split, [fit for call, fit in fitted if call["target"] is target])
+        FittedCandidates(target, split, [fit for call, fit in fitted if call["target"] is target])
         for target, split in splits.items()
     ]

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from datetime import date
 
-from ...models.forecasting.selection.promotion import Comparison, compare_models
+from ...models.forecasting.selection.promotion import Verdict, compare_models
 from ...models.forecasting.selection.trained_model import TrainedModel
 from ...models.forecasting.selection.training import (
     Choice,
@@ -19,7 +19,7 @@ from ..tracking.registry import Registry
 from ..tracking.runs import Run
 from . import served_model
 from .champions import PROMOTED_TAG, TRAINED_FOR_TAG, find_champion, trained_for
-from .fitting import Contest
+from .fitting import FittedCandidates
 
 _logger = logging.getLogger(__name__)
 
@@ -28,23 +28,23 @@ _logger = logging.getLogger(__name__)
 class Challenger:
     """The winner of a contest, and how it fared against the champion."""
 
-    contest: Contest
+    contest: FittedCandidates
     choice: Choice
     model: TrainedModel
-    verdict: Comparison
+    verdict: Verdict
 
 
-def _challenge(workspace: Workspace, model: TrainedModel, target: Target, day: date) -> Comparison:
+def _challenge(workspace: Workspace, model: TrainedModel, target: Target, day: date) -> Verdict:
     champion = find_champion(workspace, target.kind, day)
     if champion is None:
-        return Comparison(True, "There was no champion for this day, so the new model serves.")
+        return Verdict(True, "There was no champion for this day, so the new model serves.")
     if mismatch := champion.model.mismatch(target, workspace.settings):
-        return Comparison(True, f"The champion cannot serve, as {mismatch}; the new model does.")
+        return Verdict(True, f"The champion cannot serve, as {mismatch}; the new model does.")
     return compare_models(champion.model, model, target)
 
 
 @step("choose-{contest.target.kind}-challenger")
-def choose_challenger(workspace: Workspace, contest: Contest, day: date) -> Challenger:
+def choose_challenger(workspace: Workspace, contest: FittedCandidates, day: date) -> Challenger:
     evidence = (contest.target, contest.split, workspace.settings)
     choice = choose_champion(with_ensemble(contest.candidates, *evidence), *evidence)
     model = finish_training(choice.champion, *evidence)

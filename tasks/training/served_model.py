@@ -30,17 +30,17 @@ class _ServedForecaster:
         history = pl.from_pandas(model_input).select(
             pl.col("time_utc").cast(UTC_TIME), value=pl.col("value_kw")
         )
-        kind, clock = self.model.kind, self.model.forecaster.clock
+        kind, time_grid = self.model.kind, self.model.forecaster.time_grid
         timeline = Timeline.measured(kind, "kW", history)
         if (span := timeline.span()) is None:
             raise InputError("The history has no values; give at least the last four weeks.")
-        days = [clock.local_day(span[1]) + timedelta(days=1)]
+        days = [time_grid.local_day(span[1]) + timedelta(days=1)]
         forecasts = forecast_days(self.model, Target(kind, timeline), days)
         return (
-            clock.hours(days)
+            time_grid.hours(days)
             .select(
                 "time_utc",
-                value_kw=clock.spread(days, forecasts.values),
+                value_kw=time_grid.spread(days, forecasts.values),
                 is_fallback=bool(forecasts.fallbacks),
             )
             .to_pandas()

@@ -10,7 +10,7 @@ import yaml
 
 from gridmorrow.conf.loading import PRESETS
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.tasks.data import known_data
 from gridmorrow.tasks.planning.start import read_plan
 from support.provider_files import EASTERN
@@ -39,16 +39,16 @@ def serve_real_load(providers, folder):
 
 def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data):
     days = day_range(date(2019, 10, 20), date(2019, 11, 18))
-    outage, clock = days[19:22], SiteClock("America/New_York")
+    outage, time_grid = days[19:22], TimeGrid("America/New_York")
     settings = yaml.safe_load((PRESETS / "new_york.yaml").read_text()) | QUICK
     settings["operations"] = {"max_model_age_days": 14}
     nights = {}
-    with stand_in(clock.issue_time(days[0])) as providers:
+    with stand_in(time_grid.issue_time(days[0])) as providers:
         serve_real_load(providers, real_data / "nyiso" / "pal")
         settings["data"]["sources"]["nyiso"] = providers.source("nyiso", history_days=140)
         (home / "gridmorrow.yaml").write_text(yaml.safe_dump(settings))
         for day in days:
-            providers.now, providers.is_down = clock.issue_time(day), day in outage
+            providers.now, providers.is_down = time_grid.issue_time(day), day in outage
             nights[day] = night(cli, home, day)
 
     plans = [read_plan(Path(summary["plan_json"])) for summary in nights.values()]

@@ -179,7 +179,7 @@ def test_degraded_and_failed_nights_say_so_everywhere(cli, home, inbox):
     assert "runs from 2016-07-01 to 2016-12-31" in failed.stderr
     assert [message["subject"] for message in inbox] == [
         "gridmorrow, site: the plan for 2016-11-01 is degraded",
-        "gridmorrow, site: the night for 2061-11-01 failed",
+        "gridmorrow, site: the run for 2061-11-01 failed",
     ]
     assert summary["warnings"][0] in inbox[0]["body"]
 
@@ -217,5 +217,5 @@ def test_sites_share_a_home_and_a_failed_night_stops_no_other(cli, home):
     ]
     result = cli("backfill", "--home", home, "--from", "2016-11-01", "--to", "2016-11-02", *configs)
     assert result.exit_code == 2
-    assert "2 of 4 nights failed" in result.stderr
+    assert "2 of 4 runs failed" in result.stderr
     assert read_plan(home / "output/old/latest/plan.json").local_times[0].day == 2

@@ -11,10 +11,10 @@ from gridmorrow.models.forecasting.estimators.per_autorl.environment import Epis
 from gridmorrow.models.forecasting.features.history import actual_values
 from gridmorrow.models.forecasting.forecaster import Training
 from gridmorrow.models.series.site_data import Target
-from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.models.series.timeline import Timeline
 
-CLOCK = SiteClock("America/New_York")
+TIME_GRID = TimeGrid("America/New_York")
 DAYS = day_range(date(2021, 1, 8), date(2021, 5, 20))  # with the 23-hour day, 14 March
 TRAINING = Training(DAYS[:90], DAYS[90:112])
 TEST_DAYS = DAYS[112:]
@@ -30,7 +30,7 @@ def series(kind="load", delay_hours=0):
     times = pl.datetime_range(
         datetime(2021, 1, 1, tzinfo=UTC), datetime(2021, 5, 22, tzinfo=UTC), "1h", eager=True
     )
-    local = times.dt.convert_time_zone(CLOCK.timezone)
+    local = times.dt.convert_time_zone(TIME_GRID.timezone)
     sun = np.maximum(np.sin((local.dt.hour().to_numpy() - 6.5) * np.pi / 12), 0)
     random = np.random.default_rng(0)
     if kind == "pv":
@@ -50,7 +50,7 @@ def altered(target, where, value):
 
 
 def mape_pct(model, target):
-    actual = actual_values(target, CLOCK, TEST_DAYS)
+    actual = actual_values(target, TIME_GRID, TEST_DAYS)
     return 100 * np.abs(model.predict(target, TEST_DAYS) / actual - 1).mean()
 
 

@@ -8,10 +8,10 @@ import polars as pl
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.series.site_data import Target
-from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.models.series.timeline import Timeline
 
-CLOCK = SiteClock("America/New_York")
+TIME_GRID = TimeGrid("America/New_York")
 FIRST_DAY = date(2019, 7, 1)
 
 
@@ -30,7 +30,7 @@ def settings_for(*models, **forecast):
 def timeline(name, grid, delay_hours=0, first_day=FIRST_DAY):
     """From days by 24 clock hours; NaN leaves the hour out."""
     span = day_range(first_day, first_day + timedelta(days=len(grid) - 1))
-    frame = CLOCK.hours(span).with_columns(value=pl.Series(CLOCK.spread(span, grid)))
+    frame = TIME_GRID.hours(span).with_columns(value=pl.Series(TIME_GRID.spread(span, grid)))
     frame = frame.drop_nans("value")
     return Timeline.measured(name, "kW", frame, timedelta(hours=delay_hours))
 

@@ -11,9 +11,9 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.grid.tables import long_table
 from gridmorrow.models.sampling.meters import MeterData
 from gridmorrow.models.sampling.sampler import Trainer
-from gridmorrow.models.series.time_grid import HOUR, SiteClock
+from gridmorrow.models.series.time_grid import HOUR, TimeGrid
 
-CLOCK = SiteClock("America/New_York")
+TIME_GRID = TimeGrid("America/New_York")
 QUICK = {"offline_days": 7, "episodes": 4, "gru_steps": 10, "gp_hours": 40, "gp_steps": 3}
 SETTINGS = SamplingSettings(**QUICK)
 BUDGETED = ("even", "ip", "ftl", "rl", "variance")
@@ -22,13 +22,13 @@ SPRING, AUTUMN = date(2021, 3, 6), date(2021, 10, 30)  # the clocks change on th
 
 def meter_data(days=10, sizes_kw=(100, 40, 10, 5), first_day=SPRING, seed=0):
     hours, meters = 24 * days + 1, len(sizes_kw)
-    times = CLOCK.hours([first_day])["time_utc"].to_numpy()[0] + HOUR * np.arange(hours)
+    times = TIME_GRID.hours([first_day])["time_utc"].to_numpy()[0] + HOUR * np.arange(hours)
     shocks = np.random.default_rng(seed).normal(0, 0.03, (hours, meters))
     daily = 0.3 * np.sin(2 * np.pi * np.arange(hours) / 24)[:, None]
     load_kw = (1 + daily + lfilter([1], [1, -1.3, 0.4], shocks, axis=0)) * sizes_kw
     shared_branches = np.minimum.outer(np.arange(meters), np.arange(meters)) + 1
     names = [f"m{index}" for index in range(meters)]
-    return MeterData(CLOCK, times, names, -0.01 * load_kw @ shared_branches, load_kw)
+    return MeterData(TIME_GRID, times, names, -0.01 * load_kw @ shared_branches, load_kw)
 
 
 @cache

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import SiteSettings
 from gridmorrow.models.scheduling import DayInputs, PlantState, plan_day
-from gridmorrow.models.series.time_grid import HOUR, SiteClock
+from gridmorrow.models.series.time_grid import HOUR, TimeGrid
 
 ZONE = "America/New_York"
 DAYS_BY_LENGTH = {23: date(2019, 3, 10), 24: date(2019, 6, 12), 25: date(2019, 11, 3)}
@@ -17,7 +17,7 @@ DAYS_BY_LENGTH = {23: date(2019, 3, 10), 24: date(2019, 6, 12), 25: date(2019, 1
 def day_inputs(net_load_kw, reserve_kw=0.0, day=DAYS_BY_LENGTH[24], **more):
     """As many hours from the day's local midnight as there are values."""
     count = len(net_load_kw)
-    midnight = SiteClock(ZONE).hours([day])["time_utc"].to_numpy()[0]
+    midnight = TimeGrid(ZONE).hours([day])["time_utc"].to_numpy()[0]
     reserve = np.broadcast_to(np.array(reserve_kw, float), count)
     times = midnight + HOUR * np.arange(count)
     return DayInputs(times, ZONE, np.array(net_load_kw, float), reserve, **more)

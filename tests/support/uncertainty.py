@@ -8,7 +8,7 @@ import polars as pl
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.series.site_data import SiteData, Target
-from gridmorrow.models.series.time_grid import SiteClock, day_range
+from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.models.series.timeline import Timeline
 
 
@@ -27,11 +27,11 @@ def settings_with(**uncertainty):
 def forecast_target(kind, forecast, actual, last_day=date(2019, 10, 1), capacity=None, lag_days=0):
     """A target that turned out as `actual` (days by 24), and the record of its forecasts."""
     days = day_range(last_day - timedelta(days=len(actual) - 1), last_day)
-    clock = SiteClock(Settings().timezone)
-    frame = clock.hours(days).with_columns(value=pl.Series(clock.spread(days, actual)))
+    time_grid = TimeGrid(Settings().timezone)
+    frame = time_grid.hours(days).with_columns(value=pl.Series(time_grid.spread(days, actual)))
     history = Timeline.measured(kind, "kW", frame.fill_nan(None), timedelta(days=lag_days))
     forecast = np.broadcast_to(forecast, actual.shape).astype(float)
-    record = Record(days, forecast, history.truth(clock.grid(days)), np.ones(len(days)))
+    record = Record(days, forecast, history.truth(time_grid.hour_starts(days)), np.ones(len(days)))
     return Target(kind, history, capacity), record
 
 

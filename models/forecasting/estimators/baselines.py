@@ -41,7 +41,9 @@ class SeasonalNaive(_Untrained):
     name = "seasonal_naive"
 
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
-        weeks = known_values(target.history, self.clock, days, past_hours(self.clock, days, 35))
+        weeks = known_values(
+            target.history, self.time_grid, days, past_hours(self.time_grid, days, 35)
+        )
         forecast = newest_known(weeks.swapaxes(1, 2), 1)[..., 0]
         if target.kind == "load":
             same_weekday = newest_known(weeks[:, ::7].swapaxes(1, 2), 1)[..., 0]
@@ -57,7 +59,9 @@ class OperatorForecast(_Untrained):
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
         if target.operator_forecast is None:
             return np.full((len(days), 24), np.nan)
-        return clip_forecast(target, covariate_of_day(target.operator_forecast, self.clock, days))
+        return clip_forecast(
+            target, covariate_of_day(target.operator_forecast, self.time_grid, days)
+        )
 
 
 class PerHourLinear(Forecaster):
@@ -84,12 +88,12 @@ class PerHourLinear(Forecaster):
         self._coefficients = np.array(json.loads(files["coefficients.json"]))
 
     def _inputs(self, target: Target, days: Sequence[date]) -> Floats:
-        lags = same_hour_history(target, self.clock, days)
+        lags = same_hour_history(target, self.time_grid, days)
         lags = fill_unknown(lags, mean_of_known(lags)[..., None])
         return np.concatenate([lags, np.ones((len(days), 24, 1))], axis=-1)
 
     def _learn(self, target: Target, days: Sequence[date]) -> None:
-        inputs, actual = self._inputs(target, days), actual_values(target, self.clock, days)
+        inputs, actual = self._inputs(target, days), actual_values(target, self.time_grid, days)
         is_usable = ~np.isnan(inputs.sum(-1) + actual)
         self._coefficients = np.array(
             [

@@ -67,7 +67,7 @@ class Ensemble(Forecaster):
             member.fit(target, training)
         days = training.validation_days
         forecasts = {name: member.predict(target, days) for name, member in members.items()}
-        self.weights = choose_weights(forecasts, actual_values(target, self.clock, days))
+        self.weights = choose_weights(forecasts, actual_values(target, self.time_grid, days))
         self._members = {name: members[name] for name in self.weights}
 
     def refit(self, target: Target, days: Sequence[date]) -> Self:

@@ -10,7 +10,7 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
-from ...series.time_grid import Floats, SiteClock, day_range
+from ...series.time_grid import Floats, TimeGrid, day_range
 from ..estimators.baselines import OperatorForecast
 from ..estimators.ensemble import Ensemble
 from ..forecaster import Forecaster
@@ -35,15 +35,15 @@ class Contest:
 
 
 def choose_test_days(
-    targets: Collection[Target], clock: SiteClock, first: date | None, last: date | None
+    targets: Collection[Target], time_grid: TimeGrid, first: date | None, last: date | None
 ) -> list[date]:
     """The days from `first` to `last` that the data reach: by default their last third or year."""
     if first and last and last < first:
         raise InputError(f"The test ends on {last}, before it starts on {first}. Swap the days.")
-    shared = set.intersection(*(set(known_days(target, clock)) for target in targets))
+    shared = set.intersection(*(set(known_days(target, time_grid)) for target in targets))
     known = sorted(day for day in shared if day <= (last or date.max))
     if not known or (first and first > known[-1]):
-        spans = "; ".join(_describe_span(target, clock) for target in targets)
+        spans = "; ".join(_describe_span(target, time_grid) for target in targets)
         raise InputError(
             f"There is no whole day to test on from {first or 'the start'} to {last or 'the end'}: "
             f"{spans}. Choose test days within the data."
@@ -52,11 +52,11 @@ def choose_test_days(
     return day_range(max(first or known[-count], known[0]), known[-1])
 
 
-def _describe_span(target: Target, clock: SiteClock) -> str:
+def _describe_span(target: Target, time_grid: TimeGrid) -> str:
     span = target.history.span()
     text = f"{target.history.name} has no values"
     if span is not None:
-        first, last = map(clock.local_day, span)
+        first, last = map(time_grid.local_day, span)
         text = f"{target.history.name} runs from {first} to {last}"
     if rejected := target.history.frame.filter("is_repaired")["time_utc"].n_unique():
         text += f", leaving out {rejected:,} hours that were missing, stuck or impossible"
@@ -65,7 +65,7 @@ def _describe_span(target: Target, clock: SiteClock) -> str:
 
 def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
     """What was known when the forecast for `first_day` was issued, and its split."""
-    known = target.until(SiteClock(settings.timezone, settings.issue_hour).issue_time(first_day))
+    known = target.until(TimeGrid(settings.timezone, settings.issue_hour).issue_time(first_day))
     return known, split_days(known, settings)
 
 
@@ -105,9 +105,9 @@ def forecast_test_days(
     At each origin they learn again from all that was known then. Tuning, the ensemble's weights
     and the choice of champion stay as they were before the test.
     """
-    clock, options = SiteClock(settings.timezone, settings.issue_hour), settings.forecast
+    time_grid, options = TimeGrid(settings.timezone, settings.issue_hour), settings.forecast
     selected = split.inputs.select(target)
-    known = target.until(clock.issue_time(test_days[0]))
+    known = target.until(time_grid.issue_time(test_days[0]))
     choice = choose_champion(candidates, known, split, settings)
     champion = choice.champion
     ladder = FallbackLadder.fit(split.inputs.select(known), split, settings, champion.calibration)
@@ -119,8 +119,8 @@ def forecast_test_days(
     for start in range(0, len(test_days), options.refit_every_days):
         progress(f"Forecasting {target.history.name}", start, len(test_days))
         block = test_days[start : start + options.refit_every_days]
-        known = selected.until(clock.issue_time(block[0]))
-        days = [day for day in known_days(known, clock) if day >= split.train[0]]
+        known = selected.until(time_grid.issue_time(block[0]))
+        days = [day for day in known_days(known, time_grid) if day >= split.train[0]]
         for name, single in singles.items():
             learnt = single.refit(known, days[-options.history_days :])
             parts[name].append(learnt.predict(selected, block))
@@ -159,11 +159,11 @@ def _completed(
     values: Floats,
     is_champion: bool,
 ) -> Forecasts:
-    """The champion falls back as on a real night; a rival only where it has no forecast at all."""
+    """The champion falls back as in a nightly run; a rival only where it has no forecast at all."""
     guarded = with_fallbacks(forecaster, ladder, selected, days, values)
     if is_champion:
         return guarded
-    is_own = (np.isnan(values) & ~np.isnat(forecaster.clock.grid(days))).sum(1) == 0
+    is_own = (np.isnan(values) & ~np.isnat(forecaster.time_grid.hour_starts(days))).sum(1) == 0
     own_days = {day for day, is_it in zip(days, is_own, strict=True) if is_it}
     fallbacks: dict[date, Fallback] = {
         day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....conf.settings import Settings
 from ...series.site_data import Target, TargetKind
-from ...series.time_grid import HOUR, Floats, SiteClock
+from ...series.time_grid import HOUR, Floats, TimeGrid
 from ...uncertainty import TargetOutlook, estimate_target
 from ..estimators.ensemble import Ensemble
 from ..features.history import mean_of_known
@@ -100,10 +100,10 @@ class _Scorer:
 
 def score_contest(contest: Contest, target: Target, settings: Settings) -> Evaluation:
     """Score every model on the same hours: those of the test whose actual is known and sound."""
-    clock = SiteClock(settings.timezone, settings.issue_hour)
-    selected, hours = contest.split.inputs.select(target), clock.hours(contest.test_days)
+    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    selected, hours = contest.split.inputs.select(target), time_grid.hours(contest.test_days)
     actual = selected.history.truth(hours["time_utc"].to_numpy())
-    naive_mae = _naive_mae(selected, clock, contest.split.train + contest.split.validation)
+    naive_mae = _naive_mae(selected, time_grid, contest.split.train + contest.split.validation)
     scorers = {
         name: _scorer(
             estimate_target(selected, forecasts, settings, contest.test_days[0]),
@@ -159,9 +159,9 @@ def _scorer(outlook: TargetOutlook, actual: Floats, kind: TargetKind, naive_mae:
     )
 
 
-def _naive_mae(target: Target, clock: SiteClock, days: list[date]) -> float:
+def _naive_mae(target: Target, time_grid: TimeGrid, days: list[date]) -> float:
     """MASE's unit: the mean change over a week (load) or a day (wind and PV) before the test."""
-    times, lag = clock.grid(days), HOUR * (168 if target.kind == "load" else 24)
+    times, lag = time_grid.hour_starts(days), HOUR * (168 if target.kind == "load" else 24)
     change = target.history.truth(times) - target.history.truth(times - lag)
     return float(mean_of_known(np.abs(change), (0, 1)))
 

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from ...series.time_grid import Floats, SiteClock
+from ...series.time_grid import Floats, TimeGrid
 from ...series.timeline import Timeline
 from .history import fill_unknown, known_values, mean_of_known, newest_known, past_hours
 
@@ -14,24 +14,24 @@ _HEATING_BELOW_C = (5, 13)
 _COOLING_ABOVE_C = (17, 23)
 
 
-def covariate_of_day(timeline: Timeline, clock: SiteClock, days: Sequence[date]) -> Floats:
+def covariate_of_day(timeline: Timeline, time_grid: TimeGrid, days: Sequence[date]) -> Floats:
     """A covariate's 24 clock hours, as known at the issue time.
 
     A few missing hours are interpolated; a day that lacks more is all NaN.
     """
-    return _bridge(known_values(timeline, clock, days, clock.grid(days)))
+    return _bridge(known_values(timeline, time_grid, days, time_grid.hour_starts(days)))
 
 
 def weather_features(
-    weather: Timeline, clock: SiteClock, days: Sequence[date]
+    weather: Timeline, time_grid: TimeGrid, days: Sequence[date]
 ) -> dict[str, Floats]:
     """The day's weather, and the weather in which the newest known values were measured."""
-    today = covariate_of_day(weather, clock, days)
-    week = known_values(weather, clock, days, past_hours(clock, days, 7))
+    today = covariate_of_day(weather, time_grid, days)
+    week = known_values(weather, time_grid, days, past_hours(time_grid, days, 7))
     yesterday = fill_unknown(newest_known(week.swapaxes(1, 2), 1)[..., 0], today)
     both = np.concatenate([yesterday, today], axis=1)
     windows = np.lib.stride_tricks.sliding_window_view(both, 24, axis=1)[:, 1:]
-    last_known_hour = max(clock.issue_hour - 1, 0)
+    last_known_hour = max(time_grid.issue_hour - 1, 0)
     views = {
         "now": today,
         "last_4_hours": windows[..., -4:].mean(-1),
@@ -56,12 +56,14 @@ def weather_features(
 
 
 def operator_features(
-    forecast: Timeline, history: Timeline, clock: SiteClock, days: Sequence[date]
+    forecast: Timeline, history: Timeline, time_grid: TimeGrid, days: Sequence[date]
 ) -> dict[str, Floats]:
     """The operator's forecast and its known errors, in the target's unit."""
-    today = covariate_of_day(forecast, clock, days)
-    hours = past_hours(clock, days, 28)
-    errors = known_values(forecast, clock, days, hours) - known_values(history, clock, days, hours)
+    today = covariate_of_day(forecast, time_grid, days)
+    hours = past_hours(time_grid, days, 28)
+    errors = known_values(forecast, time_grid, days, hours) - known_values(
+        history, time_grid, days, hours
+    )
     by_hour = newest_known(errors.swapaxes(1, 2), 7)
     by_time = newest_known(errors.reshape(len(days), 28 * 24), 24)
     past_errors = {
@@ -74,7 +76,7 @@ def operator_features(
         "last_4_hours": mean_of_known(by_time[:, -4:])[:, None],
         "last_24_hours": mean_of_known(by_time)[:, None],
     }
-    eve = known_values(forecast, clock, days, past_hours(clock, days, 1)[:, 0])
+    eve = known_values(forecast, time_grid, days, past_hours(time_grid, days, 1)[:, 0])
     return {
         "operator": today,
         "operator_hour_before": _shift(today, 1),

@@ -1,4 +1,5 @@
-"""The rich state: recent hours, calendar, local holidays, weather and the operator's forecast."""
+"""The feature table: recent hours, calendar, local holidays, weather and the operator's
+forecast."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ import numpy as np
 
 from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import Floats, SiteClock, day_range
+from ...series.time_grid import Floats, TimeGrid, day_range
 from .calendar import season_features, working_day_features
 from .covariates import operator_features, weather_features
 from .history import SPARE_DAYS, fill_unknown, known_values, mean_of_known, newest_known, past_hours
@@ -18,7 +19,7 @@ _YEAR_DAYS = 365
 
 
 @dataclass(frozen=True)
-class RichState:
+class FeatureTable:
     """Features of each day and clock hour. Those in the target's unit are divided by `scale`.
 
     A model learns `actual / scale - anchor`, so that it carries over to other levels of the series.
@@ -45,11 +46,13 @@ class RichState:
         return (self.anchor + output) * self.scale[:, None]
 
 
-def rich_state(target: Target, settings: Settings, days: Sequence[date]) -> RichState:
+def build_features(target: Target, settings: Settings, days: Sequence[date]) -> FeatureTable:
     """The features of `days`, each from what was known at its own issue time."""
-    clock = SiteClock(settings.timezone, settings.issue_hour)
-    window = known_values(target.history, clock, days, past_hours(clock, days, _WINDOW_DAYS))
-    scale, long_level = _scales(target, clock, days, window)
+    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    window = known_values(
+        target.history, time_grid, days, past_hours(time_grid, days, _WINDOW_DAYS)
+    )
+    scale, long_level = _scales(target, time_grid, days, window)
     window = window / scale[:, None, None]
     # A clock hour that the meter never reports must not spoil the other hours' features.
     is_unseen = np.isnan(mean_of_known(window, 1))
@@ -62,22 +65,24 @@ def rich_state(target: Target, settings: Settings, days: Sequence[date]) -> Rich
         by_day |= working_day_features(settings, days) | {"level": scale / long_level}
     features |= {name: values[:, None] for name, values in by_day.items()}
     for weather in sorted(target.weather, key=lambda timeline: timeline.name):
-        features |= weather_features(weather, clock, days)
+        features |= weather_features(weather, time_grid, days)
     anchor = features["same_hour_mean"]
     if target.operator_forecast is not None:
-        operator = operator_features(target.operator_forecast, target.history, clock, days)
+        operator = operator_features(target.operator_forecast, target.history, time_grid, days)
         features |= {name: values / scale[:, None] for name, values in operator.items()}
         anchor = features["operator"]
 
     columns = [np.broadcast_to(values, (len(days), 24)) for values in features.values()]
-    return RichState(tuple(features), np.stack(columns, axis=-1), scale, anchor)
+    return FeatureTable(tuple(features), np.stack(columns, axis=-1), scale, anchor)
 
 
 def _scales(
-    target: Target, clock: SiteClock, days: Sequence[date], window: Floats
+    target: Target, time_grid: TimeGrid, days: Sequence[date], window: Floats
 ) -> tuple[Floats, Floats]:
     """Each day's scale, and the series' level over the year before; both are positive."""
-    size = np.abs(np.concatenate([_older_days(target, clock, days), _by_day(target, window)], 1))
+    size = np.abs(
+        np.concatenate([_older_days(target, time_grid, days), _by_day(target, window)], 1)
+    )
     if target.kind != "load":
         # The tenth highest daily peak or so: it follows a growing fleet, but not one wild value.
         ranked = np.sort(fill_unknown(size, -1.0), axis=1)[:, ::-1]
@@ -100,14 +105,16 @@ def _by_day(target: Target, values: Floats) -> Floats:
     return mean_of_known(sizes) if target.kind == "load" else np.fmax.reduce(sizes, axis=-1)
 
 
-def _older_days(target: Target, clock: SiteClock, days: Sequence[date]) -> Floats:
+def _older_days(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> Floats:
     """Daily sizes of the year before the window, each as known when it left the window."""
     count = _YEAR_DAYS - _WINDOW_DAYS
     if not days:
         return np.empty((0, count))
     first, window = min(days), timedelta(days=_WINDOW_DAYS)
     older = day_range(first - timedelta(days=_YEAR_DAYS), max(days) - window)
-    values = known_values(target.history, clock, [day + window for day in older], clock.grid(older))
+    values = known_values(
+        target.history, time_grid, [day + window for day in older], time_grid.hour_starts(older)
+    )
     starts = np.array([(day - first).days for day in days])
     return _by_day(target, values)[starts[:, None] + np.arange(count)]
 

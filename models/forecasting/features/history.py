@@ -6,33 +6,33 @@ from datetime import date, timedelta
 import numpy as np
 
 from ...series.site_data import Target
-from ...series.time_grid import Floats, SiteClock, Times, day_range
+from ...series.time_grid import Floats, TimeGrid, Times, day_range
 from ...series.timeline import Timeline
 
 SPARE_DAYS = 28
 """How much further back a window may reach when data are late or missing."""
 
 
-def actual_values(target: Target, clock: SiteClock, days: Sequence[date]) -> Floats:
+def actual_values(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> Floats:
     """What happened, days by 24 clock hours; NaN where it is unknown or was repaired."""
-    return target.history.truth(clock.grid(days))
+    return target.history.truth(time_grid.hour_starts(days))
 
 
-def past_hours(clock: SiteClock, days: Sequence[date], day_count: int) -> Times:
+def past_hours(time_grid: TimeGrid, days: Sequence[date], day_count: int) -> Times:
     """The clock hours of the `day_count` days before each day: days by past days by 24."""
     if not days:
         return np.empty((0, day_count, 24), "datetime64[us]")
     first = min(days)
-    grid = clock.grid(day_range(first - timedelta(days=day_count), max(days)))
+    grid = time_grid.hour_starts(day_range(first - timedelta(days=day_count), max(days)))
     starts = np.array([(day - first).days for day in days])
     return grid[starts[:, None] + np.arange(day_count)]
 
 
 def known_values(
-    timeline: Timeline, clock: SiteClock, days: Sequence[date], hours: Times
+    timeline: Timeline, time_grid: TimeGrid, days: Sequence[date], hours: Times
 ) -> Floats:
     """The values of `hours`, whose first axis is `days`, as known at each day's issue time."""
-    moments = clock.issue_times(days).reshape(-1, *[1] * (hours.ndim - 1))
+    moments = time_grid.issue_times(days).reshape(-1, *[1] * (hours.ndim - 1))
     return timeline.as_of(hours, moments)
 
 
@@ -43,15 +43,15 @@ def newest_known(values: Floats, count: int) -> Floats:
 
 
 def same_hour_history(
-    target: Target, clock: SiteClock, days: Sequence[date], count: int = 7
+    target: Target, time_grid: TimeGrid, days: Sequence[date], count: int = 7
 ) -> Floats:
     """The last `count` known values of each clock hour, oldest first: days by 24 by `count`.
 
     This is the state of Li, Wang and Yang. An hour that is not known yet, or is missing, moves the
     window back by a day.
     """
-    hours = past_hours(clock, days, count + SPARE_DAYS)
-    return newest_known(known_values(target.history, clock, days, hours).swapaxes(1, 2), count)
+    hours = past_hours(time_grid, days, count + SPARE_DAYS)
+    return newest_known(known_values(target.history, time_grid, days, hours).swapaxes(1, 2), count)
 
 
 def mean_of_known(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:

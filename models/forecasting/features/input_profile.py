@@ -1,4 +1,4 @@
-"""What a model's inputs usually look like, and what is wrong with them on a given night."""
+"""What a model's inputs usually look like, and what is wrong with them on a given day."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import HOUR, SiteClock
+from ...series.time_grid import HOUR, TimeGrid
 from ...series.timeline import SCHEMA, Timeline
 from .covariates import covariate_of_day
 from .history import known_values
@@ -42,9 +42,11 @@ def with_covariates(target: Target, names: Sequence[str]) -> Target:
     return replace(target, weather=tuple(chosen.values()), operator_forecast=operator)
 
 
-def has_covariate(timeline: Timeline, clock: SiteClock, days: Sequence[date]) -> NDArray[np.bool_]:
+def has_covariate(
+    timeline: Timeline, time_grid: TimeGrid, days: Sequence[date]
+) -> NDArray[np.bool_]:
     """For each day, whether the covariate had been published by its issue time."""
-    return ~np.isnan(covariate_of_day(timeline, clock, days)[:, 0])
+    return ~np.isnan(covariate_of_day(timeline, time_grid, days)[:, 0])
 
 
 def spoken(covariate: str) -> str:
@@ -63,8 +65,8 @@ class InputProfile:
     def learn(
         cls, target: Target, covariates: Sequence[str], days: Sequence[date], settings: Settings
     ) -> Self:
-        clock = SiteClock(settings.timezone, settings.issue_hour)
-        ages, _ = _age_and_gap_hours(target.history, clock, days[-365:])
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        ages, _ = _age_and_gap_hours(target.history, time_grid, days[-365:])
         usual_age_hours = int(np.quantile(ages, _USUAL_AGE_QUANTILE, method="lower"))
         return cls(tuple(covariates), usual_age_hours)
 
@@ -88,19 +90,19 @@ class InputProfile:
         self, target: Target, days: Sequence[date], settings: Settings
     ) -> list[str | None]:
         """For each day, in words, what is wrong with the target's newest hours."""
-        clock = SiteClock(settings.timezone, settings.issue_hour)
-        ages, gaps = _age_and_gap_hours(target.history, clock, days)
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        ages, gaps = _age_and_gap_hours(target.history, time_grid, days)
         is_late = ages > self.usual_age_hours + settings.forecast.late_hours
         has_gaps = gaps > settings.forecast.gap_hours
         faults: list[str | None] = [None] * len(days)
         for row in np.flatnonzero(is_late).tolist():
-            faults[row] = self._describe_lateness(target, clock, days[row], int(ages[row]))
+            faults[row] = self._describe_lateness(target, time_grid, days[row], int(ages[row]))
         for row in np.flatnonzero(has_gaps & ~is_late):
             faults[row] = f"{gaps[row]} of the last 24 hours of {_noun(target)} data are missing"
         return faults
 
-    def _describe_lateness(self, target: Target, clock: SiteClock, day: date, age: int) -> str:
-        issued = clock.issue_time(day)
+    def _describe_lateness(self, target: Target, time_grid: TimeGrid, day: date, age: int) -> str:
+        issued = time_grid.issue_time(day)
         since = pl.col("time_utc") > issued - timedelta(hours=age + 1)
         rows = target.history.until(issued).frame.filter(since)
         # Hours after the newest usable one have rows only if the quality check withdrew them.
@@ -121,11 +123,11 @@ def _noun(target: Target) -> str:
 
 
 def _age_and_gap_hours(
-    history: Timeline, clock: SiteClock, days: Sequence[date]
+    history: Timeline, time_grid: TimeGrid, days: Sequence[date]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """At each issue time, the newest known hour's age and the missing hours of the 24 up to it."""
-    this_hour = clock.issue_times(days).astype("datetime64[h]").astype("datetime64[us]")
+    this_hour = time_grid.issue_times(days).astype("datetime64[h]").astype("datetime64[us]")
     hours = np.subtract(this_hour[:, None], HOUR * np.arange(1, _LOOK_BACK_HOURS + 25))
-    is_missing = np.isnan(known_values(history, clock, days, hours))
+    is_missing = np.isnan(known_values(history, time_grid, days, hours))
     ages = np.cumprod(is_missing[:, :_LOOK_BACK_HOURS], axis=1).sum(1)
     return ages, np.take_along_axis(is_missing, ages[:, None] + np.arange(24), axis=1).sum(1)

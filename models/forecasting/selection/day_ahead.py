@@ -33,8 +33,8 @@ def forecast_with_record(
     The earlier ones give the error fit its errors. Those of the calibration days were made before
     the model learnt from them, and are stored with it; later ones are made here.
     """
-    clock = model.forecaster.clock
-    target = target.until(clock.issue_time(day))
+    time_grid = model.forecaster.time_grid
+    target = target.until(time_grid.issue_time(day))
     first = day - timedelta(days=record_days)
     first_live = min(day, max(first, model.last_seen_day + timedelta(days=1)))
     live = forecast_days(model, target, day_range(first_live, day))
@@ -46,7 +46,7 @@ def forecast_with_record(
         model.name,
         days,
         np.vstack([record.values[rows], live.values]),
-        actual_values(target, clock, days),
+        actual_values(target, time_grid, days),
         {d: fallback for d, fallback in record.fallbacks.items() if d >= first}
         | {**live.fallbacks},
     )

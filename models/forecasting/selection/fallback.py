@@ -1,4 +1,4 @@
-"""The simpler models that take over when a night's inputs are faulty."""
+"""The simpler models that take over when the inputs are faulty."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import Floats, SiteClock
+from ...series.time_grid import Floats, TimeGrid
 from ..estimators.regressions.ridge import Ridge
 from ..features.history import actual_values, clip_forecast, fill_unknown, mean_of_known
 from ..features.input_profile import OPERATOR, InputProfile, spoken, with_covariates
@@ -79,8 +79,8 @@ class FallbackLadder:
     @classmethod
     def fit(cls, target: Target, split: Split, settings: Settings, champion: Floats) -> Self:
         """Learn from the selected inputs. `champion` is its forecast of the calibration days."""
-        clock = SiteClock(settings.timezone, settings.issue_hour)
-        actual = actual_values(target, clock, split.calibration)
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        actual = actual_values(target, time_grid, split.calibration)
 
         def band_scale(forecast: Floats) -> float:
             is_shared = ~np.isnan(forecast + champion + actual)
@@ -96,9 +96,9 @@ class FallbackLadder:
             scale = band_scale(ridge.predict(view, split.calibration))
             rungs.append((replace(rung, band_scale=scale), ridge))
 
-        stale_week = _typical_week(target, clock, split.train + split.validation)
+        stale_week = _typical_week(target, time_grid, split.train + split.validation)
         stale_scale = band_scale(stale_week[[day.weekday() for day in split.calibration]])
-        week = _typical_week(target, clock, split.validation + split.calibration)
+        week = _typical_week(target, time_grid, split.validation + split.calibration)
         widest = max(stale_scale, *(_UNTESTED_BAND_SCALE * rung.band_scale for rung, _ in rungs))
         return cls(settings, split.inputs, rungs, week, widest)
 
@@ -155,10 +155,10 @@ def _fallback(model: str, fault: str, band_scale: float) -> Fallback:
     return Fallback(model, reason, band_scale)
 
 
-def _typical_week(target: Target, clock: SiteClock, days: Sequence[date]) -> Floats:
+def _typical_week(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> Floats:
     """Weekdays by 24: the means of the last four weeks. Wind and PV know no weekdays."""
     days = days[-_TYPICAL_DAYS:]
-    actual = actual_values(target, clock, days)
+    actual = actual_values(target, time_grid, days)
     typical_day = fill_unknown(mean_of_known(actual, 0), mean_of_known(actual, (0, 1)))
     if target.kind != "load":
         return np.tile(typical_day, (7, 1))

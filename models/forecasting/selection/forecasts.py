@@ -41,12 +41,12 @@ def with_fallbacks(
     values: Floats,
 ) -> Forecasts:
     """The forecaster's `values`, with the ladder's on the days whose inputs were faulty."""
-    clock = forecaster.clock
+    time_grid = forecaster.time_grid
     # The hour that the clock skips in spring is never used, so it cannot be missing.
-    values = np.where(np.isnat(clock.grid(days)), fill_unknown(values, 0.0), values)
+    values = np.where(np.isnat(time_grid.hour_starts(days)), fill_unknown(values, 0.0), values)
     history_faults = ladder.inputs.history_faults(selected, days, ladder.settings)
     is_published = {
-        name: has_covariate(line, clock, days) for name, line in covariates_of(selected).items()
+        name: has_covariate(line, time_grid, days) for name, line in covariates_of(selected).items()
     }
     faults = {}
     for row, day in enumerate(days):
@@ -63,5 +63,5 @@ def with_fallbacks(
         if day in replaced:
             values[row] = replaced[day][0]
     fallbacks = {day: replaced[day][1] for day in faults}
-    actual = actual_values(selected, clock, days)
+    actual = actual_values(selected, time_grid, days)
     return Forecasts(forecaster.name, list(days), values, actual, fallbacks)

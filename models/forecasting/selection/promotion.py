@@ -12,7 +12,7 @@ from .trained_model import TrainedModel
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Verdict:
     """The verdict, and the two mean absolute errors behind it."""
 
     is_promoted: bool
@@ -22,13 +22,13 @@ class Comparison:
     challenger_mae: float | None = None
 
 
-def compare_models(champion: TrainedModel, challenger: TrainedModel, target: Target) -> Comparison:
-    """Run both as a night would, on the known days that neither has seen. A tie is no win."""
+def compare_models(champion: TrainedModel, challenger: TrainedModel, target: Target) -> Verdict:
+    """Run both as a nightly run would, on the known days that neither has seen. A tie is no win."""
     last_seen = max(champion.last_seen_day, challenger.last_seen_day)
-    known = known_days(target, challenger.forecaster.clock)
+    known = known_days(target, challenger.forecaster.time_grid)
     days = [day for day in known if day > last_seen]
     if not days:
-        return Comparison(False, f"No day after {last_seen} is known, so the champion stays.")
+        return Verdict(False, f"No day after {last_seen} is known, so the champion stays.")
     old, new = (forecast_days(model, target, days) for model in (champion, challenger))
     old_mae, new_mae = (float(np.nanmean(np.abs(f.values - new.actual))) for f in (old, new))
     is_promoted = new_mae < old_mae and not math.isclose(new_mae, old_mae, rel_tol=1e-6)
@@ -38,4 +38,4 @@ def compare_models(champion: TrainedModel, challenger: TrainedModel, target: Tar
         f"the champion ({champion.name}) by {old_mae:.4g}, so the "
         f"{'challenger is promoted' if is_promoted else 'champion stays'}."
     )
-    return Comparison(is_promoted, reason, len(days), old_mae, new_mae)
+    return Verdict(is_promoted, reason, len(days), old_mae, new_mae)

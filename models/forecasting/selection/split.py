@@ -9,7 +9,7 @@ import numpy as np
 from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import SiteClock, day_range
+from ...series.time_grid import TimeGrid, day_range
 from ...series.timeline import Timeline
 from ..features.history import actual_values
 from ..features.input_profile import OPERATOR, InputProfile, covariates_of, has_covariate, spoken
@@ -37,20 +37,20 @@ class Split:
     warnings: tuple[str, ...] = ()
 
 
-def known_days(target: Target, clock: SiteClock) -> list[date]:
+def known_days(target: Target, time_grid: TimeGrid) -> list[date]:
     """The days of which at least 18 hours are known."""
     span = target.history.span()
     if span is None:
         return []
-    days = day_range(*map(clock.local_day, span))
-    hour_counts = (~np.isnan(actual_values(target, clock, days))).sum(1)
+    days = day_range(*map(time_grid.local_day, span))
+    hour_counts = (~np.isnan(actual_values(target, time_grid, days))).sum(1)
     return [days[row] for row in np.flatnonzero(hour_counts >= _LEAST_HOURS_OF_A_DAY)]
 
 
 def split_days(target: Target, settings: Settings) -> Split:
     """Split the days that `target` knows. With little history, each held-out part is a quarter."""
-    options, clock = settings.forecast, SiteClock(settings.timezone, settings.issue_hour)
-    days = _enough_days(target, clock)[-options.history_days :][_WARM_UP_DAYS:]
+    options, time_grid = settings.forecast, TimeGrid(settings.timezone, settings.issue_hour)
+    days = _enough_days(target, time_grid)[-options.history_days :][_WARM_UP_DAYS:]
 
     quarter = len(days) // 4
     held_out = max(min(options.calibration_days, quarter), _LEAST_CALIBRATION_DAYS)
@@ -64,7 +64,7 @@ def split_days(target: Target, settings: Settings) -> Split:
     if not options.is_operator_an_input:
         offered.pop(OPERATOR, None)
     parts = (train, validation, calibration)
-    covariates = tuple(name for name, line in offered.items() if _covers(line, clock, parts))
+    covariates = tuple(name for name, line in offered.items() if _covers(line, time_grid, parts))
     warnings = tuple(
         f"The {spoken(name)} is not used for {target.kind}: on too few of the days from {days[0]} "
         f"to {days[-1]} had it been published by {settings.issue_hour:02}:00 the day before."
@@ -75,8 +75,8 @@ def split_days(target: Target, settings: Settings) -> Split:
     return Split(train, validation, calibration, comparison, inputs, warnings)
 
 
-def _enough_days(target: Target, clock: SiteClock) -> list[date]:
-    days = known_days(target, clock)
+def _enough_days(target: Target, time_grid: TimeGrid) -> list[date]:
+    days = known_days(target, time_grid)
     if len(days) < LEAST_DAYS:
         found = f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"
         raise InputError(
@@ -87,8 +87,9 @@ def _enough_days(target: Target, clock: SiteClock) -> list[date]:
     return days
 
 
-def _covers(covariate: Timeline, clock: SiteClock, parts: Sequence[Sequence[date]]) -> bool:
+def _covers(covariate: Timeline, time_grid: TimeGrid, parts: Sequence[Sequence[date]]) -> bool:
     return all(
-        has_covariate(covariate, clock, days).sum() >= min(len(days) / 2, _ENOUGH_COVARIATE_DAYS)
+        has_covariate(covariate, time_grid, days).sum()
+        >= min(len(days) / 2, _ENOUGH_COVARIATE_DAYS)
         for days in parts
     )

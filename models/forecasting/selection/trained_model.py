@@ -1,4 +1,4 @@
-"""A champion with all that a night needs, and its stored form."""
+"""A champion with all that a nightly run needs, and its stored form."""
 
 import json
 from collections.abc import Mapping
@@ -65,7 +65,7 @@ class TrainedModel:
             return f"it forecasts {self.kind} in {self.unit}"
         if added := sorted(covariates_of(target).keys() - set(self.offered_covariates)):
             return f"there are new inputs: {', '.join(added)}"
-        actual = actual_values(target, self.forecaster.clock, self.record.days)
+        actual = actual_values(target, self.forecaster.time_grid, self.record.days)
         change = np.nansum(np.abs(actual - self.record.actual))
         if change > _MOST_REVISION_SHARE * np.nansum(np.abs(self.record.actual)):
             return "the history that it learnt from has been replaced or rescaled"

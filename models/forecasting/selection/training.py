@@ -11,7 +11,7 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
-from ...series.time_grid import Floats, SiteClock, day_range
+from ...series.time_grid import Floats, TimeGrid, day_range
 from ..estimators.catalogue import create_forecaster
 from ..estimators.ensemble import Ensemble, choose_weights
 from ..features.history import actual_values
@@ -92,8 +92,8 @@ def with_ensemble(
     """The candidates and, if the settings list it, their ensemble."""
     if "ensemble" not in settings.forecast.models:
         return list(candidates)
-    clock = SiteClock(settings.timezone, settings.issue_hour)
-    actual = actual_values(target, clock, split.validation)
+    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    actual = actual_values(target, time_grid, split.validation)
     validation = {candidate.name: candidate.validation for candidate in candidates}
     weights = choose_weights(validation, actual)
     ensemble = Ensemble.of(settings, {c.name: c.forecaster for c in candidates}, weights)
@@ -109,8 +109,8 @@ def choose_champion(
 
     A season's small lead is mostly luck, and a blend is the safer bet for the other seasons.
     """
-    clock = SiteClock(settings.timezone, settings.issue_hour)
-    actual = actual_values(target, clock, split.calibration)
+    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    actual = actual_values(target, time_grid, split.calibration)
     hour_counts = {c.name: (~np.isnan(c.calibration + actual)).sum() for c in candidates}
     if not any(hour_counts.values()):
         raise InputError(

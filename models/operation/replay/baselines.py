@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ...series.site_data import NET_LOAD_SIGN, SiteData
-from ...series.time_grid import Floats, SiteClock
+from ...series.time_grid import Floats, TimeGrid
 from ...uncertainty import ProbabilitySequence
 
 _STEPS_IN_RANGE = 400
@@ -26,16 +26,16 @@ def tune_fixed_rule(drivers_kw: Floats, excess_kw: Floats, confidence_pct: float
 
 
 def recall_net_load(
-    data: SiteData, clock: SiteClock, days: Sequence[date], history_days: int
+    data: SiteData, time_grid: TimeGrid, days: Sequence[date], history_days: int
 ) -> list[ProbabilitySequence | None]:
     """For each real hour, the net load as distributed at that hour of the days before its issue.
 
     As in the paper, load, wind and PV are discretised apart and taken to be independent. None
     where one of them has no known value.
     """
-    hours = clock.hours(days)
+    hours = time_grid.hours(days)
     times = hours["time_utc"].to_numpy()
-    issued = clock.issue_times(days)[hours["day_index"].to_numpy()]
+    issued = time_grid.issue_times(days)[hours["day_index"].to_numpy()]
     earlier = np.subtract.outer(times, np.arange(1, history_days + 1, dtype="timedelta64[D]"))
     samples_kw = np.stack(
         [

@@ -13,7 +13,7 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...scheduling.day_inputs import DayInputs
 from ...series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
-from ...series.time_grid import Floats, SiteClock, to_datetime64
+from ...series.time_grid import Floats, TimeGrid, to_datetime64
 from ...uncertainty import ProbabilitySequence, SiteOutlook, estimate_site
 from ...uncertainty.history import ForecastRecord
 from .baselines import recall_net_load, tune_fixed_rule
@@ -50,7 +50,7 @@ class Period:
         first_day: date,
     ) -> "Period":
         """`forecasts` are out of sample; those before `first_day` calibrate and tune."""
-        clock = SiteClock(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
         common_start = max(record.days[0] for record in forecasts.values())
         outlook = estimate_site(data, forecasts, settings, common_start)
         times = outlook.hours["time_utc"].to_numpy()
@@ -58,14 +58,14 @@ class Period:
         counts = outlook.hours.filter(is_test).group_by("day", maintain_order=True).len()
         days, edges = counts["day"].to_list(), accumulate(counts["len"], initial=0)
 
-        tuned_at = to_datetime64(clock.issue_time(first_day))
+        tuned_at = to_datetime64(time_grid.issue_time(first_day))
         signed = [(NET_LOAD_SIGN[kind], target.history) for kind, target in data.targets.items()]
         actual_kw = np.sum([sign * history.truth(times) for sign, history in signed], axis=0)
         known_kw = np.sum(
             [sign * history.as_of(times, tuned_at) for sign, history in signed], axis=0
         )
         is_earlier = ~is_test & np.isfinite(known_kw + actual_kw)
-        recalled = recall_net_load(data, clock, days, settings.schedule.replay.history_days)
+        recalled = recall_net_load(data, time_grid, days, settings.schedule.replay.history_days)
         _check_data(first_day, int(is_earlier.sum()), actual_kw[is_test])
 
         test = slice(int(is_test.argmax()), None)

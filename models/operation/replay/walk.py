@@ -1,4 +1,4 @@
-"""Lives through the test days one by one with a single strategy."""
+"""Simulates the test days one by one with a single strategy."""
 
 from datetime import timedelta
 
@@ -8,7 +8,7 @@ import polars as pl
 from ...progress import Progress, ignore_progress
 from ...scheduling.planner import plan_day
 from ...scheduling.settlement import settle
-from ...series.time_grid import HOUR, SiteClock, to_datetime64
+from ...series.time_grid import HOUR, TimeGrid, to_datetime64
 from .period import Period, Strategy
 
 
@@ -21,7 +21,7 @@ def replay_days(
     expected at the issue time, and is settled from the state that really came about.
     """
     settings = period.settings
-    clock = SiteClock(settings.timezone, settings.issue_hour)
+    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
     whole = period.inputs(strategy, confidence_pct)
     expected = real = None
     rows = []
@@ -29,7 +29,7 @@ def replay_days(
         inputs, actual_kw = whole.select(hours), period.actual_kw[hours]
         plan = plan_day(inputs, settings.site, settings.schedule, expected)
         settled = settle(plan, actual_kw, real)
-        next_issue = to_datetime64(clock.issue_time(day + timedelta(days=1)))
+        next_issue = to_datetime64(time_grid.issue_time(day + timedelta(days=1)))
         seen_kw = np.where(inputs.times_utc + HOUR <= next_issue, actual_kw, np.nan)
         expected, real = settle(plan, seen_kw, real).end_state, settled.end_state
         rows.append({"day": day, **settled.metrics(), "degraded_days": float(plan.is_degraded)})

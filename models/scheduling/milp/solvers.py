@@ -65,7 +65,7 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     presets = SMALL_MODEL_OPTIONS if binaries <= _SMALL_MODEL_BINARIES else _HIGHS_OPTIONS
     for name, value in (presets | chosen | options.solver_options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise InputError(f"HiGHS refuses {name} = {value!r}; mend schedule.solver_options.")
+            raise InputError(f"HiGHS refuses {name} = {value!r}; fix schedule.solver_options.")
     highs.passModel(_to_highs(form))
     known = [column.value for column in form.columns]
     if binaries and None not in known:

@@ -1,4 +1,4 @@
-"""A user's own export: long or wide, power or energy, stamped at the start or the end."""
+"""A user's own export: long or wide, power or energy, timestamped at the start or the end."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....models.series.units import POWER_UNITS, WEATHER_UNITS, is_energy
-from ..parsing.headers import is_number, is_stamp
+from ..parsing.headers import is_number, is_timestamp
 from ..parsing.names import is_time_name, parse_unit, split_unit
 from ..parsing.table import Integers, Table
 from ..parsing.timestamps import (
@@ -38,7 +38,7 @@ _END_IN_TITLE = re.compile(
     r"(?i)end of (the |each )?(interval|hour)|(interval|hour|period)[- ]ending"
 )
 _UNIT_COLUMNS = ("unit", "units", "uom")
-_UNIT_MEND = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
+_UNIT_FIX = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 
 
 def read_export(table: Table) -> Hours:
@@ -49,16 +49,16 @@ def read_export(table: Table) -> Hours:
             "(setting: columns), such as time,load_kw or meter,-,time,kwh, where - skips one."
         )
     table = _with_a_row_for_each_time(table)
-    stamp = find_time_column(table)
+    time_column = find_time_column(table)
     issue = next(
-        (c for c in table.columns if ISSUE_TIME_NAME.search(c) and _has_stamps(table, c)), None
+        (c for c in table.columns if ISSUE_TIME_NAME.search(c) and _has_timestamps(table, c)), None
     )
-    times = [c for c in (stamp, find_time_of_day_column(table, stamp), issue) if c]
-    others = [c for c in table.columns if c not in times and not _has_stamps(table, c)]
+    times = [c for c in (time_column, find_time_of_day_column(table, time_column), issue) if c]
+    others = [c for c in table.columns if c not in times and not _has_timestamps(table, c)]
     keys = _series_columns(table, times, others)
     names, codes = _series_of_rows(table, keys)
     columns = _value_columns(table, [column for column in others if column not in keys])
-    timing = _read_timing(table, stamp, issue, codes)
+    timing = _read_timing(table, time_column, issue, codes)
     stems = Counter(split_unit(column)[0] for column in columns)
     rows = []
     for column in columns:
@@ -84,9 +84,9 @@ def _with_a_row_for_each_time(table: Table) -> Table:
     return table.unpivot(dict(zip(columns, times, strict=True)), "time_of_day", "reading")
 
 
-def _has_stamps(table: Table, column: str) -> bool:
+def _has_timestamps(table: Table, column: str) -> bool:
     sample = table.sample(column)[:25]
-    return 2 * sum(map(is_stamp, sample)) > len(sample)
+    return 2 * sum(map(is_timestamp, sample)) > len(sample)
 
 
 def _has_numbers(table: Table, column: str) -> bool:
@@ -146,7 +146,7 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
     if table.options.unit or table.find(*_UNIT_COLUMNS):
         with_unit, bare = [column for column in columns if column in with_unit + bare], []
     if bare and not with_unit:
-        raise InputError(f"{table.name}: the column {bare[0]} has no unit. Give {_UNIT_MEND}.")
+        raise InputError(f"{table.name}: the column {bare[0]} has no unit. Give {_UNIT_FIX}.")
     if not with_unit:
         raise InputError(
             f"{table.name} has no column of readings among {', '.join(table.columns[:20])}. "
@@ -155,7 +155,7 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
     if bare:
         table.warnings.append(
             f"{table.name}: left out for want of a unit: {', '.join(bare[:20])}. "
-            f"To read them, give {_UNIT_MEND}."
+            f"To read them, give {_UNIT_FIX}."
         )
     return with_unit
 
@@ -166,7 +166,7 @@ def _label_rows(
     stated = split_unit(column)[1]
     given = table.options.unit and parse_unit(table.options.unit)
     if table.options.unit and not given:
-        raise InputError(f"{table.options.unit!r} is no unit. Give {_UNIT_MEND}.")
+        raise InputError(f"{table.options.unit!r} is no unit. Give {_UNIT_FIX}.")
     unit_column = table.find(*_UNIT_COLUMNS)
     if stated or not unit_column:
         if stated in POWER_UNITS and given in POWER_UNITS and stated != given:
@@ -176,7 +176,7 @@ def _label_rows(
     units = [parse_unit(unit) or unit or given for unit in units]
     if None in units:
         where = table.where(int(np.argmax(unit_codes == units.index(None))))
-        raise InputError(f"{where} has no unit. Fill it in, or give {_UNIT_MEND}.")
+        raise InputError(f"{where} has no unit. Fill it in, or give {_UNIT_FIX}.")
     pairs, codes = np.unique(codes * len(units) + unit_codes, return_inverse=True)
     return [
         _label(series[p // len(units)], column, units[p % len(units)] or "") for p in pairs
@@ -193,33 +193,34 @@ def _label(series: str, column: str, unit: str) -> Label:
     return Label(series, quantity, False, unit)
 
 
-def _read_timing(table: Table, stamp: str, issue: str | None, codes: Integers) -> Timing:
+def _read_timing(table: Table, time_column: str, issue: str | None, codes: Integers) -> Timing:
     options, known_s = table.options, None
     if issue:
         known_s = read_seconds(table, issue, Clock(options.timezone, groups=np.arange(len(table))))
         codes = np.unique(np.c_[codes, known_s], axis=0, return_inverse=True)[1]
-    is_end = _is_stamped_at_end(table, stamp)
-    seconds = read_seconds(table, stamp, Clock(options.timezone, is_end=is_end, groups=codes))
+    is_end = _has_end_timestamps(table, time_column)
+    seconds = read_seconds(table, time_column, Clock(options.timezone, is_end=is_end, groups=codes))
     step_s = options.interval_minutes and options.interval_minutes * 60
     return Timing(seconds, step_s, is_end, known_s)
 
 
-def _is_stamped_at_end(table: Table, stamp: str) -> bool:
+def _has_end_timestamps(table: Table, time_column: str) -> bool:
     if table.options.stamp or table.options.cumulative:
         return table.options.stamp == "end"
-    column = find_time_of_day_column(table, stamp) or stamp
+    column = find_time_of_day_column(table, time_column) or time_column
     if re.search(r"start|begin|from|von|^time_utc$", column):
         return False
     if END_NAME.search(column) or table.text(column).str.contains(r"(^|[T ])24(:00|$)").any():
         return True
     if _END_IN_TITLE.search(table.title):
         return True
-    clock_s = np.unique(read_clock(table, stamp, Clock(table.options.timezone))[0])
+    clock_s = np.unique(read_clock(table, time_column, Clock(table.options.timezone))[0])
     step_s = clock_s[1] - clock_s[0] if len(clock_s) > 2 else None
     if clock_s[0] % 86400 == step_s and clock_s[-1] % 86400 == 0:
         raise InputError(
-            f"{table.name} runs from one step after midnight to midnight, as if each stamp were "
-            "the end of its interval. Settle it with --stamp end or --stamp start (setting: stamp)."
+            f"{table.name} runs from one step after midnight to midnight, as if each timestamp "
+            "were the end of its interval. Settle it with --stamp end or --stamp start (setting: "
+            "stamp)."
         )
     return False
 

@@ -22,7 +22,7 @@ HOURLY = pl.Schema(
         "known_at_utc": UTC_TIME,  # null where the file does not say
         "value": pl.Float64(),
         "coverage": pl.Float64(),  # the share of the hour that has readings
-        "is_conflict": pl.Boolean(),  # one stamp had different values, which were averaged
+        "is_conflict": pl.Boolean(),  # one timestamp had different values, which were averaged
     }
 )
 
@@ -47,7 +47,7 @@ class Timing:
 
     seconds: Integers
     step_s: int | None = None
-    """The length of an interval; found from the stamps if None."""
+    """The length of an interval; found from the timestamps if None."""
     is_end: bool = False
     known_s: Integers | None = None
     """When each row was published. Each such time is a vintage of its own."""
@@ -138,7 +138,7 @@ def _merge_repeats(table: Table, readings: _Readings) -> _Readings:
             raise InputError(
                 f"{example}, and so do most. If the rows belong to several meters, name the "
                 "column that tells them apart with --series-column (setting: series_column). "
-                "If the stamps lack the time of day, add it."
+                "If the timestamps lack the time of day, add it."
             )
         table.warnings.append(
             f"{example}. Conflicting duplicates are averaged ({is_conflict.sum()} in all)."
@@ -173,7 +173,7 @@ def _intervals(
 
 
 def _without_jitter(readings: _Readings) -> _Readings:
-    """Loggers stamp 10:00:03 or 10:59 and mean the full quarter of an hour."""
+    """Loggers timestamp 10:00:03 or 10:59 and mean the full quarter of an hour."""
     typical_s = np.median(readings.gaps_s())
     grid_s = 300 if typical_s > 300 + _JITTER_S else 60
     snapped = replace(readings, seconds=(readings.seconds + grid_s // 2) // grid_s * grid_s)

@@ -12,14 +12,14 @@ from .intervals import Label, Timing, to_hourly
 
 def read_ninja(table: Table) -> Hours | None:
     """A download of either style, also when a spreadsheet has saved it again."""
-    stamp = table.find("time", "time_utc", "utc")
+    time_column = table.find("time", "time_utc", "utc")
     output = table.find("electricity", "electricity_kw", "output", "output_kw", "kw")
     title = table.title.lower()
     is_untitled = table.find("local_time") and table.find("electricity")
-    if not (stamp and output and ("renewables.ninja" in title or is_untitled)):
+    if not (time_column and output and ("renewables.ninja" in title or is_untitled)):
         return None
     kind = _kind_of_plant(table, title.partition("license")[0])
-    timing = Timing(read_seconds(table, stamp, Clock("UTC")))
+    timing = Timing(read_seconds(table, time_column, Clock("UTC")))
     values = table.numbers(output)
     if missing := table.find("missing"):
         # The provider fills these hours in and says so; they stay, as its own estimate.

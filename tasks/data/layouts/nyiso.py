@@ -26,11 +26,11 @@ _FORECAST_RUN_LENGTH = timedelta(minutes=10)
 
 def read_nyiso(table: Table) -> Hours | None:
     """`pal`, `palIntegrated`, `isolf`, `damlbmp_zone`, or an export of hourly load by zone."""
-    stamp = table.find("time_stamp")
-    if stamp and table.find("ptid") and table.find("name"):
-        return _read_by_zone(table, stamp, "name")
-    if stamp and table.find(TOTAL) and sum(bool(table.find(zone)) for zone in ZONES) > 5:
-        return _read_forecast(table, stamp)
+    time_column = table.find("time_stamp")
+    if time_column and table.find("ptid") and table.find("name"):
+        return _read_by_zone(table, time_column, "name")
+    if time_column and table.find(TOTAL) and sum(bool(table.find(zone)) for zone in ZONES) > 5:
+        return _read_forecast(table, time_column)
     if sorted(table.columns) == ["date", "load", "zone"]:
         zones = {zone.upper() for zone in table.labels("zone")[0]}
         # Any utility may have a zone called North or West.
@@ -39,12 +39,12 @@ def read_nyiso(table: Table) -> Hours | None:
     return None
 
 
-def _read_by_zone(table: Table, stamp: str, name: str) -> Hours:
+def _read_by_zone(table: Table, time_column: str, name: str) -> Hours:
     names, codes = named_rows(table, name)
-    seconds = read_seconds(table, stamp, Clock(EASTERN, "mdy", groups=codes))
+    seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=codes))
     price = next((column for column in table.columns if column.startswith("lbmp")), None)
     if price:
-        # Real-time prices share the layout, but come every five minutes, stamped at the end.
+        # Real-time prices share the layout, but come every five minutes, timestamped at the end.
         is_day_ahead = not (seconds % 3600).any()
         known_s = on_the_eve(seconds, EASTERN, PRICES_OUT)
         timing = (
@@ -60,8 +60,8 @@ def _read_by_zone(table: Table, stamp: str, name: str) -> Hours:
     return Hours(to_hourly(table, timing, table.numbers(column), labels, codes), EASTERN)
 
 
-def _read_forecast(table: Table, stamp: str) -> Hours:
-    seconds = read_seconds(table, stamp, Clock(EASTERN, "mdy", groups=table.part_of_row))
+def _read_forecast(table: Table, time_column: str) -> Hours:
+    seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=table.part_of_row))
     known_s = np.zeros(len(table), np.int64)
     for index in np.unique(table.part_of_row):
         rows = table.part_of_row == index
@@ -88,6 +88,6 @@ def _forecast_out(first_day: date, written: ZipTime | None) -> datetime:
         stamped = datetime(*written, tzinfo=ZoneInfo(EASTERN))
     except ValueError:
         return usual
-    # A stamp that is days off tells when the zip was repacked, not when the forecast was made.
+    # A timestamp that is days off tells when the zip was repacked, not when the forecast was made.
     is_late = _FORECAST_RUN_LENGTH < stamped - usual < timedelta(days=2)
     return (stamped if is_late else usual).astimezone(UTC)

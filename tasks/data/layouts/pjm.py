@@ -38,7 +38,7 @@ _ZONES = {zone.lower(): zone for zone in _ZONE_NAMES.split()}
 
 def read_data_miner(table: Table) -> Hours | None:
     """A download or API reply of load, wind, solar, prices or a forecast."""
-    start = _find_stamp(table, _STARTS)
+    start = _find_timestamp(table, _STARTS)
     if not start or not (column := table.find(*_FEEDS)):
         return None
     feed = next(label for name, label in _FEEDS.items() if table.find(name) == column)
@@ -48,7 +48,7 @@ def read_data_miner(table: Table) -> Hours | None:
     values, known_s, groups = table.numbers(column), None, codes
     if current := table.find("row_is_current"):
         values = values.set(table.text(current).str.to_lowercase().is_in(["false", "0"]), None)
-    if issue := _find_stamp(table, _ISSUES):
+    if issue := _find_timestamp(table, _ISSUES):
         known_s = read_seconds(table, issue, Clock(EASTERN, "mdy", groups=np.arange(len(table))))
         groups = np.unique(np.c_[codes, known_s], axis=0, return_inverse=True)[1]
     seconds = read_seconds(table, start, Clock(EASTERN, "mdy", groups=groups))
@@ -59,10 +59,10 @@ def read_data_miner(table: Table) -> Hours | None:
 
 
 def read_zone_file(table: Table) -> Hours | None:
-    """`Datetime` and a column such as `DEOK_MW`: Eastern time, stamped at the hour's end."""
-    stamp = table.find("datetime")
-    zones = {c: _ZONES.get(c.removesuffix("_mw")) for c in table.columns if c != stamp}
-    if not stamp or not any(zones.values()):
+    """`Datetime` and a column such as `DEOK_MW`: Eastern time, timestamped at the hour's end."""
+    time_column = table.find("datetime")
+    zones = {c: _ZONES.get(c.removesuffix("_mw")) for c in table.columns if c != time_column}
+    if not time_column or not any(zones.values()):
         return None
     if any(split_unit(column)[1] for column, zone in zones.items() if not zone):
         return None
@@ -70,7 +70,7 @@ def read_zone_file(table: Table) -> Hours | None:
     if not all(column.endswith("_mw") for column in zones if zones[column]) and len(zones) < 5:
         return None
     is_end = table.options.stamp != "start"
-    seconds = read_seconds(table, stamp, Clock(EASTERN, is_end=is_end))
+    seconds = read_seconds(table, time_column, Clock(EASTERN, is_end=is_end))
     timing = Timing(seconds, 3600, is_end)
     rows = (
         to_hourly(table, timing, table.numbers(column), [Label(zone, "load", False, "MW")])
@@ -80,7 +80,7 @@ def read_zone_file(table: Table) -> Hours | None:
     return Hours(pl.concat(rows), EASTERN)
 
 
-def _find_stamp(table: Table, stems: tuple[str, ...]) -> str | None:
+def _find_timestamp(table: Table, stems: tuple[str, ...]) -> str | None:
     return table.find(*(f"{stem}_{zone}" for zone in ("utc", "ept") for stem in stems))
 
 

@@ -5,7 +5,7 @@ from datetime import time
 
 import polars as pl
 
-from ..parsing.headers import is_stamp
+from ..parsing.headers import is_timestamp
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
 from .common import Hours, named_rows, on_the_eve
@@ -42,15 +42,17 @@ def read_london(table: Table) -> Hours | None:
     """Low Carbon London: household, tariff, time in GMT and kWh in the half hour."""
     if len(table.columns) < 4 or table.options.columns:
         return None
-    household, _, stamp, energy = table.columns[:4]
-    households, stamps = table.sample(household), table.sample(stamp)
+    household, _, time_column, energy = table.columns[:4]
+    households, timestamps = table.sample(household), table.sample(time_column)
     if not (households and all(re.fullmatch(r"MAC\d{6}", cell) for cell in households)):
         return None
-    if not (stamps and is_stamp(stamps[0])) or (table.has_header and not table.find("LCLid")):
+    if not (timestamps and is_timestamp(timestamps[0])) or (
+        table.has_header and not table.find("LCLid")
+    ):
         return None
     names, codes = named_rows(table, household)
     is_end = table.options.stamp == "end"
-    timing = Timing(read_seconds(table, stamp, Clock("UTC")), 1800, is_end)
+    timing = Timing(read_seconds(table, time_column, Clock("UTC")), 1800, is_end)
     labels = [Label(name, "load", False, "kWh") for name in names]
     return Hours(to_hourly(table, timing, table.numbers(energy), labels, codes), "Europe/London")
 

@@ -11,8 +11,8 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....conf.reading import ReadOptions
-from .cells import SAMPLE_ROWS, Grid, joinable_start, read_grid, read_joined
-from .headers import Header, find_header, is_stamp
+from .cells import SAMPLE_ROWS, Cells, joinable_start, read_cells, read_joined
+from .headers import Header, find_header, is_timestamp
 from .names import clean_text, plain_name
 from .unpacking import Part, unpack
 
@@ -24,12 +24,12 @@ class Sheet:
     """The data rows of the files that share a header."""
 
     parts: Sequence[Part]
-    grid: Grid
+    body: Cells
     header: Header
 
     def where(self, index: int) -> str:
-        name = self.parts[self.grid.part_of_row[index]].name
-        return f"{name}, row {self.grid.row_numbers[index]}"
+        name = self.parts[self.body.part_of_row[index]].name
+        return f"{name}, row {self.body.row_numbers[index]}"
 
 
 def read_sheets(file: Part, options: ReadOptions) -> list[Sheet]:
@@ -37,70 +37,72 @@ def read_sheets(file: Part, options: ReadOptions) -> list[Sheet]:
     alike: dict[object, list[Sheet]] = {}
     for start, parts in groupby(unpack(file), joinable_start):
         for sheet in _read_parts(list(parts), start is not None, options):
-            grid = sheet.grid
-            key = (sheet.header, grid.separator, tuple(grid.cells.dtypes))
+            body = sheet.body
+            key = (sheet.header, body.separator, tuple(body.cells.dtypes))
             alike.setdefault(key, []).append(sheet)
     sheets = [_tidy(_stack(sheets), options) for sheets in alike.values()]
-    if not (filled := [sheet for sheet in sheets if len(sheet.grid.cells)]):
+    if not (filled := [sheet for sheet in sheets if len(sheet.body.cells)]):
         raise InputError(f"{file.name} has no data rows. Export or download it again.")
     return filled
 
 
 def _read_parts(parts: list[Part], is_joinable: bool, options: ReadOptions) -> Iterator[Sheet]:
     # A month of daily files is parsed several times faster as one.
-    if is_joinable and len(parts) > 1 and (grid := read_joined(parts)):
-        sheet = _below_header(parts, grid)
+    if is_joinable and len(parts) > 1 and (body := read_joined(parts)):
+        sheet = _below_header(parts, body)
         if sheet.header.names and sheet.header.first_data_row == 1:
             yield sheet
             return
     for part in parts:
-        grid = read_grid(part, options)
-        if grid.cells.is_empty():
+        body = read_cells(part, options)
+        if body.cells.is_empty():
             raise InputError(f"{part.name} has no data rows. Export or download it again.")
-        yield _below_header([part], grid)
+        yield _below_header([part], body)
 
 
-def _below_header(parts: list[Part], grid: Grid) -> Sheet:
-    if grid.is_named:
-        header = Header(tuple(map(plain_name, grid.cells.columns)), "", 0)
+def _below_header(parts: list[Part], body: Cells) -> Sheet:
+    if body.is_named:
+        header = Header(tuple(map(plain_name, body.cells.columns)), "", 0)
     else:
-        sample = grid.cells.head(SAMPLE_ROWS).rows()
+        sample = body.cells.head(SAMPLE_ROWS).rows()
         header = find_header([list(map(clean_text, row)) for row in sample])
     described = [replace(part, data=b"") for part in parts]
-    return Sheet(described, grid.rows(slice(header.first_data_row, None)), header)
+    return Sheet(described, body.rows(slice(header.first_data_row, None)), header)
 
 
 def _stack(sheets: list[Sheet]) -> Sheet:
     if len(sheets) == 1:
         return sheets[0]
-    grids = [sheet.grid for sheet in sheets]
+    bodies = [sheet.body for sheet in sheets]
     firsts = np.cumsum([0] + [len(sheet.parts) for sheet in sheets[:-1]])
-    grid = replace(
-        grids[0],
-        cells=pl.concat(grid.cells for grid in grids),
-        row_numbers=np.concatenate([grid.row_numbers for grid in grids]),
-        part_of_row=np.concatenate([g.part_of_row + n for g, n in zip(grids, firsts, strict=True)]),
+    body = replace(
+        bodies[0],
+        cells=pl.concat(body.cells for body in bodies),
+        row_numbers=np.concatenate([body.row_numbers for body in bodies]),
+        part_of_row=np.concatenate(
+            [g.part_of_row + n for g, n in zip(bodies, firsts, strict=True)]
+        ),
     )
-    return Sheet([part for sheet in sheets for part in sheet.parts], grid, sheets[0].header)
+    return Sheet([part for sheet in sheets for part in sheet.parts], body, sheets[0].header)
 
 
 def _tidy(sheet: Sheet, options: ReadOptions) -> Sheet:
-    grid, header = sheet.grid, sheet.header
-    if not grid.is_named and (asides := _rows_without_data(grid, header)):
-        grid = grid.rows(np.delete(np.arange(len(grid.cells)), asides))
+    body, header = sheet.body, sheet.header
+    if not body.is_named and (asides := _rows_without_data(body, header)):
+        body = body.rows(np.delete(np.arange(len(body.cells)), asides))
     if options.columns:
         header = replace(header, names=tuple(plain_name(name) or "-" for name in options.columns))
-    sheet = Sheet(sheet.parts, grid, header)
-    return replace(sheet, grid=replace(grid, cells=_name_columns(sheet)))
+    sheet = Sheet(sheet.parts, body, header)
+    return replace(sheet, body=replace(body, cells=_name_columns(sheet)))
 
 
-def _rows_without_data(grid: Grid, header: Header) -> list[int]:
+def _rows_without_data(body: Cells, header: Header) -> list[int]:
     """Empty rows, the header again where files were joined, and totals below the data."""
-    cells, first = grid.cells, grid.cells.to_series(0)
+    cells, first = body.cells, body.cells.to_series(0)
     # Data rows are the many, so only rows that begin suspiciously are looked at in full.
     is_suspect = first.is_null() | (first < "!") | (first >= "A")
     asides = set(_blank_or_heading(cells, is_suspect, header) if is_suspect.any() else ())
-    for row in np.flatnonzero(np.diff(grid.part_of_row, append=-1)).tolist():
+    for row in np.flatnonzero(np.diff(body.part_of_row, append=-1)).tolist():
         while row >= 0 and (row in asides or _is_footer(cells.row(row))):
             asides.add(row)
             row -= 1
@@ -119,14 +121,14 @@ def _blank_or_heading(cells: pl.DataFrame, is_suspect: pl.Series, header: Header
 
 def _is_footer(row: Sequence[str | None]) -> bool:
     texts = [clean_text(cell) for cell in row]
-    return any(map(_FOOTER.match, texts)) and not any(map(is_stamp, texts))
+    return any(map(_FOOTER.match, texts)) and not any(map(is_timestamp, texts))
 
 
 def _name_columns(sheet: Sheet) -> pl.DataFrame:
     names = sheet.header.names
     last_named = max((index for index, name in enumerate(names or ()) if name), default=-1)
     named: list[pl.Series] = []
-    for index, cells in enumerate(sheet.grid.cells):
+    for index, cells in enumerate(sheet.body.cells):
         name = names[index] if names and index <= last_named else ""
         if not name:
             is_filled = cells.cast(pl.String).str.strip_chars() != ""

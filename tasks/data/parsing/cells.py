@@ -32,7 +32,7 @@ _SHEET_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
 @dataclass(frozen=True)
-class Grid:
+class Cells:
     """Cells, and the row of the file that each row came from."""
 
     cells: pl.DataFrame
@@ -43,7 +43,7 @@ class Grid:
     is_named: bool = False
     """The format names its columns, so no row is a header."""
 
-    def rows(self, index: slice | NDArray[np.int64]) -> "Grid":
+    def rows(self, index: slice | NDArray[np.int64]) -> "Cells":
         return replace(
             self,
             cells=self.cells[index],
@@ -52,7 +52,7 @@ class Grid:
         )
 
 
-def read_grid(part: Part, options: ReadOptions) -> Grid:
+def read_cells(part: Part, options: ReadOptions) -> Cells:
     """The cells of an unpacked file of any supported format."""
     if part.data.startswith(b"PAR1"):
         return _read_parquet(part)
@@ -69,8 +69,8 @@ def read_grid(part: Part, options: ReadOptions) -> Grid:
     return _read_delimited(text.replace("\0", ""), part.name)
 
 
-def _numbered(cells: pl.DataFrame, separator: str = "", is_named: bool = False) -> Grid:
-    return Grid(
+def _numbered(cells: pl.DataFrame, separator: str = "", is_named: bool = False) -> Cells:
+    return Cells(
         cells, np.arange(1, cells.height + 1), np.zeros(cells.height, np.int64), separator, is_named
     )
 
@@ -83,7 +83,7 @@ def _check_size(name: str, rows: int, columns: int) -> None:
         )
 
 
-def read_joined(parts: Sequence[Part]) -> Grid | None:
+def read_joined(parts: Sequence[Part]) -> Cells | None:
     """The cells of ASCII files that begin with the same line, in one pass; None if that fails.
 
     Each file's first line is a row of the grid only for the first.
@@ -99,7 +99,7 @@ def read_joined(parts: Sequence[Part]) -> Grid | None:
         return None
     rows = [np.arange(count) + (2 if index else 1) for index, count in enumerate(line_counts)]
     members = np.repeat(np.arange(len(parts)), line_counts)
-    return Grid(cells, np.concatenate(rows), members, separator)
+    return Cells(cells, np.concatenate(rows), members, separator)
 
 
 def joinable_start(part: Part) -> bytes | None:
@@ -109,7 +109,7 @@ def joinable_start(part: Part) -> bytes | None:
     return line if is_plain and re.fullmatch(rb'["\w][^\r]*\r?\n', line) else None
 
 
-def _read_delimited(text: str, name: str) -> Grid:
+def _read_delimited(text: str, name: str) -> Cells:
     sample = list(islice(io.StringIO(text[: 16 * _SAMPLE_BYTES]), SAMPLE_ROWS))
     separator, width = _find_separator(sample, name)
     text = text if text.endswith("\n") else text + "\n"
@@ -153,7 +153,7 @@ def _find_separator(sample: list[str], name: str) -> tuple[str, int]:
     return best[1:]
 
 
-def _read_awkward_text(text: str, name: str, separator: str) -> Grid:
+def _read_awkward_text(text: str, name: str, separator: str) -> Cells:
     """Slower, but right for line breaks in quotes, spaces before quotes and overlong rows."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows, numbers, next_line = [], [], 1
@@ -179,7 +179,7 @@ def _read_awkward_text(text: str, name: str, separator: str) -> Grid:
     return replace(_numbered(cells, separator), row_numbers=np.array(numbers))
 
 
-def _read_parquet(part: Part) -> Grid:
+def _read_parquet(part: Part) -> Cells:
     try:
         scan = pl.scan_parquet(io.BytesIO(part.data))
         schema = scan.collect_schema()
@@ -191,7 +191,7 @@ def _read_parquet(part: Part) -> Grid:
     return _numbered(cells, is_named=True)
 
 
-def _read_workbook(part: Part, sheet: str | None) -> Grid:
+def _read_workbook(part: Part, sheet: str | None) -> Cells:
     try:
         _check_extent(part)
         workbook = fastexcel.read_excel(part.data)
@@ -231,7 +231,7 @@ def _check_extent(part: Part) -> None:
             _check_size(part.name, int(extent[2]), columns)
 
 
-def _read_json(text: str, name: str) -> Grid:
+def _read_json(text: str, name: str) -> Cells:
     try:
         reply = json.loads(text)
         columns = _json_columns(reply)

@@ -13,7 +13,7 @@ from .numerals import MISSING_WORDS
 Row = Sequence[str]
 _Kind = Literal["stamp", "number", "text", "empty"]
 
-_STAMP = re.compile(
+_TIMESTAMP = re.compile(
     r"(?i)([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?![\d.,]*,\d)|\d{1,2}:\d\d|\d{8}T\d|"
     r"\d{1,2}\.?[- ][a-z]{3,9}\.?[- ,]+\d{2}|[a-z]{3,9}\.? \d{1,2},? \d{4})"
 )
@@ -30,9 +30,9 @@ class Header:
     first_data_row: int
 
 
-def is_stamp(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     """Whether a cell begins like a date or a time of day."""
-    return bool(_STAMP.match(cell))
+    return bool(_TIMESTAMP.match(cell))
 
 
 def is_number(cell: str) -> bool:
@@ -62,11 +62,11 @@ def find_header(rows: Sequence[Row]) -> Header:
 def _kind(cell: str) -> _Kind:
     if cell.lower() in MISSING_WORDS:
         return "empty"
-    return "stamp" if is_stamp(cell) else "number" if is_number(cell) else "text"
+    return "stamp" if is_timestamp(cell) else "number" if is_number(cell) else "text"
 
 
 def _typed_columns(kinds: list[list[_Kind]]) -> dict[int, _Kind]:
-    """The columns that hold stamps or numbers, judged by the sample's last rows."""
+    """The columns that hold timestamps or numbers, judged by the sample's last rows."""
     filled = [row for row in kinds if any(kind != "empty" for kind in row)]
     last_rows = filled[-max(1, min(len(filled) // 2, 9)) :]
     typed: dict[int, _Kind] = {}
@@ -79,10 +79,10 @@ def _typed_columns(kinds: list[list[_Kind]]) -> dict[int, _Kind]:
 
 
 def _is_data(row: list[_Kind], typed: dict[int, _Kind]) -> bool:
-    if stamp_columns := [column for column, kind in typed.items() if kind == "stamp"]:
-        has_stamp = any(row[column] == "stamp" for column in stamp_columns)
-        is_labelled = stamp_columns[0] > 0 and typed.get(0) == "number" and row[0] == "text"
-        return has_stamp and not is_labelled
+    if timestamp_columns := [column for column, kind in typed.items() if kind == "stamp"]:
+        has_timestamp = any(row[column] == "stamp" for column in timestamp_columns)
+        is_labelled = timestamp_columns[0] > 0 and typed.get(0) == "number" and row[0] == "text"
+        return has_timestamp and not is_labelled
     found = Counter(row[column] for column in typed)
     return found["number"] > found["text"]
 
@@ -120,7 +120,7 @@ def _is_units(row: Row) -> bool:
 def _header_at(rows: Sequence[Row], index: int, data_row: int) -> Header:
     names, below = [plain_name(cell) for cell in rows[index]], index + 1
     # A row of words with empty cells among them annotates the names, in units known or not.
-    is_note = below < data_row and not any(is_number(c) or is_stamp(c) for c in rows[below])
+    is_note = below < data_row and not any(is_number(c) or is_timestamp(c) for c in rows[below])
     if is_note and (_is_units(rows[below]) or not all(rows[below])):
         for column, cell in enumerate(rows[below]):
             if names[column] and (parse_unit(cell) or plain_name(cell) == "utc"):

@@ -15,4 +15,4 @@ FIRST_YEAR, LAST_YEAR = 1940, 2100
 MAX_SPAN_YEARS = 100
 MAX_GAP_YEARS = 20
 STRAY_DAYS = 300
-"""A stamp or two this far from all the others of a file are taken for a mistyped year."""
+"""A timestamp or two this far from all the others of a file are taken for a mistyped year."""

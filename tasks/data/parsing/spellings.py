@@ -11,7 +11,7 @@ import polars as pl
 from ....conf.errors import InputError
 from . import limits
 
-_STAMP = (
+_TIMESTAMP = (
     r"^(?P<a>[0-9]{1,4})(?P<mark>[-/.])(?P<b>[0-9]{1,2})[-/.](?P<c>[0-9]{1,4})"
     r"(?:[T ](?P<hour>[0-9]{1,2})(?::(?P<minute>[0-9]{2})"
     r"(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?)?)?"
@@ -22,7 +22,7 @@ _MONTH_NUMBERS = {name: f"<{number}>" for number, name in enumerate(_MONTHS.spli
 _REWRITES = (
     (r"\s+", " "),
     (r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ", ""),
-    (r" - .*\d:\d.*$", ""),  # a range of times is stamped by its start
+    (r" - .*\d:\d.*$", ""),  # a range of times is timestamped by its start
     (r"\[.+\]$", ""),
     (r"^(\d{1,2})\.?[- ]<(\d+)>[A-Z]*\.?[- ,]+(\d{4})", "$3-$2-$1"),
     (r"^(\d{1,2})\.?[- ]<(\d+)>[A-Z]*\.?[- ,]+(\d{2})\b", "20$3-$2-$1"),
@@ -52,7 +52,7 @@ _PARSED = pl.Schema({"clock_s": pl.Int64(), "zone": pl.String()})
 
 @dataclass(frozen=True)
 class Spellings:
-    """Stamps as text, with what is known of the order of day and month."""
+    """Timestamps as text, with what is known of the order of day and month."""
 
     texts: pl.Series
     where: Callable[[int], str]
@@ -61,14 +61,15 @@ class Spellings:
     """The provider's order, which gives way to evidence of another."""
 
     def parse(self) -> pl.DataFrame:
-        """`clock_s`, the seconds since 1970 on the stamp's own clock, and `zone`, as written."""
+        """`clock_s`, the seconds since 1970 on the timestamp's own clock, and `zone`, as
+        written."""
         parsers = (self._parse_common, self._parse_counts, self._parse_text)
-        stamps = next(found for parser in parsers if (found := parser()) is not None)
-        years = stamps["clock_s"] / (365.2425 * 86400) + 1970
+        timestamps = next(found for parser in parsers if (found := parser()) is not None)
+        years = timestamps["clock_s"] / (365.2425 * 86400) + 1970
         is_absurd = (years < limits.FIRST_YEAR - 0.01) | (years > limits.LAST_YEAR + 1)
         if is_absurd.any():
             self._refuse(is_absurd, f"outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}")
-        return stamps
+        return timestamps
 
     def _refuse(self, is_wrong: pl.Series, reason: str) -> NoReturn:
         index = is_wrong.arg_true()[0]
@@ -112,9 +113,9 @@ class Spellings:
         return clock.to_frame("clock_s").with_columns(zone=pl.lit(zone, pl.String))
 
     def _parse_text(self) -> pl.DataFrame:
-        fields = self.texts.str.extract_groups(_STAMP).struct.unnest()
+        fields = self.texts.str.extract_groups(_TIMESTAMP).struct.unnest()
         if fields["a"].has_nulls():
-            fields = _rewrite(self.texts).str.extract_groups(_STAMP).struct.unnest()
+            fields = _rewrite(self.texts).str.extract_groups(_TIMESTAMP).struct.unnest()
         if fields["a"].has_nulls():
             self._refuse(fields["a"].is_null(), "not a date and time")
         fields = fields.with_columns(

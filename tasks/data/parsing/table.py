@@ -28,14 +28,14 @@ class Table:
 
     def __init__(self, sheet: Sheet, options: ReadOptions) -> None:
         self.options = options
-        self.cells = sheet.grid.cells
+        self.cells = sheet.body.cells
         self.parts = sheet.parts
-        self.part_of_row = sheet.grid.part_of_row
+        self.part_of_row = sheet.body.part_of_row
         self.title = sheet.header.title
         self.has_header = sheet.header.names is not None
         self.warnings: list[str] = []
         self._sheet = sheet
-        self._separator = sheet.grid.separator
+        self._separator = sheet.body.separator
 
     def __len__(self) -> int:
         return self.cells.height
@@ -110,12 +110,12 @@ class Table:
     def unpivot(self, labels: Mapping[str, str], label_column: str, value_column: str) -> "Table":
         """A row for each cell of some columns, which is marked with its column's label."""
         values = np.column_stack([self.numbers(column).to_numpy() for column in labels])
-        grid = self._sheet.grid.rows(np.repeat(np.arange(len(self)), len(labels)))
-        cells = grid.cells.drop(labels).with_columns(
+        body = self._sheet.body.rows(np.repeat(np.arange(len(self)), len(labels)))
+        cells = body.cells.drop(labels).with_columns(
             pl.Series(label_column, [*labels.values()] * len(self)),
             pl.Series(value_column, values.ravel()),
         )
-        table = Table(replace(self._sheet, grid=replace(grid, cells=cells)), self.options)
+        table = Table(replace(self._sheet, body=replace(body, cells=cells)), self.options)
         table.warnings = self.warnings
         return table
 
@@ -150,14 +150,14 @@ class Table:
             return next(iter(self._marks_in_table))
         mark = "comma" if "," in tidy[index] else "point"
         doubt = f"{self.where(index)}: in {tidy[index]} the {mark} may mark decimals or thousands"
-        mend = "--decimal point or --decimal comma (setting: decimal)"
+        fix = "--decimal point or --decimal comma (setting: decimal)"
         # 987 beside 1.234 looks like thousands; and a decimal comma is usual only with semicolons.
         has_hundreds = tidy.str.contains(r"^-?\d{3}$").any()
         is_usual = self._separator == ";" if mark == "comma" else self._separator in ("", ",")
         if (mark == "comma" and not is_usual) or (has_hundreds and self._separator in (";", "\t")):
-            raise InputError(f"{doubt}. Settle it with {mend}.")
+            raise InputError(f"{doubt}. Settle it with {fix}.")
         if not is_usual:
-            self.warnings.append(f"{doubt}. It is read as decimals; {mend} settles it.")
+            self.warnings.append(f"{doubt}. It is read as decimals; {fix} settles it.")
         return mark
 
     @cached_property

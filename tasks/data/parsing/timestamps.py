@@ -12,7 +12,7 @@ from ....conf.errors import InputError
 from ....models.series.time_grid import UTC_TIME
 from . import limits
 from .clock_changes import to_utc
-from .headers import is_stamp
+from .headers import is_timestamp
 from .names import is_time_name
 from .spellings import Spellings
 from .table import Integers, Table
@@ -31,10 +31,10 @@ _TIME_OF_DAY = r"(?i)^(?:18\d\d-\d\d-\d\d |1900-01-0\d )?(\d{1,2}:\d\d.*)$"
 
 @dataclass(frozen=True)
 class Clock:
-    """What is known about a table's stamps besides their text."""
+    """What is known about a table's timestamps besides their text."""
 
     timezone: str | None = None
-    """The zone of stamps that name none."""
+    """The zone of timestamps that name none."""
     usual_order: str | None = None
     is_end: bool = False
     groups: Integers | None = None
@@ -42,7 +42,7 @@ class Clock:
 
 
 def find_time_column(table: Table) -> str:
-    """The column of stamps. Among several, UTC comes before local time and start before end."""
+    """The column of timestamps. Among several, UTC comes before local time and start before end."""
     if table.options.time_column:
         return table.require(table.options.time_column)
     columns = [column for column in table.columns if not ISSUE_TIME_NAME.search(column)]
@@ -67,8 +67,8 @@ def find_time_column(table: Table) -> str:
 
 def find_time_of_day_column(table: Table, date_column: str) -> str | None:
     """The column that completes a column of bare dates."""
-    stamps = table.cells[date_column].head(2000).cast(pl.String)
-    if stamps.str.contains(r"[1-9]\d?:\d\d|:0?[1-9]").any():
+    timestamps = table.cells[date_column].head(2000).cast(pl.String)
+    if timestamps.str.contains(r"[1-9]\d?:\d\d|:0?[1-9]").any():
         return None
     columns = [c for c in table.columns if c != date_column and _holds(table, c, "times of day")]
     columns = columns or [c for c in table.columns if _HOUR_NAME.fullmatch(c) and c != date_column]
@@ -93,20 +93,21 @@ def read_seconds(table: Table, column: str, clock: Clock) -> Integers:
 
 
 def read_clock(table: Table, column: str, clock: Clock) -> tuple[Integers, np.ndarray]:
-    """Each stamp as its own clock shows it, and that clock's offset from UTC or NaN, in seconds."""
-    texts = _stamp_texts(table, column)
-    # Long tables give one stamp to many rows in turn, so each run is parsed once.
+    """Each timestamp as its own clock shows it, and that clock's offset from UTC or NaN, in
+    seconds."""
+    texts = _timestamp_texts(table, column)
+    # Long tables give one timestamp to many rows in turn, so each run is parsed once.
     run_of_row = texts.rle_id().to_numpy()
     starts = np.flatnonzero(np.r_[True, run_of_row[1:] != run_of_row[:-1]])
-    stamps = Spellings(
+    timestamps = Spellings(
         texts.gather(starts),
         lambda run: table.where(starts[run]),
         table.options.date_order,
         clock.usual_order,
     ).parse()
-    clock_s = stamps["clock_s"].to_numpy()[run_of_row]
-    if stamps["zone"].null_count() < len(stamps):
-        zones = stamps["zone"].fill_null("")
+    clock_s = timestamps["clock_s"].to_numpy()[run_of_row]
+    if timestamps["zone"].null_count() < len(timestamps):
+        zones = timestamps["zone"].fill_null("")
         labels = zones.unique(maintain_order=True).to_list()
         codes = zones.cast(pl.Enum(labels)).to_physical().to_numpy()[run_of_row]
         offset_s = _offsets(table, labels, codes, clock.timezone)
@@ -119,16 +120,18 @@ def read_clock(table: Table, column: str, clock: Clock) -> tuple[Integers, np.nd
 
 def _holds(table: Table, column: str, what: str) -> bool:
     sample = table.sample(column)[:25]
-    stamps = [cell for cell in sample if is_stamp(cell)]
-    times = [cell for cell in stamps if re.match(_TIME_OF_DAY, cell)]
-    return 2 * (len(times) if what == "times of day" else len(stamps) - len(times)) > len(sample)
+    timestamps = [cell for cell in sample if is_timestamp(cell)]
+    times = [cell for cell in timestamps if re.match(_TIME_OF_DAY, cell)]
+    return 2 * (len(times) if what == "times of day" else len(timestamps) - len(times)) > len(
+        sample
+    )
 
 
 def _has_date_in_parts(table: Table) -> bool:
     return {"year", "month", "day"} <= set(table.columns)
 
 
-def _stamp_texts(table: Table, column: str) -> pl.Series:
+def _timestamp_texts(table: Table, column: str) -> pl.Series:
     texts = table.cells[column].cast(pl.String)
     if column == "day" and _has_date_in_parts(table):
         texts = table.text("year") + "-" + table.text("month") + "-" + table.text("day")
@@ -171,7 +174,7 @@ def _localise(table: Table, clock_s: Integers, rows: Integers, clock: Clock) -> 
     groups = np.zeros(len(rows), np.int64) if clock.groups is None else clock.groups[rows]
     seconds, is_skipped = to_utc(clock_s[rows], clock.timezone, groups)
     if clock.is_end:
-        # An interval that ends at a clock change is stamped by the old clock or by the new one.
+        # An interval that ends at a clock change is timestamped by the old clock or by the new one.
         before, was_skipped = to_utc(clock_s[rows] - 1, clock.timezone, groups)
         if _misfits(before, was_skipped, groups) < _misfits(seconds, is_skipped, groups):
             seconds, is_skipped = before + 1, was_skipped
@@ -194,7 +197,7 @@ def _check_span(table: Table, seconds: Integers) -> None:
     if np.ptp(seconds) < limits.STRAY_DAYS * 86400:
         return
     distinct = np.unique(seconds)
-    # A mistyped year leaves a stamp or two far from all the others.
+    # A mistyped year leaves a timestamp or two far from all the others.
     islands = np.split(distinct, np.flatnonzero(np.diff(distinct) > limits.STRAY_DAYS * 86400) + 1)
     smallest, longest_gap_days = min(islands, key=len), np.diff(distinct).max() / 86400
     if len(islands) > 1 and (len(smallest) <= 3 or longest_gap_days > limits.MAX_GAP_YEARS * 366):

@@ -17,7 +17,7 @@ from .feed import Feed, Reply, windows
 _VARIABLES = (TEMPERATURE, IRRADIANCE, WIND_SPEED)
 _RUNS = ("", "_previous_day1", "_previous_day2", "_previous_day3")
 _DAYS_AHEAD = 3
-"""Enough for tomorrow in every time zone, and for one more night if the service is then down."""
+"""Enough for tomorrow in every time zone, and for one more day if the service is then down."""
 _LONGEST_REQUEST_DAYS = 92
 
 
@@ -31,14 +31,15 @@ class OpenMeteoFeed(Feed):
         return self.today + timedelta(days=_DAYS_AHEAD - 1)
 
     def fetch(self, days: Sequence[date]) -> Iterator[Reply]:
-        # The two services fail apart, and either can carry a night.
+        # The two services fail apart, and either can carry a nightly run.
         try:
             yield self._newest_forecast()
         except GridmorrowError as error:
             self.warnings.append(f"The newest forecast is missing: {error}")
         variables = ",".join(variable + run for variable in _VARIABLES for run in _RUNS)
         for first, last in windows(days, _LONGEST_REQUEST_DAYS):
-            # An hour's irradiance is stamped at its end, which for the last hour is the next day.
+            # An hour's irradiance is timestamped at its end, which for the last hour is the next
+            # day.
             span = {"start_date": str(first), "end_date": str(last + timedelta(days=1))}
             yield self._get(self._source.previous_runs_url, f"runs-{first}", variables, span)
 

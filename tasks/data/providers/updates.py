@@ -143,7 +143,7 @@ def _keep(
 
 
 def _without_known_rows(store: SourceStore, rows: pl.DataFrame) -> pl.DataFrame:
-    """Most of a night's reply repeats what is stored, and need not be stored again."""
+    """Most of a reply repeats what is stored, and need not be stored again."""
     key = [*SERIES_KEY, "time_utc", "vintage", "value"]
     stored = _with_vintage(store.scan_hours()).sort("known_at_utc").unique(key[:-1], keep="last")
     news = _with_vintage(rows.lazy()).join(stored, on=key, how="anti", nulls_equal=True)

@@ -4,11 +4,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from support.forecasting import CLOCK, heated_load, timeline
+from support.forecasting import TIME_GRID, heated_load, timeline
 from support.site import runs_of
 
 LOAD, TEMPERATURE = heated_load()
-OPTIONS = ("--test-from", "2019-10-09", "--timezone", CLOCK.timezone)
+OPTIONS = ("--test-from", "2019-10-09", "--timezone", TIME_GRID.timezone)
 
 
 def write_series(path, column, grid):

@@ -10,7 +10,7 @@ from gridmorrow.conf.settings import Settings
 from gridmorrow.models.demand_response.pricing import PricingDay, propose_prices
 from gridmorrow.models.demand_response.trial import run_trial
 from gridmorrow.models.scheduling import DayInputs
-from gridmorrow.models.series.time_grid import SiteClock
+from gridmorrow.models.series.time_grid import TimeGrid
 from support.demand_response import settings_with, simulation, trained
 
 
@@ -24,7 +24,7 @@ def pricing_day(load_kw, usual=0.03, rebound=0.0, generation_kw=0.0):
         returned_kw = rebound * np.pad(saved_kw[:, :-1], ((0, 0), (1, 0)))
         return np.resize(load_kw, hours + 1) - saved_kw + returned_kw
 
-    times = SiteClock("UTC").hours([date(2020, 1, 1)])["time_utc"].to_numpy()[:hours]
+    times = TimeGrid("UTC").hours([date(2020, 1, 1)])["time_utc"].to_numpy()[:hours]
     inputs = DayInputs(times, "UTC", np.array(load_kw) - generation_kw, np.zeros(hours))
     return PricingDay(respond, usual_prices, (0.02, 0.04), inputs)
 

@@ -12,7 +12,7 @@ from gridmorrow.models.forecasting.selection.training import train_model
 from gridmorrow.models.series.quality import check_power
 from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
-    CLOCK,
+    TIME_GRID,
     day,
     days,
     heated_load,
@@ -31,7 +31,7 @@ ISSUED = 24 * NIGHT - 2
 
 
 def trained(target):
-    model = train_model(target.until(CLOCK.issue_time(day(110))), settings_for("ridge"))
+    model = train_model(target.until(TIME_GRID.issue_time(day(110))), settings_for("ridge"))
     return TrainedModel.load(model.dump())
 
 

@@ -11,7 +11,7 @@ from gridmorrow.models.forecasting.features.history import actual_values
 from gridmorrow.models.forecasting.forecaster import Training
 from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
-    CLOCK,
+    TIME_GRID,
     day,
     days,
     heated_load,
@@ -60,7 +60,7 @@ def test_a_model_uses_the_weather_survives_storage_and_learns_nothing_later(name
     forecaster = fitted(name, target)
     forecast, actual = (
         forecaster.predict(target, TEST_DAYS),
-        actual_values(target, CLOCK, TEST_DAYS),
+        actual_values(target, TIME_GRID, TEST_DAYS),
     )
     assert (
         mae(forecast, actual) < mae(fitted("linear", target).predict(target, TEST_DAYS), actual) / 2
@@ -70,7 +70,7 @@ def test_a_model_uses_the_weather_survives_storage_and_learns_nothing_later(name
     loaded.load_state(forecaster.dump_state())
     np.testing.assert_allclose(loaded.predict(target, TEST_DAYS), forecast, rtol=1e-9)
 
-    again = fitted(name, with_other_future(target, CLOCK.issue_time(day(107))))
+    again = fitted(name, with_other_future(target, TIME_GRID.issue_time(day(107))))
     np.testing.assert_array_equal(again.predict(target, TEST_DAYS), forecast)
 
 

@@ -10,7 +10,7 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
 from gridmorrow.models.forecasting.forecaster import Training
-from support.autorl import CLOCK, DAYS, TEST_DAYS, TRAINING, altered, mape_pct, series, settings
+from support.autorl import DAYS, TEST_DAYS, TIME_GRID, TRAINING, altered, mape_pct, series, settings
 
 NAMES = ["per_autorl", "per_autorl_rich", "arima", "lstm", "rdpg", "multi_step"]
 LOAD = series()
@@ -47,7 +47,7 @@ def test_refitting_the_same_days_gives_the_same_model_and_other_days_another(mod
 
 def test_nothing_after_the_issue_time_reaches_a_forecast(model):
     day = TEST_DAYS[3]
-    changed = altered(LOAD, pl.col("known_at_utc") > CLOCK.issue_time(day), 500.0)
+    changed = altered(LOAD, pl.col("known_at_utc") > TIME_GRID.issue_time(day), 500.0)
     forecast = model.predict(LOAD, TEST_DAYS)
     np.testing.assert_array_equal(model.predict(changed, TEST_DAYS)[:4], forecast[:4])
     assert (model.predict(changed, TEST_DAYS)[4] != forecast[4]).any()
@@ -62,7 +62,7 @@ def test_without_recent_history_there_is_no_forecast(model):
 @pytest.mark.parametrize("name", NAMES)
 def test_late_pv_with_gaps_and_no_validation_data_stays_within_what_can_happen(name):
     time = pl.col("time_utc")
-    is_validation = time.is_between(CLOCK.issue_time(DAYS[89]), CLOCK.issue_time(DAYS[113]))
+    is_validation = time.is_between(TIME_GRID.issue_time(DAYS[89]), TIME_GRID.issue_time(DAYS[113]))
     is_gap = (pl.int_range(pl.len()) % 13 == 0) | is_validation
     pv = altered(series("pv", delay_hours=50), is_gap, None)
     forecast = fitted(name, pv, updates=64).predict(pv, TEST_DAYS)

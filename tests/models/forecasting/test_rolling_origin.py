@@ -12,7 +12,7 @@ from gridmorrow.models.forecasting.evaluation.rolling_origin import (
 )
 from gridmorrow.models.forecasting.evaluation.scoring import METRICS, score_contest
 from support.forecasting import (
-    CLOCK,
+    TIME_GRID,
     day,
     days,
     heated_load,
@@ -34,7 +34,7 @@ def evaluate(target, settings):
 @pytest.mark.parametrize("number", [100, 120])
 def test_no_forecast_depends_on_what_was_published_after_its_issue_time(number):
     settings = settings_for("linear", "ridge", "ensemble", refit_every_days=20)
-    changed = with_other_future(TARGET, CLOCK.issue_time(day(number)))
+    changed = with_other_future(TARGET, TIME_GRID.issue_time(day(number)))
     before, after = (rolling_forecasts(t, days(100, 140), settings) for t in (TARGET, changed))
     row = before.days.index(day(number))
     np.testing.assert_array_equal(before.values[: row + 1], after.values[: row + 1])
@@ -55,7 +55,7 @@ def test_scores_agree_with_a_plain_calculation_over_real_hours():
     evaluation = evaluate(TARGET, settings_for("seasonal_naive", "linear", "ridge"))
     hours, naive = evaluation.hours, evaluation.metrics["seasonal_naive"]
     load = heated_load(160)[0]
-    misses = CLOCK.spread(TEST_DAYS, np.abs(load[100:] - load[93:153]))
+    misses = TIME_GRID.spread(TEST_DAYS, np.abs(load[100:] - load[93:153]))
     assert len(hours) == 60 * 24 + 1
     assert naive["mae"] == pytest.approx(misses.mean())
     assert naive["mape_pct"] == pytest.approx(100 * (misses / hours["actual"].to_numpy()).mean())
@@ -100,9 +100,11 @@ def test_pv_is_scored_against_its_capacity_and_its_bands_by_day():
 
 
 def test_test_days_lie_within_the_data():
-    assert choose_test_days([TARGET], CLOCK, None, None) == days(107, 159)
-    assert choose_test_days([TARGET, pv_target(130)], CLOCK, day(120), day(900)) == days(120, 129)
+    assert choose_test_days([TARGET], TIME_GRID, None, None) == days(107, 159)
+    assert choose_test_days([TARGET, pv_target(130)], TIME_GRID, day(120), day(900)) == days(
+        120, 129
+    )
     with pytest.raises(InputError, match="load runs from 2019-07-01 to 2019-12-07"):
-        choose_test_days([TARGET], CLOCK, day(160), None)
+        choose_test_days([TARGET], TIME_GRID, day(160), None)
     with pytest.raises(InputError, match="before it starts"):
-        choose_test_days([TARGET], CLOCK, day(120), day(110))
+        choose_test_days([TARGET], TIME_GRID, day(120), day(110))

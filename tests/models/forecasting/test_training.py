@@ -22,7 +22,7 @@ from gridmorrow.models.forecasting.selection.training import (
 )
 from gridmorrow.models.series.site_data import Target
 from support.forecasting import (
-    CLOCK,
+    TIME_GRID,
     day,
     days,
     heated_load,
@@ -38,7 +38,7 @@ TARGET = load_target()
 
 
 def known_for(number, target=TARGET):
-    return target.until(CLOCK.issue_time(day(number)))
+    return target.until(TIME_GRID.issue_time(day(number)))
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +79,7 @@ def test_weather_that_starts_too_late_is_left_out_with_a_warning():
 @pytest.mark.parametrize(("rival_error", "winner"), [(0.995, "ensemble"), (0.7, "ridge")])
 def test_only_a_significant_lead_beats_the_ensemble(rival_error, winner):
     split = split_days(TARGET, SETTINGS)
-    actual = actual_values(TARGET, CLOCK, split.calibration)
+    actual = actual_values(TARGET, TIME_GRID, split.calibration)
     errors = np.random.default_rng(0).normal(size=actual.shape)
     forecasts = {"ridge": actual + rival_error * errors[::-1], "ensemble": actual + errors}
     candidates = [Candidate(create_forecaster(n, SETTINGS), f, f, 0) for n, f in forecasts.items()]
@@ -90,7 +90,7 @@ def test_only_a_significant_lead_beats_the_ensemble(rival_error, winner):
 
 def test_a_candidate_learns_nothing_from_its_calibration_days():
     split = split_days(TARGET, SETTINGS)
-    changed = with_other_future(TARGET, CLOCK.issue_time(split.calibration[1]))
+    changed = with_other_future(TARGET, TIME_GRID.issue_time(split.calibration[1]))
     one, other = (fit_candidate("ridge", t, split, SETTINGS).forecaster for t in (TARGET, changed))
     first_day = split.calibration[:1]
     # Only the last validation day's last two hours differ, and they are learnt from.

@@ -18,7 +18,7 @@ SETTINGS = SamplingSettings(offline_days=30)
 
 def profiles(count=1, days=40):
     data = meter_data(40, [1.0] * count).part(0, 24 * days)
-    return Profiles(data.clock, data.times, data.meters, data.load_kw)
+    return Profiles(data.time_grid, data.times, data.meters, data.load_kw)
 
 
 def test_offline_peaks_add_up_to_the_nominal_load_and_an_empty_bus_gets_the_smallest():

@@ -8,7 +8,7 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling import kalman
 from gridmorrow.models.sampling.gaussian_process import LoadProcesses
 from gridmorrow.models.sampling.gru import OnlineGru, train_network
-from gridmorrow.models.sampling.policy_runs import Study
+from gridmorrow.models.sampling.policy_runs import PolicyRuns
 from support.meters import SETTINGS, meter_data, trained
 
 
@@ -84,12 +84,12 @@ def test_customers_who_part_after_training_in_step_do_not_blow_up_the_map():
     data.load_kw[:168, 1] = 0.4 * data.load_kw[:168, 0]
     linear_deg = -0.01 * data.load_kw @ (np.minimum.outer(np.arange(4), np.arange(4)) + 1)
     data = replace(data, angle_deg=linear_deg - 0.01 * linear_deg**2)
-    result = Study(data, SETTINGS, seed=0).run("even", "kalman", 2 / 3)
+    result = PolicyRuns(data, SETTINGS, seed=0).run("even", "kalman", 2 / 3)
     assert result.hours["mae"].mean() < 8
 
 
 def test_the_filter_nears_the_least_possible_error_with_honest_intervals():
-    study = Study(meter_data(50), SamplingSettings(), seed=0)
+    study = PolicyRuns(meter_data(50), SamplingSettings(), seed=0)
     unlimited, even = (study.run(policy, "kalman", 1 / 3) for policy in ("unlimited", "even"))
     least_mae_kw = 0.03 * np.sqrt(2 / np.pi) * np.mean([100, 40, 10, 5])
     assert least_mae_kw < unlimited.hours["mae"].mean() < 1.25 * least_mae_kw

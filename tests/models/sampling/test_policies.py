@@ -5,13 +5,13 @@ from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling.integer_program import allot_reads
 from gridmorrow.models.sampling.leader import LeaderPolicy
 from gridmorrow.models.sampling.policy import Feedback
-from gridmorrow.models.sampling.policy_runs import Study
+from gridmorrow.models.sampling.policy_runs import PolicyRuns
 from gridmorrow.models.sampling.variance import ErrorModel
 from support.meters import meter_data, trained
 
 
 def test_even_reads_each_meter_every_third_hour():
-    study = Study(meter_data(9, [5, 6, 7]), SamplingSettings(offline_days=7), seed=0)
+    study = PolicyRuns(meter_data(9, [5, 6, 7]), SamplingSettings(offline_days=7), seed=0)
     reads = study.fit("kalman").start("even", 1 / 3)[0].run(study.online.part(0, 24)).reads
     assert [set(np.diff(np.flatnonzero(column))) for column in reads.T] == [{3}] * 3
 
@@ -61,7 +61,7 @@ def test_a_reads_value_is_what_flipping_it_does_to_the_next_three_hours():
 
 
 def test_variance_beats_even_where_customers_differ():
-    study = Study(meter_data(55, [100, 60, 5, 5, 5, 5]), SamplingSettings(), seed=0)
+    study = PolicyRuns(meter_data(55, [100, 60, 5, 5, 5, 5]), SamplingSettings(), seed=0)
     even, ours, unlimited = (
         study.run(policy, "kalman", 1 / 3).hours["mae"].mean()
         for policy in ("even", "variance", "unlimited")

@@ -7,7 +7,10 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling import tuning
-from gridmorrow.models.sampling.policy_comparison import Comparison, smallest_sufficient_budget
+from gridmorrow.models.sampling.policy_comparison import (
+    PolicyComparison,
+    smallest_sufficient_budget,
+)
 from gridmorrow.models.sampling.policy_runs import Result
 from gridmorrow.models.sampling.scores import score_hours, sign_test
 from support.meters import QUICK, meter_data
@@ -36,13 +39,13 @@ def test_the_sign_test_ignores_ties_and_gaps():
 def test_the_gap_and_the_stars():
     even, ours = result("even", [10.0] * 8), result("variance", [8.0] * 8)
     close = result("rl", [9.0] * 7 + [7.0])
-    comparison = Comparison([even, close, ours, result("unlimited", [6.0] * 8)])
+    comparison = PolicyComparison([even, close, ours, result("unlimited", [6.0] * 8)])
     assert comparison.best is ours
     assert comparison.gap_closed_pct(ours) == 50
     assert comparison.beats_even_p(ours) == pytest.approx(3 / 256)
     # Seven wins in eight have a chance of 3.5 %, which the correction finds too high.
     assert comparison.median_table("mape")["weekdays_is_worse"].to_list() == [True] + [False] * 3
-    assert Comparison([ours]).summarise(ours)["gap_closed_pct"] is None
+    assert PolicyComparison([ours]).summarise(ours)["gap_closed_pct"] is None
 
 
 def test_the_smallest_sufficient_budget():

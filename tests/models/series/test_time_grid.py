@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmorrow.models.series.time_grid import HOUR, SiteClock, day_range
+from gridmorrow.models.series.time_grid import HOUR, TimeGrid, day_range
 
-NEW_YORK = SiteClock("America/New_York")
+NEW_YORK = TimeGrid("America/New_York")
 
 
 @pytest.mark.parametrize(
@@ -32,6 +32,6 @@ def test_the_issue_time_follows_the_local_clock():
     st.dates(date(2000, 1, 1), date(2030, 1, 1)),
 )
 def test_days_tile_time_without_gap_or_overlap(timezone, first):
-    hours = SiteClock(timezone).hours(day_range(first, first + timedelta(days=200)))
+    hours = TimeGrid(timezone).hours(day_range(first, first + timedelta(days=200)))
     assert (np.diff(hours["time_utc"].to_numpy()) == HOUR).all()
     assert set(hours["day"].value_counts()["count"]) <= {23, 24, 25}

@@ -4,7 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from gridmorrow.models.series.time_grid import SiteClock
+from gridmorrow.models.series.time_grid import TimeGrid
 from gridmorrow.models.uncertainty import estimate_target
 from support.uncertainty import forecast_target, settings_with
 
@@ -86,7 +86,7 @@ def test_without_a_record_the_error_is_assumed():
 def test_a_day_of_a_long_run_equals_the_night_that_knew_no_later_data(lag_days):
     target, record = forecast_target("load", 100, 100 + noise(70), lag_days=lag_days)
     day = record.days[50]
-    known = target.until(SiteClock("America/New_York").issue_time(day))
+    known = target.until(TimeGrid("America/New_York").issue_time(day))
     _, record_so_far = forecast_target("load", 100, 100 + noise(70)[:51], last_day=day)
     long_run = estimate_target(target, record, settings_with(), day)
     assert long_run.quantile(99)[:24] == pytest.approx(night(known, record_so_far).quantile(99))

@@ -319,9 +319,9 @@ def test_round_trip_across_clock_changes(tmp_path_factory, change, minutes, unit
     rows = []
     for hour, meter, value, _ in expected:
         for start in (hour + n * step for n in range(60 // minutes)):
-            clock = (start + step * (stamp == "end")).astimezone(zone).replace(tzinfo=None)
-            clock += step * (stamp == "end by the old clock")
-            rows.append((start, clock, meter, value * minutes / 60 if "h" in unit else value))
+            time_grid = (start + step * (stamp == "end")).astimezone(zone).replace(tzinfo=None)
+            time_grid += step * (stamp == "end by the old clock")
+            rows.append((start, time_grid, meter, value * minutes / 60 if "h" in unit else value))
     place = {"by meter": lambda row: (row[2], row[0]), "by clock": lambda row: (row[1], row[0])}
     rows.sort(key=place.get(order), reverse=order == "newest first")
     path = tmp_path_factory.mktemp("round") / "trip.csv"

@@ -230,8 +230,8 @@ def test_a_source_at_another_place_starts_afresh(live, providers):
 def test_the_live_preset_knows_all_of_tomorrow_at_the_issue_time(providers, tmp_path):
     workspace = Workspace(Settings.model_validate(live_settings(providers, 3)), tmp_path)
     ingest(workspace, NOW)
-    tomorrow, clock = date(2025, 11, 4), workspace.clock
-    hours, issue = clock.grid([tomorrow])[0], clock.issue_time(tomorrow)
+    tomorrow, time_grid = date(2025, 11, 4), workspace.time_grid
+    hours, issue = time_grid.hour_starts([tomorrow])[0], time_grid.issue_time(tomorrow)
     targets = load_site_data(workspace).until(issue).targets
     for target in targets.values():
         assert target.history.span()[1] == issue - HOUR

@@ -11,7 +11,7 @@ from gridmorrow.tasks.runtime.files import write_csv
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.sampling.measurements import read_measurements
 from gridmorrow.tasks.sampling.profiles import ProfileChoice, read_profiles
-from support.meters import CLOCK, measurement_table, meter_data
+from support.meters import TIME_GRID, measurement_table, meter_data
 
 
 def write_series(path, first, last, *names):
@@ -63,7 +63,7 @@ def test_measurements_in_any_order_with_gaps_full_turns_and_a_reference(tmp_path
     reference = table.filter(meter="m0").with_columns(meter=pl.lit("slack"), angle_deg=0.0)
     rows = pl.concat([table[:9], table[10:], table[:1], reference])
     write_csv(tmp_path / "m.csv", rows.sample(fraction=1, shuffle=True, seed=0))
-    found = read_measurements(tmp_path / "m.csv", CLOCK, ReadOptions())
+    found = read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions())
     data.angle_deg[2, 1] = data.load_kw[2, 1] = np.nan
     assert found.meters == data.meters
     assert np.array_equal(found.times, data.times)
@@ -75,4 +75,4 @@ def test_measurements_more_often_than_hourly_are_refused_by_row(tmp_path):
     rows = ["time,meter,angle_deg,load_kw", "2021-03-01 00:00,a,-1,5", "2021-03-01 00:30,a,-2,6"]
     (tmp_path / "m.csv").write_text("\n".join(rows))
     with pytest.raises(InputError, match=r"row 3: .*give hourly values"):
-        read_measurements(tmp_path / "m.csv", CLOCK, ReadOptions())
+        read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions())

@@ -12,7 +12,7 @@ from gridmorrow.models.series.timeline import Timeline
 from gridmorrow.tasks.runtime.files import write_csv
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.sampling.nightly import check_dispatch, plan_meter_reads
-from support.meters import AUTUMN, CLOCK, QUICK, SPRING, measurement_table, meter_data
+from support.meters import AUTUMN, QUICK, SPRING, TIME_GRID, measurement_table, meter_data
 from support.networks import write_script
 from support.scheduling import bare_site, day_inputs, generator, solve
 
@@ -22,7 +22,7 @@ DAY = SPRING + timedelta(days=10)
 def site(home, **sampling):
     home.mkdir(exist_ok=True)
     sampling = {"network": str(write_script(home)), "checked_hours": 2, **QUICK, **sampling}
-    return Workspace(Settings(timezone=CLOCK.timezone, sampling=sampling), home)
+    return Workspace(Settings(timezone=TIME_GRID.timezone, sampling=sampling), home)
 
 
 def site_data(data):
@@ -53,7 +53,7 @@ def test_the_list_covers_the_days_real_hours_within_the_budget(tmp_path, change,
 @pytest.mark.parametrize("is_measured", [False, True], ids=["simulated", "measured"])
 def test_nothing_after_the_issue_time_is_used(tmp_path, is_measured):
     data = meter_data(14)
-    is_late = (data.times >= CLOCK.issue_times([DAY])[0])[:, None]
+    is_late = (data.times >= TIME_GRID.issue_times([DAY])[0])[:, None]
     other = replace(data, load_kw=data.load_kw + 90 * is_late, angle_deg=data.angle_deg + is_late)
     states = []
     for home, known in ((tmp_path / "a", data), (tmp_path / "b", other)):
@@ -73,7 +73,7 @@ def test_nights_continue_use_only_listed_reads_and_can_be_run_again(tmp_path, po
     assert again.metrics == nights[1].metrics
 
     # An operator has only the readings that were listed.
-    first = int(data.times.searchsorted(CLOCK.hours(days)["time_utc"].to_numpy()[0]))
+    first = int(data.times.searchsorted(TIME_GRID.hours(days)["time_utc"].to_numpy()[0]))
     data.angle_deg[first : first + 72][~np.hstack([reads(night) for night in nights]).T] = np.nan
     sparse = measured_site(tmp_path / "b", data, nightly_policy=policy)
     assert [plan_meter_reads(sparse, None, day).metrics for day in days] == [

@@ -104,7 +104,7 @@ class Arima(Forecaster):
 
     def fit(self, target: Target, training: Training) -> None:
         days = training.validation_days
-        windows, actual = self._windows(target, days), actual_values(target, self.clock, days)
+        windows, actual = self._windows(target, days), actual_values(target, self.time_grid, days)
         self._models = []
         for hour, series in enumerate(self._series(target, training.train_days)):
             candidates = [SeasonalArima.fitted(series, order) for order in _ORDERS]
@@ -138,13 +138,15 @@ class Arima(Forecaster):
 
     def _windows(self, target: Target, days: Sequence[date]) -> list[Floats]:
         """For each clock hour, days by past days."""
-        hours = past_hours(self.clock, days, _WINDOW_DAYS)
-        return [known_values(target.history, self.clock, days, hours[..., at]) for at in range(24)]
+        hours = past_hours(self.time_grid, days, _WINDOW_DAYS)
+        return [
+            known_values(target.history, self.time_grid, days, hours[..., at]) for at in range(24)
+        ]
 
     def _series(self, target: Target, days: Sequence[date]) -> Floats:
         """Clock hours by consecutive days; NaN on days that are not among `days`."""
         span, wanted = day_range(min(days), max(days)) if days else [], set(days)
-        series = actual_values(target, self.clock, span).T
+        series = actual_values(target, self.time_grid, span).T
         series[:, [day not in wanted for day in span]] = np.nan
         for hour, values in enumerate(series):
             require_days(self.name, target, hour, int((~np.isnan(values)).sum()))

@@ -39,7 +39,7 @@ class MultiStep(Forecaster):
 
     def fit(self, target: Target, training: Training) -> None:
         days = training.validation_days
-        history, actual = self._history(target, days), actual_values(target, self.clock, days)
+        history, actual = self._history(target, days), actual_values(target, self.time_grid, days)
         candidates = self._learn(target, training.train_days, _PENALTIES)
         errors = [
             np.nansum(np.abs(_recurse(target, history, each) - actual)) for each in candidates
@@ -66,15 +66,15 @@ class MultiStep(Forecaster):
         self._penalty, self._coefficients = state["penalty"], np.array(state["coefficients"])
 
     def _history(self, target: Target, days: Sequence[date]) -> Floats:
-        hours = past_hours(self.clock, days, _LAG_DAYS + SPARE_DAYS)
-        return known_values(target.history, self.clock, days, hours)
+        hours = past_hours(self.time_grid, days, _LAG_DAYS + SPARE_DAYS)
+        return known_values(target.history, self.time_grid, days, hours)
 
     def _learn(
         self, target: Target, days: Sequence[date], penalties: Sequence[float]
     ) -> list[Floats]:
         """Coefficients for each penalty, learnt one hour ahead."""
-        actual = actual_values(target, self.clock, days)
-        before = target.history.truth(past_hours(self.clock, days, _LAG_DAYS))
+        actual = actual_values(target, self.time_grid, days)
+        before = target.history.truth(past_hours(self.time_grid, days, _LAG_DAYS))
         window = np.concatenate([before, actual[:, None]], 1)
         series = fill_unknown(window, mean_of_known(before, 1)[:, None]).reshape(-1, _LAGS + 24)
         by_hour = []

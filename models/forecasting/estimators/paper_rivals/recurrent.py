@@ -82,7 +82,7 @@ class RecurrentForecaster(Forecaster):
 
     def fit(self, target: Target, training: Training) -> None:
         windows = self._windows(target, training.validation_days)
-        actual = actual_values(target, self.clock, training.validation_days)
+        actual = actual_values(target, self.time_grid, training.validation_days)
         best_error, best_network = np.inf, None
         with one_thread():
             for done, _ in enumerate(self._start(target, training.train_days), 1):
@@ -119,11 +119,11 @@ class RecurrentForecaster(Forecaster):
 
     def _windows(self, target: Target, days: Sequence[date]) -> Floats:
         """24 clock hours by days by past values."""
-        windows = same_hour_history(target, self.clock, days, _SEQUENCE_DAYS).swapaxes(0, 1)
+        windows = same_hour_history(target, self.time_grid, days, _SEQUENCE_DAYS).swapaxes(0, 1)
         return fill_unknown(windows, mean_of_known(windows)[..., None])
 
     def _start(self, target: Target, days: Sequence[date]) -> Iterator[None]:
-        windows, actual = self._windows(target, days), actual_values(target, self.clock, days).T
+        windows, actual = self._windows(target, days), actual_values(target, self.time_grid, days).T
         change = actual - windows.mean(-1)
         is_usable = ~np.isnan(change)
         for hour, count in enumerate(is_usable.sum(1)):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....series.time_grid import Floats
-from .observations import Inputs
+from .observations import Observations
 from .records import Metric
 
 # A percentage error is taken of at least this share of the mean, as a household's load can be zero.
@@ -15,21 +15,21 @@ _SMALLEST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Examples:
+class HourExamples:
     """The days on which a clock hour has both its inputs and its value."""
 
-    inputs: Inputs
+    inputs: Observations
     actual: Floats
 
     @classmethod
-    def usable(cls, inputs: Inputs, actual: Floats) -> "Examples":
+    def usable(cls, inputs: Observations, actual: Floats) -> "HourExamples":
         return cls(inputs, actual)[inputs.is_known() & np.isfinite(actual)]
 
     def __len__(self) -> int:
         return len(self.actual)
 
-    def __getitem__(self, days: Any) -> "Examples":
-        return Examples(self.inputs[days], self.actual[days])
+    def __getitem__(self, days: Any) -> "HourExamples":
+        return HourExamples(self.inputs[days], self.actual[days])
 
     def error(self, forecast: Floats, metric: Metric) -> float:
         errors, sizes = np.abs(forecast - self.actual), np.abs(self.actual)

@@ -17,9 +17,9 @@ from ....series.time_grid import Floats
 from ...features.history import actual_values
 from ...forecaster import Forecaster, Training
 from ..enough_days import require_days
-from .examples import Examples
+from .examples import HourExamples
 from .networks import NetworkStack
-from .observations import Inputs, paper_inputs, rich_feature_names, rich_inputs
+from .observations import Observations, paper_inputs, rich_feature_names, rich_inputs
 from .policy import HourPolicy, dump_policies, load_policies
 from .records import HourRecord, TrialRecord, rank_trials
 from .scaling import HourScaling
@@ -109,12 +109,12 @@ class PerAutoRL(Forecaster):
     def _choose_features(self, target: Target, days: Sequence[date]) -> None:
         """The paper's state leaves no choice."""
 
-    def _inputs(self, target: Target, days: Sequence[date]) -> Inputs:
-        return paper_inputs(target, self.clock, days)
+    def _inputs(self, target: Target, days: Sequence[date]) -> Observations:
+        return paper_inputs(target, self.time_grid, days)
 
-    def _examples(self, target: Target, days: Sequence[date]) -> list[Examples]:
-        inputs, actual = self._inputs(target, days), actual_values(target, self.clock, days)
-        return [Examples.usable(inputs[:, hour], actual[:, hour]) for hour in _HOURS]
+    def _examples(self, target: Target, days: Sequence[date]) -> list[HourExamples]:
+        inputs, actual = self._inputs(target, days), actual_values(target, self.time_grid, days)
+        return [HourExamples.usable(inputs[:, hour], actual[:, hour]) for hour in _HOURS]
 
     def _run_studies(
         self, target: Target, training: Training, hours: Sequence[int]
@@ -130,7 +130,7 @@ class PerAutoRL(Forecaster):
         return tuner, problems
 
     def _problem(
-        self, target: Target, hour: int, train: Examples, validation: Examples
+        self, target: Target, hour: int, train: HourExamples, validation: HourExamples
     ) -> HourProblem:
         require_days(self.name, target, hour, len(train))
         if not validation:
@@ -162,7 +162,7 @@ class PerAutoRL(Forecaster):
 
 
 class RichPerAutoRL(PerAutoRL):
-    """The same agents on the rich state, with the best few trials of each hour averaged."""
+    """The same agents on the feature table, with the best few trials of each hour averaged."""
 
     name = "per_autorl_rich"
     _averaged_trials = 4
@@ -170,5 +170,5 @@ class RichPerAutoRL(PerAutoRL):
     def _choose_features(self, target: Target, days: Sequence[date]) -> None:
         self._features = rich_feature_names(target, self.settings, days)
 
-    def _inputs(self, target: Target, days: Sequence[date]) -> Inputs:
+    def _inputs(self, target: Target, days: Sequence[date]) -> Observations:
         return rich_inputs(target, self.settings, days, self._features)

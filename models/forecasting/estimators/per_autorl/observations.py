@@ -1,4 +1,4 @@
-"""What the agents see: the paper's seven values, or the rich state."""
+"""What the agents see: the paper's seven values, or the feature table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from .....conf.settings import Settings
 from ....series.site_data import Target
-from ....series.time_grid import Floats, SiteClock
+from ....series.time_grid import Floats, TimeGrid
 from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
-from ...features.feature_table import rich_state
+from ...features.feature_table import build_features
 from ...features.history import fill_unknown, mean_of_known, same_hour_history
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Observations:
     """Features, and the naive forecast that agents correct: forecast = (anchor + change) * scale.
 
     The arrays' first axes are days by 24 clock hours, or just days once an hour is picked.
@@ -29,39 +29,39 @@ class Inputs:
     least: Floats
     most: Floats
 
-    def __getitem__(self, index: Any) -> "Inputs":
-        return Inputs(*(values[index] for values in vars(self).values()))
+    def __getitem__(self, index: Any) -> "Observations":
+        return Observations(*(values[index] for values in vars(self).values()))
 
     def is_known(self) -> NDArray[np.bool_]:
         return ~np.isnan(self.features).any(-1) & ~np.isnan(self.anchor * self.scale)
 
 
-def paper_inputs(target: Target, clock: SiteClock, days: Sequence[date]) -> Inputs:
+def paper_inputs(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> Observations:
     """The last seven known values of each clock hour; their mean stands in if there are fewer."""
-    window = same_hour_history(target, clock, days)
+    window = same_hour_history(target, time_grid, days)
     mean = mean_of_known(window)
     window = fill_unknown(window, mean[..., None])
     bounds = _bounds(target, window.min(-1), window.max(-1))
-    return Inputs(window, mean, np.ones_like(mean), *bounds)
+    return Observations(window, mean, np.ones_like(mean), *bounds)
 
 
 def rich_feature_names(target: Target, settings: Settings, days: Sequence[date]) -> list[str]:
     """The features that can be learnt from `days`: the season only from most of a year."""
-    names = rich_state(target, settings, days[-1:]).names
+    names = build_features(target, settings, days[-1:]).names
     has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
     return [name for name in names if has_seasons or name not in SEASON_FEATURES]
 
 
 def rich_inputs(
     target: Target, settings: Settings, days: Sequence[date], names: Sequence[str]
-) -> Inputs:
-    """The named features of the rich state. Those of a covariate that has gone are unknown."""
-    state = rich_state(target, settings, days)
+) -> Observations:
+    """The named features of the feature table. Those of a covariate that has gone are unknown."""
+    state = build_features(target, settings, days)
     unknown = np.full(state.anchor.shape, np.nan)
     columns = [state.feature(name) if name in state.names else unknown for name in names]
     scale = np.broadcast_to(state.scale[:, None], state.anchor.shape)
     bounds = _bounds(target, state.feature("same_hour_min"), state.feature("same_hour_max"))
-    return Inputs(np.stack(columns, -1), state.anchor, scale, *bounds)
+    return Observations(np.stack(columns, -1), state.anchor, scale, *bounds)
 
 
 def _bounds(target: Target, recent_min: Floats, recent_max: Floats) -> tuple[Floats, Floats]:

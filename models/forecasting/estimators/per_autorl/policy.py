@@ -11,7 +11,7 @@ from ....series.time_grid import Floats
 from ..torch_threads import one_thread
 from .hyperparameters import Activation
 from .networks import NetworkStack
-from .observations import Inputs
+from .observations import Observations
 from .scaling import HourScaling
 
 
@@ -22,7 +22,7 @@ class HourPolicy:
     scaling: HourScaling
     actors: Sequence[NetworkStack]
 
-    def forecast(self, inputs: Inputs) -> Floats:
+    def forecast(self, inputs: Observations) -> Floats:
         """A value for each day; NaN where its inputs are not known."""
         states = torch.from_numpy(self.scaling.states(inputs)).T[None]
         with one_thread():

@@ -1,4 +1,4 @@
-"""What the regressions on the rich state have in common."""
+"""What the regressions on the feature table have in common."""
 
 import json
 from abc import abstractmethod
@@ -15,7 +15,7 @@ from .....conf.errors import InputError
 from ....series.site_data import Target
 from ....series.time_grid import Floats
 from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
-from ...features.feature_table import RichState, rich_state
+from ...features.feature_table import FeatureTable, build_features
 from ...features.history import actual_values, clip_forecast, fill_unknown, mean_of_known
 from ...forecaster import Forecaster, Training
 
@@ -41,8 +41,8 @@ class Examples:
         return float(fill_unknown(mean_of_known(np.abs(outputs - self.outputs), (0, 1)), 0.0))
 
 
-class StateForecaster(Forecaster):
-    """A regression on the rich state. A subclass tunes `_choices` and learns `_arrays`."""
+class FeatureRegression(Forecaster):
+    """A regression on the feature table. A subclass tunes `_choices` and learns `_arrays`."""
 
     _names: list[str]
     _choices: dict[str, Any]
@@ -64,7 +64,7 @@ class StateForecaster(Forecaster):
         self._choices = {}
         train = self._start_from(target, training.train_days)
         days = training.validation_days
-        self._tune(train, self._examples(target, days, rich_state(target, self.settings, days)))
+        self._tune(train, self._examples(target, days, build_features(target, self.settings, days)))
 
     def refit(self, target: Target, days: Sequence[date]) -> Self:
         fresh = type(self)(self.settings)
@@ -73,7 +73,7 @@ class StateForecaster(Forecaster):
         return fresh
 
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
-        state = rich_state(target, self.settings, days)
+        state = build_features(target, self.settings, days)
         if not days or not set(self._names) <= set(state.names):
             return np.full((len(days), 24), np.nan)
         features, is_complete = self._standardise(state)
@@ -98,7 +98,7 @@ class StateForecaster(Forecaster):
 
     def _start_from(self, target: Target, days: Sequence[date]) -> Examples:
         """Choose and standardise the features on `days`, and give their examples."""
-        state = rich_state(target, self.settings, days)
+        state = build_features(target, self.settings, days)
         has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
         self._names = [name for name in state.names if has_seasons or name not in SEASON_FEATURES]
         values = state.values[..., [state.names.index(name) for name in self._names]]
@@ -116,12 +116,12 @@ class StateForecaster(Forecaster):
             )
         return examples
 
-    def _examples(self, target: Target, days: Sequence[date], state: RichState) -> Examples:
+    def _examples(self, target: Target, days: Sequence[date], state: FeatureTable) -> Examples:
         features, is_complete = self._standardise(state)
-        outputs = state.to_output(actual_values(target, self.clock, days))
+        outputs = state.to_output(actual_values(target, self.time_grid, days))
         return Examples(features, np.where(is_complete, outputs, np.nan))
 
-    def _standardise(self, state: RichState) -> tuple[Floats, NDArray[np.bool_]]:
+    def _standardise(self, state: FeatureTable) -> tuple[Floats, NDArray[np.bool_]]:
         """The features, held near the range that was learnt from, and which hours have them all."""
         values = state.values[..., [state.names.index(name) for name in self._names]]
         scores = (values - self._arrays["mean"]) * self._arrays["inverse_spread"]

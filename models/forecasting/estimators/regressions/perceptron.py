@@ -1,10 +1,10 @@
-"""A few small neural networks on the rich state, each serving all 24 hours."""
+"""A few small neural networks on the feature table, each serving all 24 hours."""
 
 import numpy as np
 from scipy.special import expit
 
 from ....series.time_grid import Floats
-from .feature_regression import Examples, StateForecaster
+from .feature_regression import Examples, FeatureRegression
 
 _NETWORKS = 3
 _HIDDEN_UNITS = 96
@@ -16,7 +16,7 @@ _WEIGHT_DECAYS = (0.5, 3.0)
 _LAYERS = ("hidden", "output", "direct")
 
 
-class Perceptron(StateForecaster):
+class Perceptron(FeatureRegression):
     """The mean of three networks with one SiLU layer beside a linear path."""
 
     name = "mlp"
@@ -41,7 +41,7 @@ class Perceptron(StateForecaster):
         self._arrays |= dict(zip(_LAYERS, layers, strict=True)) | {"output_spread": spread}
 
     def _outputs(self, features: Floats) -> Floats:
-        """In NumPy, so that a night's forecast need not import torch."""
+        """In NumPy, so that a forecast need not import torch."""
         inputs = _with_hours(features)
         total = np.zeros(features.shape[:2])
         for hidden, output, direct in zip(*(self._arrays[name] for name in _LAYERS), strict=True):

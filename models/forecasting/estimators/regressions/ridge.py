@@ -1,11 +1,11 @@
-"""Robust ridge regression on the rich state, one for each clock hour."""
+"""Robust ridge regression on the feature table, one for each clock hour."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ....series.time_grid import Floats
 from ...features.calendar import SEASON_FEATURES
-from .feature_regression import Examples, StateForecaster
+from .feature_regression import Examples, FeatureRegression
 
 _PENALTIES = np.array([0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000])
 _PILOT_PENALTY = 10.0
@@ -26,7 +26,7 @@ _SEASONAL_EFFECTS = (
 """Features whose effect may change with the season: a warm evening says more in July."""
 
 
-class Ridge(StateForecaster):
+class Ridge(FeatureRegression):
     """Huber-weighted ridge regression that favours recent days; the penalty is tuned by hour."""
 
     name = "ridge"

@@ -10,7 +10,7 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.models.forecasting.estimators.per_autorl import PerAutoRL, RichPerAutoRL
 from gridmorrow.models.series.timeline import Timeline
-from support.autorl import CLOCK, TEST_DAYS, TRAINING, altered, series, settings
+from support.autorl import TEST_DAYS, TIME_GRID, TRAINING, altered, series, settings
 
 
 def test_fit_finds_the_studies_that_tune_finished_and_reports_progress():
@@ -39,7 +39,7 @@ def test_a_study_is_shared_only_by_equal_data_and_settings():
         return len(optuna.get_all_study_names(storage))
 
     def doubled_from(day):
-        return altered(target, pl.col("time_utc") > CLOCK.issue_time(day), pl.col("value") * 2)
+        return altered(target, pl.col("time_utc") > TIME_GRID.issue_time(day), pl.col("value") * 2)
 
     assert studies_after(PerAutoRL(settings()), target) == 1
     assert studies_after(PerAutoRL(settings(trials=2)), doubled_from(TEST_DAYS[0])) == 1
