@@ -101,7 +101,7 @@ def held_pct(lower: Floats, upper: Floats, actual: Floats) -> float:
 
 def score(data: SiteData, outlook: SiteOutlook) -> list[dict[str, str | float]]:
     """For each series: how often its central bands held, and the 90 % band's mean width."""
-    times = outlook.hours["time_utc"].to_numpy()
+    times = outlook.steps["time_utc"].to_numpy()
     actuals = {kind: target.history.truth(times) for kind, target in data.targets.items()}
     net_kw = sum(NET_LOAD_SIGN[kind] * actual for kind, actual in actuals.items())
     if "pv" in actuals:

@@ -13,7 +13,7 @@ from gridmorrow.models.scheduling import DayInputs, plan_day
 from gridmorrow.models.series.time_grid import Floats
 
 PARTICLES, ITERATIONS, SAMPLES, RUNS = 20, 150, 500, 10
-PENALTY_USD_PER_KW = 10
+PENALTY_PER_KW = 10
 
 
 def sample_reserve_kw(inputs: DayInputs, random: np.random.Generator) -> Floats:
@@ -47,7 +47,7 @@ def evaluate(
     site: SiteSettings, net_load_kw: Floats, reserve_kw: Floats, positions: Floats
 ) -> tuple[Floats, Floats]:
     """Each particle's cost, and the kW it is short. Positions: particles, units + 1, hours."""
-    units = sorted(site.generators, key=lambda unit: unit.fuel_usd_per_kwh)
+    units = sorted(site.generators, key=lambda unit: unit.fuel_per_kwh)
     wanted_kw = positions[:, -1] * site.batteries[0].max_discharge_kw
     battery_kw, battery_reserve_kw = run_battery(site, wanted_kw)
     demand_kw, held_kw = net_load_kw - battery_kw, (reserve_kw - battery_reserve_kw).clip(0)
@@ -60,23 +60,23 @@ def evaluate(
         is_on[:, index] |= (is_on * max_kw).sum(1) < least_kw
     capacity_kw = (is_on * max_kw).sum(1)
     forced_kw = np.clip(demand_kw + held_kw - capacity_kw, 0, flexible_kw)
-    cost_usd = site.interruption_usd_per_kwh * forced_kw + units[0].reserve_usd_per_kw * held_kw
+    cost = site.interruption_per_kwh * forced_kw + units[0].reserve_per_kw * held_kw
 
-    offers = [(site.interruption_usd_per_kwh, flexible_kw - forced_kw)]
+    offers = [(site.interruption_per_kwh, flexible_kw - forced_kw)]
     left_kw = demand_kw - forced_kw
     for unit, status in zip(units, is_on.transpose(1, 0, 2), strict=True):
         starts = np.diff(status.astype(int), prepend=0) > 0
-        idle_usd = unit.running_usd_per_hour + unit.fuel_usd_per_kwh * unit.min_kw
-        cost_usd += unit.start_usd * starts + idle_usd * status
+        idle_cost = unit.running_per_hour + unit.fuel_per_kwh * unit.min_kw
+        cost += unit.start_cost * starts + idle_cost * status
         left_kw -= unit.min_kw * status
-        offers.append((unit.fuel_usd_per_kwh, (unit.max_kw - unit.min_kw) * status))
+        offers.append((unit.fuel_per_kwh, (unit.max_kw - unit.min_kw) * status))
     headroom_kw = sum(size_kw for _, size_kw in offers[1:])
     for price, size_kw in sorted(offers, key=lambda offer: offer[0]):
         taken_kw = np.clip(left_kw, 0, size_kw)
-        cost_usd += price * taken_kw
+        cost += price * taken_kw
         left_kw -= taken_kw
     short_kw = np.maximum(least_kw - capacity_kw, held_kw - headroom_kw).clip(0)
-    return cost_usd.sum(1), short_kw.sum(1)
+    return cost.sum(1), short_kw.sum(1)
 
 
 def swarm(site: SiteSettings, inputs: DayInputs, seed: int) -> Floats:
@@ -87,8 +87,8 @@ def swarm(site: SiteSettings, inputs: DayInputs, seed: int) -> Floats:
     best, best_score = position.copy(), np.full(PARTICLES, np.inf)
     for inertia in np.linspace(0.9, 0.4, ITERATIONS):
         reserve_kw = sample_reserve_kw(inputs, random)
-        cost_usd, short_kw = evaluate(site, inputs.net_load_kw, reserve_kw, position)
-        score = cost_usd + PENALTY_USD_PER_KW * short_kw
+        cost, short_kw = evaluate(site, inputs.net_load_kw, reserve_kw, position)
+        score = cost + PENALTY_PER_KW * short_kw
         is_better = score < best_score
         best[is_better], best_score[is_better] = position[is_better], score[is_better]
         own, social = 2 * random.random((2, *shape))
@@ -98,17 +98,15 @@ def swarm(site: SiteSettings, inputs: DayInputs, seed: int) -> Floats:
     return best[best_score.argmin()]
 
 
-def compare_day(site: SiteSettings, inputs: DayInputs, optimum_usd: float) -> list[float]:
+def compare_day(site: SiteSettings, inputs: DayInputs, optimum_cost: float) -> list[float]:
     """Means over the runs, each priced at the exact reserve, as the program's plan is."""
     seconds, results = [], []
     for seed in range(RUNS):
         with timed(seconds):
             position = swarm(site, inputs, seed)
-        (cost_usd,), (short_kw,) = evaluate(
-            site, inputs.net_load_kw, inputs.reserve_kw, position[None]
-        )
-        assert short_kw > 1e-6 or cost_usd > optimum_usd - 1e-3, "a sound plan beat the optimum"
-        results.append((cost_usd, short_kw > 1e-6))
+        (cost,), (short_kw,) = evaluate(site, inputs.net_load_kw, inputs.reserve_kw, position[None])
+        assert short_kw > 1e-6 or cost > optimum_cost - 1e-3, "a sound plan beat the optimum"
+        results.append((cost, short_kw > 1e-6))
     return [*np.mean(results, axis=0), *np.mean(seconds, axis=0)]
 
 
@@ -129,9 +127,9 @@ def main() -> None:
             if plan.is_degraded:
                 continue
             with timed(seconds):
-                binary_usd = plan_day(inputs, site, binary).cost_usd
-            found = compare_day(site, inputs, plan.cost_usd)
-            rows.append([plan.cost_usd, *seconds[0], binary_usd, *seconds[1], *found])
+                binary_cost = plan_day(inputs, site, binary).cost
+            found = compare_day(site, inputs, plan.cost)
+            rows.append([plan.cost, *seconds[0], binary_cost, *seconds[1], *found])
         print(
             "{} %, mean of {} days | quantile {:.2f} $, {:.3f} s wall, {:.3f} s CPU | binary "
             "{:.2f} $, {:.2f} s wall, {:.2f} s CPU | swarm {:.2f} $, {:.0%} of runs short, "

@@ -32,9 +32,9 @@ def build_network(site: SiteSettings, inputs: DayInputs) -> pypsa.Network:
         up_time_before=0,
         p_nom=units.max_kw,
         p_min_pu=units.min_kw / units.max_kw,
-        marginal_cost=units.fuel_usd_per_kwh,
-        stand_by_cost=units.running_usd_per_hour,
-        start_up_cost=units.start_usd,
+        marginal_cost=units.fuel_per_kwh,
+        stand_by_cost=units.running_per_hour,
+        start_up_cost=units.start_cost,
     )
     network.add("Generator", "dump", bus="site", p_nom=1e4, p_min_pu=-1, p_max_pu=0)
     network.add(
@@ -43,7 +43,7 @@ def build_network(site: SiteSettings, inputs: DayInputs) -> pypsa.Network:
         bus="site",
         p_nom=1,
         p_max_pu=site.interruptible_pct / 100 * inputs.net_load_kw.clip(0),
-        marginal_cost=site.interruption_usd_per_kwh,
+        marginal_cost=site.interruption_per_kwh,
     )
     (battery,) = site.batteries  # PyPSA counts the charge from the battery's lower limit
     final_kwh = np.full(len(inputs.net_load_kw), np.nan)
@@ -85,7 +85,7 @@ def add_reserve(network: pypsa.Network, site: SiteSettings, inputs: DayInputs) -
     model.add_constraints(
         held.sum("name") + stored >= pd.Series(inputs.reserve_kw, hours), name="reserve"
     )
-    prices = pd.Series([unit.reserve_usd_per_kw for unit in site.generators], names)
+    prices = pd.Series([unit.reserve_per_kw for unit in site.generators], names)
     model.objective += (held * prices).sum()
 
 
@@ -113,7 +113,7 @@ def main() -> None:
 
     def solve_with_gridmorrow(inputs: DayInputs) -> float:
         plan = plan_day(inputs, settings.site, settings.schedule)
-        return np.nan if plan.is_degraded else plan.cost_usd
+        return np.nan if plan.is_degraded else plan.cost
 
     sample = real.inputs()[:: arguments.every]
     days = [inputs for inputs in sample if np.isfinite(solve_with_gridmorrow(inputs))]
@@ -123,19 +123,19 @@ def main() -> None:
         f"PyPSA {pypsa.__version__}": lambda inputs: solve_with_pypsa(settings, inputs, {}),
         "PyPSA, our options": lambda day: solve_with_pypsa(settings, day, SMALL_MODEL_OPTIONS),
     }
-    seconds, costs_usd = {name: [] for name in tools}, {name: [] for name in tools}
+    seconds, costs = {name: [] for name in tools}, {name: [] for name in tools}
     for inputs in days:
         for name, solve in tools.items():
             with timed(seconds[name]):
-                costs_usd[name].append(solve(inputs))
+                costs[name].append(solve(inputs))
 
     print(f"{len(days)} days; {len(sample) - len(days)} left out as infeasible for PyPSA")
     for name in tools:
         wall, cpu = np.median(seconds[name], axis=0)
-        difference_usd = np.abs(np.subtract(costs_usd[name], costs_usd["gridmorrow"])).max()
+        cost_difference = np.abs(np.subtract(costs[name], costs["gridmorrow"])).max()
         print(
-            f"{name:20} median {wall:.3f} s wall, {cpu:.3f} s CPU; {sum(costs_usd[name]):.4f} $ "
-            f"in all; at most {difference_usd:.6f} $ from ours on a day"
+            f"{name:20} median {wall:.3f} s wall, {cpu:.3f} s CPU; {sum(costs[name]):.4f} $ "
+            f"in all; at most {cost_difference:.6f} $ from ours on a day"
         )
 
 

@@ -16,8 +16,8 @@ from gridmorrow.models.operation.replay import Period, ReplayResult, Strategy, r
 TOTALS = [
     "strategy",
     "confidence_pct",
-    "planned_cost_usd",
-    "realised_cost_usd",
+    "planned_cost",
+    "realised_cost",
     "unserved_kwh",
     "reserve_sufficed_pct",
     "reserve_delivered_pct",

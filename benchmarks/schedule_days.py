@@ -39,7 +39,7 @@ class RealDays:
         settings = self.settings.model_copy(update={"schedule": options})
         outlook = self.outlook()
         whole = DayInputs.from_outlook(outlook, None, settings)
-        rows = outlook.hours.with_row_index().partition_by("day")
+        rows = outlook.steps.with_row_index().partition_by("day")
         return [whole.select(slice(day["index"][0], day["index"][-1] + 1)) for day in rows]
 
 

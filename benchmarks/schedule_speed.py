@@ -19,11 +19,11 @@ def large_site(seed: int) -> SiteSettings:
             name=f"G{number}",
             max_kw=max_kw,
             min_kw=max_kw * random.uniform(0.15, 0.4),
-            fuel_usd_per_kwh=random.uniform(0.2, 0.4),
-            running_usd_per_hour=max_kw * random.uniform(0.015, 0.04),
-            start_usd=max_kw * random.uniform(0.04, 0.15),
-            stop_usd=random.uniform(0, 1),
-            reserve_usd_per_kw=random.uniform(0.02, 0.06),
+            fuel_per_kwh=random.uniform(0.2, 0.4),
+            running_per_hour=max_kw * random.uniform(0.015, 0.04),
+            start_cost=max_kw * random.uniform(0.04, 0.15),
+            stop_cost=random.uniform(0, 1),
+            reserve_per_kw=random.uniform(0.02, 0.06),
             min_up_hours=int(random.integers(1, 6)),
             min_down_hours=int(random.integers(1, 5)),
             ramp_up_kw_per_hour=max_kw * random.uniform(0.4, 1),
@@ -38,7 +38,7 @@ def large_site(seed: int) -> SiteSettings:
             max_kwh=4 * power_kw,
             max_charge_kw=power_kw,
             max_discharge_kw=power_kw,
-            wear_usd_per_kwh=random.uniform(0, 0.03),
+            wear_per_kwh=random.uniform(0, 0.03),
         )
         for number, power_kw in enumerate(random.uniform(30, 100, 5))
     ]
@@ -77,7 +77,10 @@ def time_large_site(real: RealDays) -> None:
             plan = plan_day(scaled, site, ScheduleSettings(gap_pct=0.1))
         print(
             "30 generators, 5 batteries, {}: {:.1f} s wall, {:.1f} s CPU, gap {:.3f} %{}".format(
-                inputs.hours[0].date(), *seconds[0], plan.gap_pct, ", degraded" * plan.is_degraded
+                inputs.local_times[0].date(),
+                *seconds[0],
+                plan.gap_pct,
+                ", degraded" * plan.is_degraded,
             ),
             flush=True,
         )

@@ -44,8 +44,8 @@ def measure(label: str, home: Path, *words: object) -> float:
         log.seek(0)
         if process.returncode:
             raise subprocess.SubprocessError(log.read().decode())
-        cost_usd = json.load(output).get("cost_usd")
-    plan = "" if cost_usd is None else f", plan {cost_usd:.2f} $"
+        cost = json.load(output).get("cost")
+    plan = "" if cost is None else f", plan {cost:.2f} $"
     print(f"{label}: {seconds:.0f} s, {peak_bytes / 1e9:.2f} GB{plan}", flush=True)
     return seconds
 

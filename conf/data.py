@@ -10,6 +10,8 @@ from .sources import OpenMeteoSource, Source
 from .text import did_you_mean
 
 _SourceName = Annotated[str, Field(pattern=r"^[a-z0-9][a-z0-9_-]{0,63}$")]
+_SeriesName = Annotated[str, Field(coerce_numbers_to_str=True)]
+_SeriesNames = _SeriesName | Annotated[tuple[_SeriesName, ...], Field(min_length=1)]
 
 
 class SeriesChoice(SettingsGroup):
@@ -19,6 +21,10 @@ class SeriesChoice(SettingsGroup):
     """A name from `data.sources`."""
     series: str | None = Field(default=None, coerce_numbers_to_str=True)
     """The series, as `gridmorrow read` names it; may be left out where only one fits."""
+
+    def sources(self) -> list[str]:
+        """The names of the sources that it draws on."""
+        return [self.source]
 
 
 class PublishedSeries(SeriesChoice):
@@ -37,15 +43,45 @@ class Scale(SettingsGroup):
     """The same size at the site."""
 
 
+class Term(SettingsGroup):
+    """A part of a sum. A name alone stands for that series of the same source."""
+
+    source: str | None = None
+    """A name from `data.sources`; by default that of the series which it is added to."""
+    series: _SeriesNames | None = None
+    """As `series` of the sum's first part."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_a_name(cls, term: object) -> object:
+        return {"series": term} if isinstance(term, str | int | list) else term
+
+
 class PowerSeries(SeriesChoice):
     """The site's load, wind or PV."""
 
+    series: _SeriesNames | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    """The series, as `gridmorrow read` names it; may be left out where only one fits. A list
+    names registers that take turns, such as day and night: whichever have a reading are added."""
+    plus: tuple[Term, ...] = ()
+    """Series to add, such as PV to a net meter. The sum is missing wherever a part is."""
+    minus: tuple[Term, ...] = ()
+    """Series to subtract, such as exports or a battery's charging."""
     scale: Scale | None = None
     """Brings the series to the site's size; left out for the site's own meter."""
     capacity_kw: float | None = Field(default=None, gt=0)
     """The most that it can be at the site. Forecasts stop there; readings far above are faults."""
     operator_forecast: PublishedSeries | None = None
     """Someone else's forecast of the same series, scaled alike."""
+
+    def terms(self) -> list[tuple[int, str, str | tuple[str, ...] | None]]:
+        """The sign, source and series of each part of the sum."""
+        signed = [*((1, term) for term in self.plus), *((-1, term) for term in self.minus)]
+        others = [(sign, term.source or self.source, term.series) for sign, term in signed]
+        return [(1, self.source, self.series), *others]
+
+    def sources(self) -> list[str]:
+        return [source for _, source, _ in self.terms()]
 
 
 class Panels(SettingsGroup):
@@ -91,6 +127,8 @@ def _check_modelled(power: PowerSeries, plant: str) -> None:
         raise ValueError(f"with {plant}, capacity_kw must give the plant's size")
     if power.scale:
         raise ValueError(f"with {plant}, capacity_kw gives the size; remove scale")
+    if power.plus or power.minus or isinstance(power.series, tuple):
+        raise ValueError(f"with {plant}, the series is one kind of weather and cannot be a sum")
 
 
 class PvSeries(PowerSeries):
@@ -140,10 +178,10 @@ class WeatherSettings(SettingsGroup):
 class PriceSeries(PublishedSeries):
     """Day-ahead prices of energy from the grid."""
 
-    usd_per_currency_unit: float | None = Field(default=None, gt=0)
-    """Exchange rate, for prices in another currency; 1 plans in that currency."""
-    adder_usd_per_kwh: float = 0
-    """Added to every hour's price, such as a delivery charge."""
+    exchange_rate: float | None = Field(default=None, gt=0)
+    """What one unit of the prices' currency is worth in the site's, where the two differ."""
+    adder_per_kwh: float = 0
+    """Added to every price, such as a delivery charge."""
 
 
 class DataSettings(SettingsGroup):
@@ -176,11 +214,12 @@ class DataSettings(SettingsGroup):
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
         for key, choice in self.choices().items():
-            if choice.source not in self.sources:
-                raise ValueError(
-                    f"{key}.source is {choice.source!r}, which is not under data.sources."
-                    + did_you_mean(choice.source, self.sources)
-                )
+            for source in choice.sources():
+                if source not in self.sources:
+                    raise ValueError(
+                        f"{key}.source is {source!r}, which is not under data.sources."
+                        + did_you_mean(source, self.sources)
+                    )
         if self.pv and (panels := self.pv.panels):
             has_place = isinstance(self.sources[self.pv.source], OpenMeteoSource)
             if not has_place and None in (panels.latitude, panels.longitude):

@@ -1,13 +1,12 @@
 """How customers answer prices."""
 
 from datetime import date
-from pathlib import Path
 from typing import Literal, Self, get_args
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from .base import SettingsGroup
-from .prices import DailyPrices, Price
+from .base import FileBesideSettings, SettingsGroup
+from .money import DailyPrices, Price
 from .reading import ReadOptions
 
 ResponseModelName = Literal[
@@ -27,12 +26,12 @@ class SimulationSettings(SettingsGroup):
     """How many customers there are, each with a peak demand between 0.1 and 2 MW."""
     demand_noise_pct: float = Field(default=10, ge=0, le=50)
     """Standard deviation of a customer's new demand around the profile."""
-    price_range_usd_per_kwh: _PriceRange = (0.02, 0.05)
+    price_range_per_kwh: _PriceRange = (0.02, 0.05)
     """Each hour's price is drawn evenly from this range."""
-    full_response_usd_per_kwh: float = Field(default=0.2, gt=0)
+    full_response_per_kwh: float = Field(default=0.2, gt=0)
     """The price at which a customer would wish to give up as much as its peak demand."""
 
-    @field_validator("price_range_usd_per_kwh")
+    @field_validator("price_range_per_kwh")
     @classmethod
     def _check_range(cls, prices: _PriceRange) -> _PriceRange:
         if not 0 <= prices[0] <= prices[1]:
@@ -43,7 +42,7 @@ class SimulationSettings(SettingsGroup):
 class DemandResponseSettings(SettingsGroup):
     """How customers answer prices."""
 
-    history_file: Path | None = None
+    history_file: FileBesideSettings | None = None
     """Past prices and consumption, for a `demand-response` run that is given no file."""
     last_day: date | None = None
     """Learn from nothing later, so that a past day can be planned with what it knew."""
@@ -56,12 +55,12 @@ class DemandResponseSettings(SettingsGroup):
     simulation: SimulationSettings = SimulationSettings()
     """The customers of `--simulate`."""
 
-    usual_tariff_usd_per_kwh: DailyPrices | None = None
+    usual_tariff_per_kwh: DailyPrices | None = None
     """The prices that the load forecast assumes, one or 24; by default the history's mean."""
-    tariff_usd_per_kwh: DailyPrices | None = None
+    tariff_per_kwh: DailyPrices | None = None
     """Tomorrow's prices for customers, one or 24 from local midnight."""
-    tariff_file: Path | None = None
-    """A table of times and customers' prices. Its hours win over `tariff_usd_per_kwh`."""
+    tariff_file: FileBesideSettings | None = None
+    """A table of times and customers' prices. Its hours win over `tariff_per_kwh`."""
     responsive_load_pct: float = Field(default=100, gt=0, le=100)
     """Share of the site's load that answers prices as the model's customers do."""
 
@@ -69,7 +68,7 @@ class DemandResponseSettings(SettingsGroup):
     """Have `nightly` propose tomorrow's prices."""
     objective: Literal["peak", "cost"] = "peak"
     """What proposed prices are to lower: the net load's peak, or the schedule's cost."""
-    price_bounds_usd_per_kwh: _PriceRange | None = None
+    price_bounds_per_kwh: _PriceRange | None = None
     """The lowest and highest price to propose; by default the range that the model has seen."""
     trial_days: int = Field(default=60, ge=0, le=366)
     """Test days on which `--simulate` tries proposed prices on its customers."""
@@ -78,12 +77,7 @@ class DemandResponseSettings(SettingsGroup):
 
     @property
     def has_tariff(self) -> bool:
-        return self.tariff_usd_per_kwh is not None or self.tariff_file is not None
-
-    @field_validator("history_file", "tariff_file")
-    @classmethod
-    def _beside_settings_file(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        return path and Path((info.context or {}).get("folder", ""), path.expanduser())
+        return self.tariff_per_kwh is not None or self.tariff_file is not None
 
     @field_validator("models")
     @classmethod
@@ -92,7 +86,7 @@ class DemandResponseSettings(SettingsGroup):
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
-        bounds = self.price_bounds_usd_per_kwh
+        bounds = self.price_bounds_per_kwh
         if bounds and bounds[0] >= bounds[1]:
-            raise ValueError("price_bounds_usd_per_kwh needs the lowest price, then a higher one")
+            raise ValueError("price_bounds_per_kwh needs the lowest price, then a higher one")
         return self

@@ -1,5 +1,6 @@
 """Which forecasters compete, and on which days."""
 
+from functools import cache
 from importlib.resources import files
 from typing import Literal, Self, get_args
 
@@ -89,8 +90,11 @@ class ForecastSettings(SettingsGroup):
         """The country whose holidays count at a site in `timezone`, if any."""
         if self.holiday_country is not None:
             return None if self.holiday_country == "none" else self.holiday_country
-        if timezone.startswith("US/"):
-            return "US"
-        table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-        rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-        return next((row[0] for row in rows if row[2] == timezone), None)
+        return "US" if timezone.startswith("US/") else _country_of(timezone)
+
+
+@cache
+def _country_of(timezone: str) -> str | None:
+    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
+    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
+    return next((row[0] for row in rows if row[2] == timezone), None)

@@ -9,6 +9,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from .compatibility import DOLLAR_NAMES
 from .errors import InputError
 from .settings import Settings
 from .sources import Source
@@ -141,7 +142,8 @@ def _describe(
         del location[3:4]  # Pydantic puts the kind of source here
     key: _KeyPath = ()
     for part in location:
-        key = (*key, part) if (*key, part) in lines else key
+        spellings = ((*key, name) for name in (part, DOLLAR_NAMES.get(part, part)))
+        key = next((spelling for spelling in spellings if spelling in lines), key)
     where = f"{file}, line {lines[key]}" if key else str(file)
     name = ".".join(key)
     if fault["type"] == "extra_forbidden":

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from .base import SettingsGroup
+from .base import FileBesideSettings, SettingsGroup
 
 
 class OperationsSettings(SettingsGroup):
@@ -16,6 +16,9 @@ class OperationsSettings(SettingsGroup):
     """How many scored days make up the recent error."""
     retrain_on_drift: bool = True
     """Whether drift makes `nightly` train first. It is reported either way."""
+    state_file: FileBesideSettings | None = None
+    """A file in which the plant keeps its measured state, relative to the settings file. Every plan
+    starts from it while it is fresh; `--state-file` wins over it."""
     nightly_cron: str | None = None
     """When `serve` runs `nightly`, in the site's time zone. Default: 5 past the issue hour."""
     train_cron: str = "30 3 * * sun"

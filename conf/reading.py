@@ -17,6 +17,8 @@ class ReadOptions(SettingsGroup):
     """IANA time zone of timestamps that have no offset, such as Europe/Berlin or UTC."""
     unit: str | None = None
     """Unit of columns that state none: W, kW, MW, or Wh, kWh, MWh for energy per interval."""
+    units: dict[str, str] | None = None
+    """A unit for each of some columns, which wins over the header: load=kW,global_rad_w=W/m2."""
     stamp: Literal["start", "end"] | None = None
     """Whether a timestamp is the start or the end of its interval."""
     interval_minutes: int | None = Field(default=None, ge=1, le=60)
@@ -57,6 +59,16 @@ class ReadOptions(SettingsGroup):
         except (LookupError, UnicodeError):
             raise ValueError(f"{encoding!r} is no text encoding such as cp1252 or gbk") from None
         return encoding and codecs.lookup(encoding).name
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _split_units(cls, units: object) -> object:
+        if not isinstance(units, str):
+            return units
+        pairs = [pair.rpartition("=") for pair in units.split(",")]
+        if not all(column.strip() for column, _, _ in pairs):
+            raise ValueError("give a column and its unit, or several, such as load=kW,temp=degC")
+        return {column.strip(): unit.strip() for column, _, unit in pairs}
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from .base import SettingsGroup
+from .base import FileBesideSettings, SettingsGroup
 
 PolicyName = Literal["even", "ip", "ftl", "rl", "variance", "unlimited"]
 ForecasterName = Literal["kalman", "gru_gp"]
@@ -47,7 +47,7 @@ class SamplingSettings(SettingsGroup):
     """Sum of the customers' peaks in the offline days, over the network's nominal load."""
     pv_share: float = Field(default=0.3, ge=0, le=5)
     """Mean PV peak of a customer over its peak load, when a PV profile is given."""
-    measurements: Path | None = None
+    measurements: FileBesideSettings | None = None
     """Table of `time`, `meter`, `angle_deg` and `load_kw` that takes the simulation's place."""
 
     budget: _Share = 2 / 3
@@ -96,8 +96,3 @@ class SamplingSettings(SettingsGroup):
         if name is None or name.isidentifier():  # one of pandapower's cases
             return name
         return str(Path((info.context or {}).get("folder", ""), Path(name).expanduser()))
-
-    @field_validator("measurements")
-    @classmethod
-    def _find_file_beside_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        return path and Path((info.context or {}).get("folder", ""), path.expanduser())

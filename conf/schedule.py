@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from .base import SettingsGroup
+from .money import Cost
 
 _Confidence = Annotated[float, Field(ge=50, le=99.99)]
 
@@ -16,7 +17,7 @@ class ReplaySettings(SettingsGroup):
     """The confidence levels at which each strategy is replayed."""
     history_days: int = Field(default=30, ge=7, le=3660)
     """How many past days give the schedule without forecasting its distribution for each hour."""
-    lost_load_usd_per_kwh: float = Field(default=10, ge=0, le=1e4)
+    lost_load_per_kwh: Cost = 10
     """What a kWh unserved is held to cost, in the one figure that adds it to the realised cost."""
 
 

@@ -1,13 +1,15 @@
 """All the settings of one site."""
 
+from typing import Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from .base import SettingsGroup
 from .data import DataSettings
 from .demand_response import DemandResponseSettings
 from .forecast import ForecastSettings
+from .money import is_currency
 from .operations import OperationsSettings
 from .per_autorl import PerAutoRLSettings
 from .sampling import SamplingSettings
@@ -15,16 +17,30 @@ from .schedule import ScheduleSettings
 from .site import SiteSettings
 from .uncertainty import UncertaintySettings
 
+StepMinutes = Literal[15, 30, 60]
+
+_NOTHING_UNLISTED = {"generators": (), "batteries": (), "interruptible_pct": 0}
+_PAPERS_PLANT = {
+    "generators": "three microturbines",
+    "batteries": "battery of 160 kWh",
+    "interruptible_pct": "10 % of interruptible load",
+}
+
 
 class Settings(SettingsGroup):
     """One site: its data, its plant and how its day is planned."""
 
-    format_version: int = Field(default=1, ge=1, le=1)
-    """Version of the settings format."""
+    format_version: int = Field(default=1, ge=1, le=2)
+    """In version 2 a site has only what is listed. Version 1 assumes the paper's plant for what
+    `site` leaves out, and warns of that."""
     name: str = Field(default="site", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")
     """Names the site's folders, runs and models: letters, digits, `-` and `_`."""
     timezone: str = "America/New_York"
     """IANA time zone of the site's days and hours."""
+    step_minutes: StepMinutes = 60
+    """Length of a step of the forecasts and plans: best the interval of the billing meter."""
+    currency: str = "USD"
+    """ISO code of the money in which all prices and costs are given. It is only a label."""
     issue_hour: int = Field(default=22, ge=0, le=23)
     """Local hour, on the day before, at which a plan is issued. Nothing later may reach it."""
     seed: int = Field(default=0, ge=0, lt=2**31)
@@ -46,3 +62,38 @@ class Settings(SettingsGroup):
         if timezone not in available_timezones():
             raise ValueError(f"{timezone!r} is no time zone; use a name such as Europe/Berlin")
         return timezone
+
+    @field_validator("currency")
+    @classmethod
+    def _check_currency(cls, currency: str) -> str:
+        if currency != "USD" and not is_currency(currency.upper()):
+            raise ValueError(f"{currency!r} is no ISO currency code such as USD, EUR or IDR")
+        return currency.upper()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_version(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or values.get("format_version") not in (2, "2"):
+            return values
+        site = values.get("site", {})
+        if isinstance(site, SiteSettings):
+            site = site.model_dump(exclude_unset=True)
+        return {**values, "site": _NOTHING_UNLISTED | site if isinstance(site, dict) else site}
+
+    @model_validator(mode="after")
+    def _check_plant(self) -> Self:
+        # Version 2 may describe data alone, for `ingest` and `train`.
+        if self.site.is_empty and self.format_version == 1:
+            raise ValueError("the site has nothing to schedule; add a generator, battery or grid")
+        return self
+
+    def assumption_warnings(self) -> list[str]:
+        """What of the paper's plant stands in for keys that version 1 settings leave out."""
+        left_out = [key for key in _PAPERS_PLANT if key not in self.site.model_fields_set]
+        if not left_out:
+            return []
+        return [
+            f"The settings leave out {', '.join(f'site.{key}' for key in left_out)}, so the plan "
+            f"assumes the paper's {', '.join(_PAPERS_PLANT[key] for key in left_out)}. List what "
+            "the site has, or set format_version: 2, which assumes nothing."
+        ]

@@ -1,6 +1,7 @@
 """The site's generators, batteries and grid connection.
 
-The defaults are the islanded test system of Li, Wang and Yang (2022).
+The defaults, which only version 1 of the settings uses, are the islanded test system of Li, Wang
+and Yang (2022).
 """
 
 from collections import Counter
@@ -11,12 +12,12 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, model_validator
 
 from .base import SettingsGroup
-from .prices import DailyPrices, Price
+from .errors import InputError
+from .money import Cost, DailyPrices, Price
 
 # Beyond these sizes a solver's tolerances are no longer small beside the site's smallest figures.
 _Size = Annotated[float, Field(ge=0, le=1e7)]
 _PositiveSize = Annotated[float, Field(gt=0, le=1e7)]
-_Cost = Annotated[float, Field(ge=0, le=1e7)]
 _Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 
 
@@ -31,7 +32,7 @@ _Name = Annotated[str, AfterValidator(_check_name)]
 
 
 class OutageSettings(SettingsGroup):
-    """A time in which a unit cannot run. An hour that it touches is lost whole."""
+    """A time in which a unit cannot run. A step that it touches is lost whole."""
 
     start: datetime
     """When the outage begins, such as `2025-06-12 08:00`; local time unless it has an offset."""
@@ -61,24 +62,24 @@ class GeneratorSettings(SettingsGroup):
     """Highest output."""
     min_kw: _Size = 0
     """Lowest output while on."""
-    fuel_usd_per_kwh: _Cost
+    fuel_per_kwh: Cost
     """Cost of each kWh made."""
-    running_usd_per_hour: _Cost = 0
+    running_per_hour: Cost = 0
     """Cost of an hour on, whatever the output."""
-    start_usd: _Cost = 0
+    start_cost: Cost = 0
     """Cost of a start."""
-    stop_usd: _Cost = 0
+    stop_cost: Cost = 0
     """Cost of a stop."""
-    reserve_usd_per_kw: _Cost = 0
+    reserve_per_kw: Cost = 0
     """Cost of holding a kW of reserve, upward or downward, for an hour."""
     min_up_hours: int = Field(default=1, ge=1, le=168)
     """Hours that it stays on after a start, unless an outage stops it."""
     min_down_hours: int = Field(default=1, ge=1, le=168)
     """Hours that it stays off after a stop."""
     ramp_up_kw_per_hour: _PositiveSize | None = None
-    """Largest rise within an hour, reserve included. A start may always reach `min_kw`."""
+    """Largest rate of rise, reserve included. A start may always reach `min_kw`."""
     ramp_down_kw_per_hour: _PositiveSize | None = None
-    """Largest fall from one hour to the next. It may always stop from `min_kw`."""
+    """Largest rate of fall. It may always stop from `min_kw`."""
     emissions_kg_per_kwh: float = Field(default=0, ge=0, le=100)
     """CO2 given off for each kWh made."""
     outages: tuple[OutageSettings, ...] = ()
@@ -121,7 +122,7 @@ class BatterySettings(SettingsGroup):
     reserve_hours: int = Field(default=1, ge=1, le=24)
     """For how many hours in a row its store must be able to deliver its reserve. Forecast errors
     last, so an island is safer with more than the paper's 1."""
-    wear_usd_per_kwh: _Cost = 0
+    wear_per_kwh: Cost = 0
     """Cost of each kWh discharged."""
     bus: int | None = Field(default=None, ge=0)
     """Where it joins the network, for the power-flow check of a plan."""
@@ -156,16 +157,16 @@ class GridSettings(SettingsGroup):
     """Most power that the site may buy."""
     export_limit_kw: _Size = 0
     """Most power that the site may sell."""
-    tariff_usd_per_kwh: DailyPrices | None = None
-    """Price of imports in hours without a day-ahead price: one figure, or 24 from midnight."""
-    weekend_tariff_usd_per_kwh: DailyPrices | None = None
+    tariff_per_kwh: DailyPrices | None = None
+    """Price of imports where there is no day-ahead price: one figure, or 24 from midnight."""
+    weekend_tariff_per_kwh: DailyPrices | None = None
     """The tariff of Saturdays and Sundays, where it differs."""
-    import_fee_usd_per_kwh: Price = 0
+    import_fee_per_kwh: Price = 0
     """Added to the day-ahead price of imports: network charges and taxes."""
-    export_usd_per_kwh: DailyPrices | None = None
+    export_per_kwh: DailyPrices | None = None
     """Price of exports, one figure or 24; by default the day-ahead price, and else nothing."""
-    demand_charge_usd_per_kw: _Cost = 0
-    """Charge on the highest hourly import of each calendar month."""
+    demand_charge_per_kw: Cost = 0
+    """Charge on the highest import of each calendar month, as the mean of a step."""
     holds_reserve: bool = True
     """Count the connection's unused capacity as reserve."""
     emissions_kg_per_kwh: float = Field(default=0, ge=0, le=100)
@@ -173,8 +174,8 @@ class GridSettings(SettingsGroup):
 
     @model_validator(mode="after")
     def _check_tariffs(self) -> Self:
-        if self.weekend_tariff_usd_per_kwh and not self.tariff_usd_per_kwh:
-            raise ValueError("weekend_tariff_usd_per_kwh needs tariff_usd_per_kwh for other days")
+        if self.weekend_tariff_per_kwh and not self.tariff_per_kwh:
+            raise ValueError("weekend_tariff_per_kwh needs tariff_per_kwh for other days")
         return self
 
 
@@ -183,10 +184,10 @@ def _paper_turbine(name: str, is_large: bool) -> GeneratorSettings:
         name=name,
         min_kw=10 if is_large else 5,
         max_kw=65 if is_large else 30,
-        running_usd_per_hour=1.0 if is_large else 1.2,
-        fuel_usd_per_kwh=0.26 if is_large else 0.35,
-        start_usd=3.5 if is_large else 1.6,
-        reserve_usd_per_kw=0.04,
+        running_per_hour=1.0 if is_large else 1.2,
+        fuel_per_kwh=0.26 if is_large else 0.35,
+        start_cost=3.5 if is_large else 1.6,
+        reserve_per_kw=0.04,
     )
 
 
@@ -198,22 +199,23 @@ class SiteSettings(SettingsGroup):
         _paper_turbine("MT2", is_large=False),
         _paper_turbine("MT3", is_large=True),
     )
-    """Any number of generators; by default the paper's three microturbines. `[]` for none."""
+    """Any number of generators. Version 1 assumes the paper's three microturbines unless given."""
     batteries: tuple[BatterySettings, ...] = (
         BatterySettings(
             name="battery", min_kwh=32, max_kwh=160, max_charge_kw=40, max_discharge_kw=40
         ),
     )
-    """Any number of batteries; by default the paper's one. `[]` for none."""
+    """Any number of batteries. Version 1 assumes the paper's one unless given."""
     grid: GridSettings | None = None
     """The grid connection. Without one the site is an island."""
     interruptible_pct: float = Field(default=10, ge=0, le=100)
-    """Share of a positive net load that may be interrupted against payment."""
-    interruption_usd_per_kwh: _Cost = 0.30
+    """Share of a positive net load that may be interrupted against payment. Version 1 assumes the
+    paper's 10, and version 2 none."""
+    interruption_per_kwh: Cost = 0.30
     """Payment for each kWh interrupted."""
     dump_limit_kw: _Size | None = None
     """Most surplus that can be dumped or curtailed, at no cost; by default any amount."""
-    carbon_usd_per_kg: _Cost = 0
+    carbon_per_kg: Cost = 0
     """Price put on each kg of CO2."""
 
     @model_validator(mode="after")
@@ -221,6 +223,14 @@ class SiteSettings(SettingsGroup):
         names = Counter(unit.name for unit in (*self.generators, *self.batteries))
         if repeated := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"two units are named {repeated[0]}; give each its own name")
-        if not names and self.grid is None:
-            raise ValueError("the site has nothing to schedule; add a generator, battery or grid")
         return self
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.generators or self.batteries or self.grid)
+
+    def require_plant(self) -> None:
+        if self.is_empty:
+            raise InputError(
+                "The site has nothing to schedule; add a generator, battery or grid under site."
+            )

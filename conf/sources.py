@@ -43,7 +43,9 @@ class FileSource(ReadOptions):
     files: tuple[str, ...] = Field(min_length=1)
     """Files, folders or patterns, relative to the settings file; `~` and `${NAME}` expand."""
     delay_hours: float = Field(default=0, ge=0, le=24 * 60)
-    """How long after its hour ends a measurement reaches these files."""
+    """How long after its interval ends a measurement reaches these files."""
+    first_day: date | None = None
+    """Readings from before this local day are stored, but not used."""
 
     @field_validator("files", mode="before")
     @classmethod

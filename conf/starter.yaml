@@ -1,7 +1,10 @@
 # One site's settings. docs/settings.md lists every key; a misspelt one is refused.
-# As it stands this plans the example meter beside it:  gridmorrow nightly --date 2016-12-14
+# As it stands this plans the example meter beside it:  gridmorrow nightly --day 2016-12-14
+format_version: 2 # the site has only what is listed here
 name: my_site
 timezone: Europe/Berlin # the site's days and hours
+step_minutes: 15 # 15, 30 or 60: best the interval of the billing meter
+currency: EUR # all prices and costs are in this money
 issue_hour: 22 # a plan uses what was known at this hour of the day before
 
 data:
@@ -19,12 +22,12 @@ site:
     - name: diesel
       min_kw: 10
       max_kw: 65
-      fuel_usd_per_kwh: 0.26
-      running_usd_per_hour: 1.0
-      start_usd: 3.5
-      reserve_usd_per_kw: 0.04
+      fuel_per_kwh: 0.26
+      running_per_hour: 1.0
+      start_cost: 3.5
+      reserve_per_kw: 0.04
       min_up_hours: 2
-    - {name: standby, min_kw: 5, max_kw: 40, fuel_usd_per_kwh: 0.35, start_usd: 1.6}
+    - {name: standby, min_kw: 5, max_kw: 40, fuel_per_kwh: 0.35, start_cost: 1.6}
   batteries:
     - name: battery
       min_kwh: 32
@@ -33,7 +36,7 @@ site:
       max_discharge_kw: 40
       reserve_hours: 6 # forecast errors last for hours, so its reserve must too
   # Without `grid` the site is islanded.
-  # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_usd_per_kwh: 0.22, export_usd_per_kwh: 0.06}
+  # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_per_kwh: 0.22, export_per_kwh: 0.06}
 
 schedule:
   confidence_pct: 95 # the reserve covers the forecast's error in this share of hours

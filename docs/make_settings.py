@@ -64,7 +64,9 @@ def describe_default(field: FieldInfo) -> str:
 
 def describe_group(key: str, group: type[BaseModel], seen: dict[type, str]) -> list[str]:
     provider = group.model_fields.get("provider")
-    title = f"`{key}`" + (f" with `provider: {provider.default}`" if provider else "")
+    title = f"`{key}`"
+    if provider:
+        title += f" with `provider: {typing.get_args(provider.annotation)[0]}`"
     heading = f"{'###' if '.' in key else '##'} {title if key else 'Top level'}"
     if group in seen:
         return [heading, f"The same keys as {seen[group]}."]

@@ -12,6 +12,7 @@ from ..conf.errors import GridmorrowError, InputError
 from ..models.series.time_grid import day_range
 from ..tasks.data.known_data import tomorrow
 from ..tasks.runtime.steps import spread, step
+from ..tasks.runtime.summary import Summary
 from ..tasks.runtime.workspace import Workspace, open_sites
 from ..tasks.tracking.prefect_pages import show_plans
 from .nightly import nightly
@@ -69,4 +70,7 @@ def backfill(
         kind = InputError if all(plan["exit_code"] == 2 for plan in failed) else GridmorrowError
         faults = [f"{plan['site']}, {plan['day']}: {plan['error']}" for plan in failed[:10]]
         raise kind("\n".join([f"{len(failed)} of {len(plans)} runs failed.", *faults]))
-    return {"nights": plans}
+    warnings = [
+        f"{plan['site']}, {plan['day']}: {text}" for plan in plans for text in plan["warnings"]
+    ]
+    return Summary({"nights": plans}, warnings).to_json()

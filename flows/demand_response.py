@@ -68,14 +68,15 @@ def demand_response(
         calls = [{"run": run, "name": name, "evidence": evidence} for name in options.models]
         study = conclude(run, spread(workspace, fit_model, calls), evidence)
         trial = try_prices(run, study, evidence)
-        publish_page(run, study_page(study, trial, options.objective), folder / "report.html")
-        summary = {
-            "format_version": 1,
+        page = study_page(study, trial, options.objective, workspace.settings.currency)
+        publish_page(run, page, folder / "report.html")
+        results = {
             **study.to_json(),
             "pricing": trial and {"objective": options.objective, **trial.by_strategy()},
             "champion_version": register_champion(run, study),
             "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,
+            "mlflow_run": run.url,  # the released name of `mlflow_url`
         }
+        summary = run.summary(results, page.warnings)
         write_json(folder / "summary.json", summary)
     return summary

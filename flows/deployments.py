@@ -18,6 +18,7 @@ from .demand_response import demand_response
 from .ingest import ingest
 from .nightly import nightly
 from .power_flow import power_flow
+from .replan import replan
 from .sampler import sampler
 from .train import train
 
@@ -58,5 +59,15 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
 
-    flows = (ingest, train, nightly, backfill, backtest, power_flow, sampler, demand_response)
+    flows = (
+        ingest,
+        train,
+        nightly,
+        replan,
+        backfill,
+        backtest,
+        power_flow,
+        sampler,
+        demand_response,
+    )
     return [deploy(flow) for flow in flows]

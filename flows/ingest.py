@@ -1,4 +1,4 @@
-"""The flow that brings the hourly store up to date."""
+"""The flow that brings the store up to date."""
 
 from datetime import datetime
 from typing import Any
@@ -41,4 +41,5 @@ def ingest(
             sections=[*summary.findings.sections, summary.sources_section()],
         )
         publish_page(run, page, path)
-    return summary.as_json() | {"report_html": str(path), "exit_code": summary.exit_code}
+    results = summary.as_json() | {"report_html": str(path), "exit_code": summary.exit_code}
+    return run.summary(results, summary.warnings)

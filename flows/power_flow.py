@@ -28,6 +28,7 @@ def power_flow(
     read_options: ReadOptions | None = None,
     config: str | None = None,
     home: str | None = None,
+    first_day: date | None = None,
 ) -> dict[str, Any]:
     """Solve the AC power flow of every hour, and report voltages and loadings beyond their limits.
 
@@ -37,7 +38,8 @@ def power_flow(
         base_mva: The power base of a network given as CSV tables.
         series: Which of the files' series to use. By default all loads.
         pv_file: A PV profile to subtract from the customers' loads.
-        start: The first day. By default the last days that all profiles have are used.
+        start: The earlier name of `first_day`.
+        first_day: The first day. By default the last days that all profiles have are used.
         days: How many days to solve at most.
         read_options: What the files leave unsaid, such as their time zone.
         config: A settings file, or the name of a preset.
@@ -45,7 +47,9 @@ def power_flow(
     """
     changes = {"network": network, "base_mva": base_mva}
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
-    choice = ProfileChoice(files or (), series or (), pv_file, start, read_options or ReadOptions())
+    choice = ProfileChoice(
+        files or (), series or (), pv_file, first_day or start, read_options or ReadOptions()
+    )
     folder = workspace.output_dir / "power-flow"
 
     grid = read_network(workspace)
@@ -55,12 +59,11 @@ def power_flow(
         run.set_tags({"data_fingerprint": simulation.fingerprint()})
         run.log_metrics(simulation.metrics())
         publish_page(run, power_flow_page(simulation, findings), folder / "report.html")
-        summary = {
-            "format_version": 1,
+        results = {
             **write_simulation(simulation, folder),
-            "warnings": findings.warnings,
             "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,
+            "mlflow_run": run.url,  # the released name of `mlflow_url`
         }
+        summary = run.summary(results, findings.warnings)
         write_json(folder / "summary.json", summary)
     return summary

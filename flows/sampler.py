@@ -39,6 +39,7 @@ def sampler(
     read_options: ReadOptions | None = None,
     config: str | None = None,
     home: str | None = None,
+    first_day: date | None = None,
 ) -> dict[str, Any]:
     """Compare sampling policies by the hour-ahead load forecasts that their reads allow.
 
@@ -54,7 +55,8 @@ def sampler(
         tuning_trials: Optuna trials that choose the paper's layer sizes by rolling origin.
         series: Which of the files' series to use. By default all loads.
         pv_file: A PV profile to subtract from the customers' loads.
-        start: The first day of training. By default the last days of the profiles are used.
+        start: The earlier name of `first_day`.
+        first_day: The first day of training. By default the last days of the profiles are used.
         read_options: What the files leave unsaid, such as their time zone.
         config: A settings file, or the name of a preset.
         home: The folder that takes the results.
@@ -70,7 +72,9 @@ def sampler(
         "tuning_trials": tuning_trials,
     }
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
-    choice = ProfileChoice(files or (), series or (), pv_file, start, read_options or ReadOptions())
+    choice = ProfileChoice(
+        files or (), series or (), pv_file, first_day or start, read_options or ReadOptions()
+    )
     folder = workspace.output_dir / "sampler"
 
     meters, findings = gather_meters(workspace, choice)
@@ -80,12 +84,11 @@ def sampler(
         comparisons = [compare_policies(run, study, name) for name in study.settings.forecasters]
         curve = trace_budget_curve(study)
         publish_page(run, sampler_page(study, comparisons, curve, findings), folder / "report.html")
-        summary = {
-            "format_version": 1,
+        results = {
             **write_results(run, study, comparisons, curve, folder),
-            "warnings": findings.warnings,
             "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,
+            "mlflow_run": run.url,  # the released name of `mlflow_url`
         }
+        summary = run.summary(results, findings.warnings)
         write_json(folder / "summary.json", summary)
     return summary

@@ -38,9 +38,10 @@ def train(
     """
     workspace = Workspace.open(config, home)
     day = day or tomorrow(workspace)
+    issued_at = workspace.time_grid.issue_time(day)
     with locked(workspace.data_dir / "train"), tracked_run(workspace, "train", str(day)) as run:
-        warnings = ingest_for(run, day).source_warnings if ingest_first else []
-        data = load_known_data(run, day)
+        warnings = ingest_for(run, issued_at).source_warnings if ingest_first else []
+        data = load_known_data(run, day, issued_at)
         if unknown := set(targets or []) - set(data.targets):
             raise InputError(f"The site has no {min(unknown)}. Add data.{min(unknown)} first.")
         wanted = [data.targets[kind] for kind in dict.fromkeys(targets or data.targets)]
@@ -58,5 +59,6 @@ def train(
             log_training(run, challenger)
 
         path = workspace.output_dir / "train" / f"{day}.html"
-        publish_page(run, training_page(workspace.settings.name, day, challengers, warnings), path)
-    return {"day": str(day), "models": models, "report_html": str(path), "mlflow_url": run.url}
+        page = training_page(workspace.settings.name, day, challengers, warnings)
+        publish_page(run, page, path)
+    return run.summary({"day": str(day), "models": models, "report_html": str(path)}, page.warnings)

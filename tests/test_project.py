@@ -17,7 +17,8 @@ LAYERS = ["conf", "models", "tasks", "flows"]
 GROUPS = {
     "models": "progress series uncertainty forecasting tariffs scheduling operation grid sampling "
     "demand_response",
-    "models/forecasting": "features scores forecaster estimators selection evaluation",
+    "models/forecasting": "features scores forecaster estimators within_hour selection by_lead "
+    "evaluation",
     "tasks": "runtime report tracking data training sampling demand_response planning backtest "
     "scheduling sources",
 }

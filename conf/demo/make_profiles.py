@@ -19,8 +19,8 @@ PROFILES = {
 }
 
 
-def hourly_profile(path: Path, column: str, size_kw: float) -> pl.DataFrame:
-    """Hourly means. The timestamps are German clock time, so row order settles the repeated
+def read_profile(path: Path, column: str, size_kw: float) -> pl.DataFrame:
+    """Quarter hours. The timestamps are German clock time, so row order settles the repeated
     hour."""
     rows = pl.read_csv(path, separator=";", columns=["time", column], infer_schema=False)
     start = datetime(2015, 12, 31, 23, tzinfo=UTC)
@@ -29,11 +29,7 @@ def hourly_profile(path: Path, column: str, size_kw: float) -> pl.DataFrame:
     stamps = times.dt.convert_time_zone("Europe/Berlin").dt.strftime("%d.%m.%Y %H:%M")
     if (stamps != rows["time"]).any():
         raise ValueError(f"{path} is not an unbroken run of quarter hours in German clock time")
-    return (
-        rows.select(time_utc=times.dt.truncate("1h"), value=pl.col(column).cast(pl.Float64))
-        .group_by("time_utc", maintain_order=True)
-        .agg((pl.col("value").mean() * size_kw).round(3))
-    )
+    return rows.select(time_utc=times, value=(pl.col(column).cast(pl.Float64) * size_kw).round(1))
 
 
 def main() -> None:
@@ -42,10 +38,11 @@ def main() -> None:
         raise SystemExit("Run `pip install simbench==1.6.3` first.")
     folder = Path(package.origin).parent / "networks" / "1-complete_data-mixed-all-0-sw"
     profiles = [
-        hourly_profile(folder / f"{file}.csv", column, size_kw).rename({"value": name})
+        read_profile(folder / f"{file}.csv", column, size_kw).rename({"value": name})
         for name, (file, column, size_kw) in PROFILES.items()
     ]
-    pl.concat(profiles, how="align").write_parquet(Path(__file__).with_name("profiles.parquet"))
+    path = Path(__file__).with_name("profiles.parquet")
+    pl.concat(profiles, how="align").write_parquet(path, compression_level=19)
 
 
 if __name__ == "__main__":

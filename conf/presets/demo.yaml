@@ -1,6 +1,8 @@
 # `gridmorrow demo`: the paper's plant on SimBench's profiles for 2016, with small training budgets.
+format_version: 2
 name: demo
 timezone: Europe/Berlin
+step_minutes: 15
 
 data:
   sources:
@@ -16,13 +18,14 @@ per_autorl: {trials: 3, updates: 800, max_width: 16}
 site: # the paper's plant, placed on the buses of `case14`
   generators:
     - &small
-      {name: MT1, bus: 6, min_kw: 5, max_kw: 30, fuel_usd_per_kwh: 0.35, running_usd_per_hour: 1.2,
-       start_usd: 1.6, reserve_usd_per_kw: 0.04}
+      {name: MT1, bus: 6, min_kw: 5, max_kw: 30, fuel_per_kwh: 0.35, running_per_hour: 1.2,
+       start_cost: 1.6, reserve_per_kw: 0.04}
     - {<<: *small, name: MT2, bus: 9}
-    - {name: MT3, bus: 13, min_kw: 10, max_kw: 65, fuel_usd_per_kwh: 0.26, running_usd_per_hour: 1.0,
-       start_usd: 3.5, reserve_usd_per_kw: 0.04}
+    - {name: MT3, bus: 13, min_kw: 10, max_kw: 65, fuel_per_kwh: 0.26, running_per_hour: 1.0,
+       start_cost: 3.5, reserve_per_kw: 0.04}
   batteries:
     - {name: battery, bus: 14, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+  interruptible_pct: 10
 
 sampling:
   network: case14

@@ -21,3 +21,15 @@ data:
     temperature: {source: weather}
     irradiance: {source: weather}
     wind_speed: {source: weather}
+
+site: # the islanded test system of Li, Wang and Yang (2022)
+  generators:
+    - &small
+      {name: MT1, min_kw: 5, max_kw: 30, fuel_per_kwh: 0.35, running_per_hour: 1.2, start_cost: 1.6,
+       reserve_per_kw: 0.04}
+    - {<<: *small, name: MT2}
+    - {name: MT3, min_kw: 10, max_kw: 65, fuel_per_kwh: 0.26, running_per_hour: 1.0, start_cost: 3.5,
+       reserve_per_kw: 0.04}
+  batteries:
+    - {name: battery, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+  interruptible_pct: 10

@@ -1,6 +1,6 @@
 # The paper's plant with New York City's load, and wind and PV simulated for New York State, in 2019.
 # Set GRIDMORROW_DATA to the folder that holds the providers' files (docs/data.md has its layout):
-#   gridmorrow nightly --config new_york --date 2019-11-03
+#   gridmorrow nightly --config new_york --day 2019-11-03
 name: new_york
 timezone: America/New_York
 
@@ -16,3 +16,15 @@ data:
 
 operations:
   max_model_age_days: 60 # trying out past days need not wait for a training every two weeks
+
+site: # the islanded test system of Li, Wang and Yang (2022)
+  generators:
+    - &small
+      {name: MT1, min_kw: 5, max_kw: 30, fuel_per_kwh: 0.35, running_per_hour: 1.2, start_cost: 1.6,
+       reserve_per_kw: 0.04}
+    - {<<: *small, name: MT2}
+    - {name: MT3, min_kw: 10, max_kw: 65, fuel_per_kwh: 0.26, running_per_hour: 1.0, start_cost: 3.5,
+       reserve_per_kw: 0.04}
+  batteries:
+    - {name: battery, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+  interruptible_pct: 10

@@ -1,6 +1,6 @@
 # The paper's plant with PJM's metered load, wind and solar for 2025.
 # Set GRIDMORROW_DATA to the folder that holds the providers' files (docs/data.md has its layout):
-#   gridmorrow nightly --config pjm --date 2025-11-02
+#   gridmorrow nightly --config pjm --day 2025-11-02
 name: pjm
 timezone: America/New_York
 
@@ -18,3 +18,15 @@ data:
 
 operations:
   max_model_age_days: 60 # trying out past days need not wait for a training every two weeks
+
+site: # the islanded test system of Li, Wang and Yang (2022)
+  generators:
+    - &small
+      {name: MT1, min_kw: 5, max_kw: 30, fuel_per_kwh: 0.35, running_per_hour: 1.2, start_cost: 1.6,
+       reserve_per_kw: 0.04}
+    - {<<: *small, name: MT2}
+    - {name: MT3, min_kw: 10, max_kw: 65, fuel_per_kwh: 0.26, running_per_hour: 1.0, start_cost: 3.5,
+       reserve_per_kw: 0.04}
+  batteries:
+    - {name: battery, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
+  interruptible_pct: 10

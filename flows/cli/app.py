@@ -18,6 +18,7 @@ _COMMANDS = [
     "ingest",
     "train",
     "nightly",
+    "replan",
     "backfill",
     "backtest",
     "evaluate",

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ...conf.money import format_money
 from .common import (
     EXIT_DEGRADED,
     ConfigsOption,
@@ -17,10 +18,12 @@ from .common import (
 
 def command(
     first: Annotated[
-        str | None, typer.Option("--from", metavar="DAY", help="First day. Default: tomorrow.")
+        str | None,
+        typer.Option("--first-day", "--from", metavar="DAY", help="First day. Default: tomorrow."),
     ] = None,
     last: Annotated[
-        str | None, typer.Option("--to", metavar="DAY", help="Last day. Default: the first.")
+        str | None,
+        typer.Option("--last-day", "--to", metavar="DAY", help="Last day. Default: the first."),
     ] = None,
     configs: ConfigsOption = None,
     home: HomeOption = None,
@@ -29,7 +32,7 @@ def command(
     """Plan a range of days, for one site or many. Exits 3 if any plan is degraded."""
     from ...tasks.runtime.workspace import open_sites
 
-    first_day, last_day = parse_day(first, "--from"), parse_day(last, "--to")
+    first_day, last_day = parse_day(first, "--first-day"), parse_day(last, "--last-day")
     sites = open_sites(configs, home)
     leading = next(iter(sites.values()))
     with prefect_session(leading):
@@ -39,7 +42,7 @@ def command(
         summary = backfill(first_day, last_day, paths, str(leading.home))
     plans = summary["nights"]
     lines = [
-        f"{plan['site']}  {plan['day']}  {plan['cost_usd']:>10,.2f} $  "
+        f"{plan['site']}  {plan['day']}  {format_money(plan['cost'], plan['currency']):>12}  "
         f"{'DEGRADED  ' if plan['is_degraded'] else ''}{plan['report_html']}"
         for plan in plans
     ]

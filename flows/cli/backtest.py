@@ -7,6 +7,7 @@ import typer
 from .common import (
     ConfigOption,
     HomeOption,
+    IngestFirstOption,
     JsonOption,
     finish,
     open_site,
@@ -28,6 +29,7 @@ def command(
     replay: Annotated[
         bool, typer.Option(help="Plan each day too, and settle it against what happened.")
     ] = True,
+    ingest_first: IngestFirstOption = True,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -39,7 +41,9 @@ def command(
         from ..backtest import backtest
 
         path = config and str(config)
-        summary = backtest(first, last, names, replay, config=path, home=str(workspace.home))
+        summary = backtest(
+            first, last, names, replay, ingest_first, config=path, home=str(workspace.home)
+        )
     tables = [scores_text(results) for results in summary["targets"].values()]
     if summary["replay"]:
         tables.append(_replay_text(summary["replay"]["strategies"]))
@@ -48,11 +52,11 @@ def command(
 
 def _replay_text(strategies: list[dict[str, Any]]) -> str:
     heading = (
-        f"{'replay':<22}{'level %':>9}{'realised $':>13}{'unserved kWh':>14}{'sufficed %':>12}"
+        f"{'replay':<22}{'level %':>9}{'realised cost':>15}{'unserved kWh':>14}{'sufficed %':>12}"
         f"{'delivered %':>13}"
     )
     rows = [
-        f"{row['strategy']:<22}{row['confidence_pct']:>9g}{row['realised_cost_usd']:>13,.2f}"
+        f"{row['strategy']:<22}{row['confidence_pct']:>9g}{row['realised_cost']:>15,.2f}"
         f"{row['unserved_kwh']:>14,.1f}{row['reserve_sufficed_pct']:>12.1f}"
         f"{row['reserve_delivered_pct']:>13.1f}"
         for row in strategies

@@ -4,7 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,7 +39,44 @@ HomeOption = Annotated[
         help="Where runs write. Default: GRIDMORROW_HOME, else the current folder.",
     ),
 ]
+NowOption = Annotated[
+    str | None,
+    typer.Option(metavar="TIME", help="Act as if it were this time, such as 2019-11-02T22:00."),
+]
+ConfidenceOption = Annotated[
+    float | None,
+    typer.Option(
+        "--confidence-pct",
+        "--confidence",
+        metavar="PCT",
+        help="How surely the reserve must suffice, such as 99.",
+    ),
+]
+StateFileOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--state-file",
+        "--state",
+        metavar="FILE",
+        help="The measured state to start from (YAML or JSON).",
+    ),
+]
+IngestFirstOption = Annotated[bool, typer.Option(help="Bring the store up to date first.")]
+StepOption = Annotated[
+    int | None, typer.Option(metavar="15|30|60", help="Length of a step. Default: 60.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def existing_file(path: Path | None, option: str) -> str | None:
+    """The path as a flow takes it, checked before any server is started."""
+    if path and not path.is_file():
+        raise InputError(f"{option} {path} is no file.")
+    return path and str(path.resolve())
+
+
+def split_names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def open_site(config: Path | None, home: Path | None) -> "Workspace":
@@ -55,7 +92,7 @@ def open_site(config: Path | None, home: Path | None) -> "Workspace":
     return workspace
 
 
-def parse_day(text: str | None, option: str = "--date") -> date | None:
+def parse_day(text: str | None, option: str = "--day") -> date | None:
     if text is None:
         return None
     try:
@@ -65,6 +102,18 @@ def parse_day(text: str | None, option: str = "--date") -> date | None:
     if not 1970 <= day.year < 2200:
         raise InputError(f"{option} {text!r} is not between 1970 and 2200. Check the year.")
     return day
+
+
+def parse_moment(text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        moment = None
+    if moment is None or not 1980 <= moment.year <= 2100:
+        raise InputError(f"--now {text!r} is not a time. Write it like 2019-11-02T22:00.")
+    return moment
 
 
 class _StderrHandler(logging.Handler):

@@ -8,7 +8,7 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, parse_day, working
+from .common import ConfigOption, HomeOption, JsonOption, StepOption, finish, parse_day, working
 from .forecast_options import ModelsOption, TestToOption, parse_models, scores_text
 from .read_options import with_read_options
 
@@ -35,6 +35,7 @@ def command(
     issue_hour: Annotated[
         int | None, typer.Option(metavar="H", help="Local hour on the day before. Default: 22.")
     ] = None,
+    step_minutes: StepOption = None,
     models: ModelsOption = None,
     weather: Annotated[
         list[Path] | None,
@@ -48,7 +49,14 @@ def command(
         ),
     ] = None,
     refit_every: Annotated[
-        int, typer.Option(metavar="DAYS", show_default=False, help="Learn again. Default: never.")
+        int,
+        typer.Option(
+            "--refit-every-days",
+            "--refit-every",
+            metavar="DAYS",
+            show_default=False,
+            help="Learn again. Default: never.",
+        ),
     ] = _NEVER_DAYS,
     config: ConfigOption = None,
     home: HomeOption = None,
@@ -66,12 +74,12 @@ def command(
         "is_operator_an_input": operator_input,
         "refit_every_days": refit_every,
     }
-    changes = {"issue_hour": issue_hour, "forecast": forecast}
+    changes = {"issue_hour": issue_hour, "step_minutes": step_minutes, "forecast": forecast}
     workspace = Workspace.open(config, home).with_settings(changes)
     with working():
         dataset = read_dataset(files, read_options)
         workspace = workspace.with_settings({"timezone": dataset.timezone})
-        target = dataset.target(series, kind)
+        target = dataset.on(workspace.time_grid).target(series, kind)
         if weather:
             timezone = workspace.settings.timezone
             found = read_dataset(weather, ReadOptions(timezone=read_options.timezone))

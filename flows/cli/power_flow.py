@@ -8,7 +8,15 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, parse_day, prefect_session
+from .common import (
+    ConfigOption,
+    HomeOption,
+    JsonOption,
+    finish,
+    parse_day,
+    prefect_session,
+    split_names,
+)
 from .read_options import with_read_options
 
 FilesArgument = Annotated[
@@ -31,10 +39,19 @@ SeriesOption = Annotated[
     str | None, typer.Option(metavar="A,B", help="The series to use. Default: all loads.")
 ]
 PvOption = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A PV profile to subtract from the loads.")
+    Path | None,
+    typer.Option(
+        "--pv-file", "--pv", metavar="FILE", help="A PV profile to subtract from the loads."
+    ),
 ]
 StartOption = Annotated[
-    str | None, typer.Option(metavar="DAY", help="The first day. Default: the last days are used.")
+    str | None,
+    typer.Option(
+        "--first-day",
+        "--start",
+        metavar="DAY",
+        help="The first day. Default: the last days are used.",
+    ),
 ]
 
 
@@ -85,12 +102,8 @@ def choose_profiles(
         "files": [str(file) for file in files or []],
         "series": split_names(series),
         "pv_file": str(pv) if pv else None,
-        "start": parse_day(start, "--start"),
+        "first_day": parse_day(start, "--first-day"),
     }
-
-
-def split_names(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _describe(summary: Mapping[str, Any]) -> str:

@@ -13,6 +13,7 @@ from ...conf.reading import ReadOptions
 
 _METAVARS = {
     "timezone": "ZONE",
+    "units": "COLUMN=UNIT,...",
     "stamp": "start|end",
     "interval_minutes": "N",
     "date_order": "dmy|mdy|ymd",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, prefect_session
+from .common import ConfigOption, HomeOption, JsonOption, finish, prefect_session, split_names
 from .power_flow import (
     BaseMvaOption,
     FilesArgument,
@@ -16,7 +16,6 @@ from .power_flow import (
     SeriesOption,
     StartOption,
     choose_profiles,
-    split_names,
 )
 from .read_options import with_read_options
 
@@ -46,10 +45,19 @@ _Forecasters = Annotated[
     str | None, typer.Option(metavar="A,B", help="Of kalman and gru_gp. Default: both.")
 ]
 _Days = Annotated[
-    int | None, typer.Option(metavar="N", help="Days to score after training. Default: up to 335.")
+    int | None,
+    typer.Option(
+        "--online-days",
+        "--days",
+        metavar="N",
+        help="Days to score after training. Default: up to 335.",
+    ),
 ]
 _Tune = Annotated[
-    int | None, typer.Option(metavar="N", help="Optuna trials for the paper's layer sizes.")
+    int | None,
+    typer.Option(
+        "--tuning-trials", "--tune", metavar="N", help="Optuna trials for the paper's layer sizes."
+    ),
 ]
 
 

@@ -17,6 +17,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Run the Prefect server, the scheduled deployments and the MLflow UI until Ctrl-C."""
+    from ...tasks.runtime.summary import Summary
     from ...tasks.runtime.workspace import open_sites
     from ..serving import serve
 
@@ -27,7 +28,7 @@ def command(
     def announce(addresses: dict[str, str]) -> None:
         text = "Prefect: {prefect_url}\nMLflow:  {mlflow_url}\nCtrl-C stops.".format(**addresses)
         with redirect_stdout(stdout):
-            finish(addresses, text, as_json)
+            finish(Summary(addresses).to_json(), text, as_json)
 
     with working():
         serve(sites, announce)

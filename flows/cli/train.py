@@ -1,35 +1,49 @@
 """`gridmorrow train`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ...conf.errors import InputError
 from .common import (
     ConfigOption,
     HomeOption,
+    IngestFirstOption,
     JsonOption,
     finish,
     open_site,
     parse_day,
     prefect_session,
+    split_names,
 )
 
 
 def command(
     day: Annotated[
         str | None,
-        typer.Option("--date", metavar="DAY", help="The first day to serve. Default: tomorrow."),
+        typer.Option(
+            "--day", "--date", metavar="DAY", help="The first day to serve. Default: tomorrow."
+        ),
     ] = None,
+    targets: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Of load, wind and pv. Default: all.")
+    ] = None,
+    ingest_first: IngestFirstOption = True,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Train the forecasters, and promote those that beat the champions."""
     first_day, workspace = parse_day(day), open_site(config, home)
+    kinds: Any = split_names(targets and targets.lower())
+    if set(kinds or ()) - {"load", "wind", "pv"}:
+        raise InputError(f"--targets {targets!r}: choose from load, wind and pv.")
     with prefect_session(workspace):
         from ..train import train
 
-        summary = train(first_day, config=config and str(config), home=str(workspace.home))
+        summary = train(
+            first_day, kinds, ingest_first, config=config and str(config), home=str(workspace.home)
+        )
     lines = [
         f"{kind}: {entry['model']}, version {entry['version']}, MAE "
         f"{entry['scores'][entry['model']]['mae']:.3g} kW, "

@@ -20,7 +20,7 @@ class Customers:
     peak_kw: Floats
     backlog_rate: Floats
     """The share of unmet demand that returns in the next hour."""
-    full_response_usd_per_kwh: float
+    full_response_per_kwh: float
 
     def consume(
         self, new_demand_kw: Floats, prices: Floats, backlog_kw: Floats
@@ -32,7 +32,7 @@ class Customers:
         totals_kw = np.empty(prices.shape)
         for hour, new_kw in enumerate(new_demand_kw):
             demand_kw = backlog_kw + new_kw
-            saving_kw = prices[..., hour, None] * self.peak_kw / self.full_response_usd_per_kwh
+            saving_kw = prices[..., hour, None] * self.peak_kw / self.full_response_per_kwh
             consumption_kw = np.maximum(demand_kw - saving_kw, demand_kw / 2)
             backlog_kw = self.backlog_rate * (demand_kw - consumption_kw)
             totals_kw[..., hour] = consumption_kw.sum(-1)
@@ -63,7 +63,7 @@ def simulate_customers(load: pl.DataFrame, settings: Settings) -> SimulatedHisto
     if not (load["value"] > 0).any():
         raise InputError("The load profile has no value above zero; choose another series or year.")
     options, random = settings.demand_response.simulation, np.random.default_rng(settings.seed)
-    table = load.select("time_utc", price_usd_per_kwh=0.0, consumption_kw="value")
+    table = load.select("time_utc", price_per_kwh=0.0, consumption_kw="value")
     measured = History.from_table(table, settings)
     rows = np.arange(len(measured.hours))
     is_known = np.isfinite(measured.consumption)
@@ -73,9 +73,9 @@ def simulate_customers(load: pl.DataFrame, settings: Settings) -> SimulatedHisto
     customers = Customers(
         peak_kw=random.uniform(*_PEAK_RANGE_KW, options.customers),
         backlog_rate=random.uniform(0, 1, options.customers),
-        full_response_usd_per_kwh=options.full_response_usd_per_kwh,
+        full_response_per_kwh=options.full_response_per_kwh,
     )
-    prices = random.uniform(*options.price_range_usd_per_kwh, len(rows))
+    prices = random.uniform(*options.price_range_per_kwh, len(rows))
     noise = random.normal(1, options.demand_noise_pct / 100, (len(rows), options.customers))
     new_demand_kw = profile[:, None] * customers.peak_kw * np.maximum(noise, 0)
     consumption_kw, _ = customers.consume(new_demand_kw, prices, np.zeros(options.customers))

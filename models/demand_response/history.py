@@ -72,11 +72,11 @@ class History:
 
     @classmethod
     def from_table(cls, table: pl.DataFrame, settings: Settings) -> "History":
-        """From distinct hours: `time_utc`, `price_usd_per_kwh` and `consumption_kw`."""
+        """From distinct hours: `time_utc`, `price_per_kwh` and `consumption_kw`."""
         days = table["time_utc"].dt.convert_time_zone(settings.timezone).dt.date().sort()
         hours = cls.blank(days[0], days[-1], settings).hours
         rows = hours.join(table, on="time_utc", how="left", maintain_order="left")
-        values = rows.select("price_usd_per_kwh", "consumption_kw").cast(pl.Float64)
+        values = rows.select("price_per_kwh", "consumption_kw").cast(pl.Float64)
         return cls(hours, *(column.to_numpy() for column in values))
 
     def with_values(self, price: Floats, consumption: Floats) -> "History":

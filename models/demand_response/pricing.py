@@ -37,22 +37,22 @@ class PricingDay:
 
 
 def price_bounds(card: ModelCard, settings: Settings) -> tuple[float, float]:
-    return settings.demand_response.price_bounds_usd_per_kwh or card.price_range_usd_per_kwh
+    return settings.demand_response.price_bounds_per_kwh or card.price_range_per_kwh
 
 
-def propose_prices(day: PricingDay, settings: Settings, rebound_usd_per_kwh: float) -> Floats:
+def propose_prices(day: PricingDay, settings: Settings, rebound_per_kwh: float) -> Floats:
     """`usual_prices` with the day's own hours changed.
 
     Neither the mean over hours nor the mean that customers pay for a kWh rises. Load pushed past
-    midnight costs `rebound_usd_per_kwh`, or counts towards the peak.
+    midnight costs `rebound_per_kwh`, or counts towards the peak.
     """
     hours, (lowest, highest) = len(day.inputs.times_utc), day.bounds
     usual = day.usual_prices[:hours]
     if usual.min() < lowest or usual.max() > highest:
         raise InputError(
-            f"The usual tariff ({usual.min():g} to {usual.max():g} $/kWh) must lie within the "
+            f"The usual tariff ({usual.min():g} to {usual.max():g} a kWh) must lie within the "
             f"bounds for proposals ({lowest:g} to {highest:g}). "
-            "Set demand_response.price_bounds_usd_per_kwh."
+            "Set demand_response.price_bounds_per_kwh."
         )
     is_for_cost = settings.demand_response.objective == "cost"
     model: Block = _schedule_program(day, settings) if is_for_cost else pyo.ConcreteModel()
@@ -61,7 +61,7 @@ def propose_prices(day: PricingDay, settings: Settings, rebound_usd_per_kwh: flo
         for hour, balance in model.balance.items():
             supply, demand = balance.expr.args
             balance.set_value(supply == demand + shift_kw[hour])
-        model.cost += rebound_usd_per_kwh * (sum(shift_kw[hours:]) + reluctance_kw)
+        model.cost += rebound_per_kwh * (sum(shift_kw[hours:]) + reluctance_kw)
         gap_pct = max(settings.schedule.gap_pct, _GAP_PCT)
         optimise(model, settings.schedule.model_copy(update={"gap_pct": gap_pct}))
     else:
@@ -74,7 +74,7 @@ def propose_prices(day: PricingDay, settings: Settings, rebound_usd_per_kwh: flo
 
 
 def _schedule_program(day: PricingDay, settings: Settings) -> Block:
-    start = (day.start or PlantState()).complete(settings.site, day.inputs.hours[0])
+    start = (day.start or PlantState()).complete(settings.site, day.inputs.local_times[0])
     return build_model(Problem(day.inputs, settings.site, settings.schedule, start))
 
 

@@ -44,17 +44,17 @@ class TariffDay:
         settings: Settings,
     ) -> "TariffDay":
         """From the day's forecast (`day`, `hour`, `load_kw`), the site's long-run mean load, and
-        the prices that are known (`time_utc`, `price_usd_per_kwh`)."""
+        the prices that are known (`time_utc`, `price_per_kwh`)."""
         options, card = settings.demand_response, model.card
         day: date = load["day"][0]
         first = day - timedelta(days=MEMORY_HOURS // 24 + 2)
         blank = History.blank(first, day + timedelta(days=1), settings)
         clock_hours = blank.hours["hour"].to_numpy()
-        usual_tariff = options.usual_tariff_usd_per_kwh or [card.mean_price_usd_per_kwh] * 24
+        usual_tariff = options.usual_tariff_per_kwh or [card.mean_price_per_kwh] * 24
         usual = np.array(usual_tariff)[clock_hours]
-        standing = np.array(options.tariff_usd_per_kwh or usual_tariff)[clock_hours]
+        standing = np.array(options.tariff_per_kwh or usual_tariff)[clock_hours]
         dated = blank.hours.join(tariff, on="time_utc", how="left", maintain_order="left")
-        dated_prices = dated["price_usd_per_kwh"].to_numpy()
+        dated_prices = dated["price_per_kwh"].to_numpy()
         given = np.where(np.isnan(dated_prices), standing, dated_prices)
 
         kw_per_site_kw = card.mean_consumption_kw / mean_load_kw

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
+from ...conf.compatibility import with_current_names
 from ...conf.demand_response import ResponseModelName
 from ...conf.errors import InputError
 from ...conf.settings import Settings
@@ -34,8 +35,8 @@ class ModelCard(BaseModel, frozen=True):
     holiday_country: str | None
     holiday_subdivision: str | None
     mean_consumption_kw: float
-    mean_price_usd_per_kwh: float
-    price_range_usd_per_kwh: tuple[float, float]
+    mean_price_per_kwh: float
+    price_range_per_kwh: tuple[float, float]
     rollout_rmse_kw: list[float]
     """On the test days, for each of the 24 hours after midnight."""
 
@@ -64,9 +65,9 @@ class ResponseModel:
                 "timezone": settings.timezone,
                 **settings.forecast.model_dump(include={"holiday_country", "holiday_subdivision"}),
                 "mean_consumption_kw": history.consumption[rows].mean(),
-                "mean_price_usd_per_kwh": history.price[rows].mean(),
+                "mean_price_per_kwh": history.price[rows].mean(),
                 # A stray spike says nothing of how customers would take such a price every day.
-                "price_range_usd_per_kwh": np.quantile(history.price[rows], [0.002, 0.998]),
+                "price_range_per_kwh": np.quantile(history.price[rows], [0.002, 0.998]),
                 "rollout_rmse_kw": np.sqrt(squares.mean(0).filled(squares.mean())),
             }
         )
@@ -83,7 +84,10 @@ class ResponseModel:
             fields = json.loads(files[_CARD])
             if (version := fields["format_version"]) != _FORMAT_VERSION:
                 raise InputError(f"The demand-response model has unknown format {version}. {fix}")
-            card, weights = ModelCard.model_validate(fields), load(files[_WEIGHTS])
+            card, weights = (
+                ModelCard.model_validate(with_current_names(fields)),
+                load(files[_WEIGHTS]),
+            )
         except (KeyError, ValueError, SafetensorError) as error:
             raise InputError(f"The demand-response model is damaged. {fix}") from error
         predictor = create_predictor(card.name)

@@ -25,7 +25,7 @@ class Trial:
     strategies: pl.DataFrame
     """What came of `flat`, `proposed` and `oracle` prices, a row each."""
     hours: pl.DataFrame
-    """`strategy`, `time_utc`, `day`, `hour`, `price_usd_per_kwh` and `load_kw`."""
+    """`strategy`, `time_utc`, `day`, `hour`, `price_per_kwh` and `load_kw`."""
 
     def by_strategy(self) -> dict[str, dict[str, float]]:
         return {row.pop("strategy"): row for row in self.strategies.to_dicts()}
@@ -34,7 +34,7 @@ class Trial:
 @dataclass(frozen=True, eq=False)
 class _Outcome:
     hours: pl.DataFrame
-    cost_usd: float
+    cost: float
     deferred_kwh: float
 
 
@@ -60,13 +60,13 @@ def run_trial(
     site = _Site(model, simulation, settings)
     outcomes = {"flat": site.live(None, 0.0, ignore_progress)}
     energy_kwh = outcomes["flat"].hours["load_kw"].sum()
-    usd_per_kwh = outcomes["flat"].cost_usd / float(energy_kwh)
-    outcomes["proposed"] = site.live(predicted, usd_per_kwh, progress)
-    outcomes["oracle"] = site.live(known, usd_per_kwh, progress)
-    rows = [{"strategy": name, **_sum_up(run, usd_per_kwh)} for name, run in outcomes.items()]
+    cost_per_kwh = outcomes["flat"].cost / float(energy_kwh)
+    outcomes["proposed"] = site.live(predicted, cost_per_kwh, progress)
+    outcomes["oracle"] = site.live(known, cost_per_kwh, progress)
+    rows = [{"strategy": name, **_sum_up(run, cost_per_kwh)} for name, run in outcomes.items()]
     savings = {
         f"{name}_saving_pct": 100 * (pl.first(column) - pl.col(column)) / pl.first(column).abs()
-        for name, column in (("cost", "cost_usd"), ("peak", "mean_daily_peak_kw"))
+        for name, column in (("cost", "cost"), ("peak", "mean_daily_peak_kw"))
     }
     return Trial(
         pl.DataFrame(rows).with_columns(**savings),
@@ -77,20 +77,20 @@ def run_trial(
     )
 
 
-def _sum_up(outcome: _Outcome, usd_per_kwh: float) -> dict[str, float]:
+def _sum_up(outcome: _Outcome, cost_per_kwh: float) -> dict[str, float]:
     """Energy still deferred at the end is paid for, and laid on top of the last hour's load."""
-    price, load_kw = (outcome.hours[name].to_numpy() for name in ("price_usd_per_kwh", "load_kw"))
+    price, load_kw = (outcome.hours[name].to_numpy() for name in ("price_per_kwh", "load_kw"))
     days = outcome.hours.group_by("day", maintain_order=True).agg(pl.max("load_kw"))
     peaks_kw = days["load_kw"].to_numpy().copy()
     peaks_kw[-1] = max(peaks_kw[-1], load_kw[-1] + outcome.deferred_kwh)
     return {
-        "cost_usd": outcome.cost_usd + usd_per_kwh * outcome.deferred_kwh,
+        "cost": outcome.cost + cost_per_kwh * outcome.deferred_kwh,
         "mean_daily_peak_kw": peaks_kw.mean(),
         "highest_peak_kw": peaks_kw.max(),
         "energy_kwh": load_kw.sum(),
         "deferred_kwh": outcome.deferred_kwh,
-        "mean_price_usd_per_kwh": price.mean(),
-        "paid_price_usd_per_kwh": price @ load_kw / load_kw.sum(),
+        "mean_price_per_kwh": price.mean(),
+        "paid_price_per_kwh": price @ load_kw / load_kw.sum(),
     }
 
 
@@ -101,7 +101,7 @@ class _Site:
         self, model: ResponseModel, simulation: SimulatedHistory, settings: Settings
     ) -> None:
         self._simulation, self._settings = simulation, settings
-        self._flat_price = model.card.mean_price_usd_per_kwh
+        self._flat_price = model.card.mean_price_per_kwh
         self._bounds = price_bounds(model.card, settings)
         history, options = simulation.history, settings.demand_response
         test = history.split().test
@@ -118,30 +118,30 @@ class _Site:
         )
         self._scale = options.trial_peak_kw / flat_kw.max()
 
-    def live(self, belief: _Belief | None, usd_per_kwh: float, progress: Progress) -> _Outcome:
+    def live(self, belief: _Belief | None, cost_per_kwh: float, progress: Progress) -> _Outcome:
         """Each midnight set the prices; then let the customers answer, and supply them."""
         simulation, settings = self._simulation, self._settings
         price, consumption = simulation.history.price.copy(), simulation.history.consumption.copy()
-        backlog_kw, state, cost_usd = self._first_backlog_kw, PlantState(), 0.0
+        backlog_kw, state, cost = self._first_backlog_kw, PlantState(), 0.0
         for done, rows in enumerate(self._days, 1):
             price[rows] = self._flat_price
             if belief:
                 history = simulation.history.with_values(price, consumption)
                 day = self._pricing_day(belief, history, rows, backlog_kw, state)
-                price[rows] = propose_prices(day, settings, usd_per_kwh)[: len(rows)]
+                price[rows] = propose_prices(day, settings, cost_per_kwh)[: len(rows)]
             consumption[rows], backlog_kw = simulation.customers.consume(
                 simulation.new_demand_kw[rows], price[rows], backlog_kw
             )
             inputs = self._inputs(rows, self._scale * consumption[rows])
             plan = plan_day(inputs, settings.site, settings.schedule, state)
-            lost_kwh = float(plan.hours["unserved_kw"].sum())
-            cost_usd += plan.cost_usd + settings.schedule.replay.lost_load_usd_per_kwh * lost_kwh
+            lost_kwh = float(plan.steps["unserved_kw"].sum())
+            cost += plan.cost + settings.schedule.replay.lost_load_per_kwh * lost_kwh
             state = plan.end_state
             progress("Trying prices", done, len(self._days))
         hours = simulation.history.hours[self._rows].select("time_utc", "day", "hour")
         load_kw = self._scale * consumption[self._rows]
-        hours = hours.with_columns(price_usd_per_kwh=price[self._rows], load_kw=load_kw)
-        return _Outcome(hours, cost_usd, self._scale * backlog_kw.sum())
+        hours = hours.with_columns(price_per_kwh=price[self._rows], load_kw=load_kw)
+        return _Outcome(hours, cost, self._scale * backlog_kw.sum())
 
     def _pricing_day(
         self,

@@ -28,13 +28,29 @@ class Training:
 
 
 class Forecaster(ABC):
-    """Forecasts the 24 clock hours of a day from what was known at that day's issue time."""
+    """Forecasts the 24 clock hours of a day from what was known at that day's issue time.
+
+    A *day* is local to the site, and its *issue time* is `issue_hour` on the day before. Every
+    forecaster keeps three promises:
+
+    - It reads a `Target` only through `Timeline.as_of`, at each day's own issue time. So one call
+      for many days gives what a call on each of those evenings would have given.
+    - The same target, days and settings give the same result.
+    - `load_state(dump_state())` restores it, and neither uses a pickle.
+
+    Shorter steps and other issue times are built on its hours, by `within_hour` and `by_lead`.
+
+    Example:
+        forecaster = create_forecaster("ridge", settings)
+        forecaster.fit(target, Training(train_days, validation_days))
+        forecaster.predict(target, [tomorrow])  # shape (1, 24)
+    """
 
     name: ClassVar[str]
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        self.time_grid = TimeGrid.of(settings).hourly
 
     @abstractmethod
     def fit(self, target: Target, training: Training) -> None:

@@ -14,7 +14,7 @@ def place_plan(network: Network, plan: Plan) -> Demand:
     The plan's units replace the network's own generators and run at unity power factor. Units
     without a bus, the grid connection and the losses are left to the slack bus.
     """
-    hours = plan.hours
+    hours = plan.steps
     served_kw = hours["net_load_kw"] - hours["interrupted_kw"] - hours["unserved_kw"]
     total_kw = network.nominal_kw.sum()
     if total_kw <= 0:

@@ -39,7 +39,7 @@ def list_hours(time_grid: TimeGrid, first_number: int, count: int) -> list[Hour]
     """The calendar of `count` consecutive hours from the given one."""
     start, end = (
         time_grid.local_day(datetime.fromtimestamp(3600 * number, UTC))
-        for number in (first_number, first_number + count)
+        for number in (first_number, first_number + count + 1)
     )
     hours = []
     for (day,), rows in time_grid.hours(day_range(start, end)).group_by("day", maintain_order=True):

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ..series.local_time import label_hours
+from ..series.local_time import label_times
 from .plan import Plan
 from .shortfalls import format_amount
 
@@ -15,12 +15,12 @@ _WORTH_SAYING_KW = 0.05
 
 def list_actions(plan: Plan) -> list[str]:
     """Starts, stops and spells of charging, trading, interrupting or shedding, in time order."""
-    labels = label_hours(plan.local_times)
+    labels = label_times(plan.local_times)
     end = plan.span_utc[1].astimezone(ZoneInfo(plan.timezone))
     labels.append("midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}")
     timed = list(_list_switches(plan, labels))
     for column, verb in _name_flows(plan).items():
-        for first, after, peak_kw in _find_spells(plan.hours[column]):
+        for first, after, peak_kw in _find_spells(plan.steps[column]):
             rate = f"{'up to ' if after - first > 1 else ''}{format_amount(peak_kw)} kW"
             timed.append((first, f"{verb} from {labels[first]} to {labels[after]} ({rate})"))
     return [words for _, words in sorted(timed, key=lambda action: action[0])]
@@ -28,7 +28,7 @@ def list_actions(plan: Plan) -> list[str]:
 
 def _list_switches(plan: Plan, labels: list[str]) -> Iterator[tuple[int, str]]:
     for name, state in plan.start.generators.items():
-        statuses = [state.is_on, *plan.hours[f"{name}.is_on"]]
+        statuses = [state.is_on, *plan.steps[f"{name}.is_on"]]
         for index, is_on in enumerate(statuses[1:]):
             if is_on != statuses[index]:
                 yield index, f"{'Start' if is_on else 'Stop'} {name} at {labels[index]}"
@@ -47,8 +47,8 @@ def _name_flows(plan: Plan) -> dict[str, str]:
 
 
 def _find_spells(power_kw: pl.Series) -> Iterator[tuple[int, int, float]]:
-    """The first hour of each unbroken spell, the hour after it, and its highest power."""
-    for is_active, group in groupby(enumerate(power_kw), lambda hour: hour[1] >= _WORTH_SAYING_KW):
+    """The first step of each unbroken spell, the step after it, and its highest power."""
+    for is_active, group in groupby(enumerate(power_kw), lambda step: step[1] >= _WORTH_SAYING_KW):
         indices, values = zip(*group, strict=True)
         if is_active:
             yield indices[0], indices[-1] + 1, max(values)

@@ -1,16 +1,15 @@
-"""Verifies a plan from its table alone, hour by hour. It shares no code with the program."""
+"""Verifies a plan from its table alone, step by step. It shares no code with the program."""
 
 import math
 from collections.abc import Iterator
 from datetime import timedelta
 
 from ...conf.site import BatterySettings, GeneratorSettings, GridSettings
-from .costs import price_hours
+from .costs import price_steps
 from .plan import Plan
 
-_TOLERANCE = 1e-3  # kW, kWh or dollars
+_TOLERANCE = 1e-3  # kW, kWh or money
 _RELATIVE_TOLERANCE = 1e-7
-_HOUR = timedelta(hours=1)
 
 _Row = dict
 _Rule = tuple[str, float, float]
@@ -18,8 +17,12 @@ _Rule = tuple[str, float, float]
 
 
 def check_plan(plan: Plan) -> list[str]:
-    """Every broken rule, in words. A degraded plan passes if it declares each of its shortfalls."""
-    rows = plan.hours.to_dicts()
+    """Every rule that the plan breaks, in words; none for a sound plan.
+
+    It checks the balance of power, each unit's limits, the reserve and the costs. A degraded plan
+    passes if it declares each of its shortfalls.
+    """
+    rows = plan.steps.to_dicts()
     checks = [_check_site(plan, rows), _check_cost(plan, rows)]
     checks += [_check_generator(plan, rows, unit) for unit in plan.site.generators]
     checks += [_check_battery(plan, rows, unit) for unit in plan.site.batteries]
@@ -43,8 +46,9 @@ def _check_site(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
     site = plan.site
     holders = [f"{unit.name}." for unit in (*site.generators, *site.batteries)]
     holders += ["grid_"] if site.grid else []
-    amounts = [name for name in plan.hours.columns if name.endswith("_kw")]
+    amounts = [name for name in plan.steps.columns if name.endswith("_kw")]
     amounts.remove("net_load_kw")
+    length = timedelta(minutes=plan.step_minutes)
     for index, row in enumerate(rows):
         given = row.get("import_kw", 0) + row["interrupted_kw"] + row["unserved_kw"]
         given += sum(row[f"{unit.name}.output_kw"] for unit in site.generators)
@@ -53,9 +57,9 @@ def _check_site(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
         taken += sum(row[f"{unit.name}.charge_kw"] for unit in site.batteries)
         interruptible_kw = site.interruptible_pct / 100 * max(row["net_load_kw"], 0)
         dump_kw = math.inf if site.dump_limit_kw is None else site.dump_limit_kw
-        step = row["time_utc"] - rows[index - 1]["time_utc"] if index else _HOUR
+        step = row["time_utc"] - rows[index - 1]["time_utc"] if index else length
         rules = [
-            ("the error in the step of time, in hours,", abs(step / _HOUR - 1), 0),
+            ("the error in the step of time, in steps,", abs(step / length - 1), 0),
             ("the imbalance of power", abs(given - taken), 0),
             ("interrupted load", row["interrupted_kw"], interruptible_kw),
             ("dumped power", row["dumped_kw"], dump_kw),
@@ -76,6 +80,7 @@ def _check_generator(
 ) -> Iterator[list[_Rule]]:
     name, state = unit.name, plan.start.generators[unit.name]
     outages = [outage.span_utc(plan.timezone) for outage in unit.outages]
+    length, step_hours = timedelta(minutes=plan.step_minutes), plan.step_minutes / 60
     was_on = state.is_on
     held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
     before_kw = state.output_kw if was_on else 0
@@ -85,7 +90,7 @@ def _check_generator(
         is_on, output_kw = row[f"{name}.is_on"], row[f"{name}.output_kw"]
         highest_kw = output_kw + row[f"{name}.reserve_kw"]
         lowest_kw = output_kw - row.get(f"{name}.down_reserve_kw", 0)
-        is_out = any(start - _HOUR < row["time_utc"] < end for start, end in outages)
+        is_out = any(start - length < row["time_utc"] < end for start, end in outages)
         rules: list[_Rule] = [
             (f"{name}'s output with reserve", highest_kw, unit.max_kw * is_on),
             (f"{name}'s min_kw", unit.min_kw * is_on, lowest_kw),
@@ -97,31 +102,36 @@ def _check_generator(
             rules.append((f"{name}'s min_up_hours", unit.min_up_hours, held_hours))
         if before_kw is not None and not is_out:
             switch_kw = unit.min_kw if is_on != was_on else 0
-            rise_kw = max(unit.ramp_up_kw_per_hour or math.inf, switch_kw)
-            fall_kw = max(unit.ramp_down_kw_per_hour or math.inf, switch_kw)
+            rise_kw = max((unit.ramp_up_kw_per_hour or math.inf) * step_hours, switch_kw)
+            fall_kw = max((unit.ramp_down_kw_per_hour or math.inf) * step_hours, switch_kw)
             rules.append((f"{name}'s rise", highest_kw - before_kw, rise_kw))
             rules.append((f"{name}'s fall", before_kw - lowest_kw, fall_kw))
         yield rules
-        held_hours = held_hours + 1 if is_on == was_on else 1
+        held_hours = step_hours + (held_hours if is_on == was_on else 0)
         was_on, before_kw = is_on, output_kw
 
 
 def _check_battery(plan: Plan, rows: list[_Row], unit: BatterySettings) -> Iterator[list[_Rule]]:
     name, before_kwh = unit.name, plan.start.battery_kwh[unit.name]
+    step_hours, reserve_steps = plan.step_minutes / 60, unit.reserve_hours * 60 // plan.step_minutes
     for index, row in enumerate(rows):
         charge_kw, discharge_kw = row[f"{name}.charge_kw"], row[f"{name}.discharge_kw"]
         after_kwh = row[f"{name}.energy_kwh"]
-        gain_kwh = charge_kw * unit.charge_efficiency - discharge_kw / unit.discharge_efficiency
+        gain_kw = charge_kw * unit.charge_efficiency - discharge_kw / unit.discharge_efficiency
         out_kw = discharge_kw + row[f"{name}.reserve_kw"]
         in_kw = charge_kw + row.get(f"{name}.down_reserve_kw", 0)
-        earlier = rows[max(index + 1 - unit.reserve_hours, 0) : index]
-        stock_kw = max(before_kwh - unit.min_kwh, 0) * unit.discharge_efficiency
-        stock_kw -= sum(hour[f"{name}.reserve_kw"] for hour in earlier)
-        room_kw = max(unit.max_kwh - before_kwh, 0) / unit.charge_efficiency
-        room_kw -= sum(hour.get(f"{name}.down_reserve_kw", 0) for hour in earlier)
+        earlier = rows[max(index + 1 - reserve_steps, 0) : index]
+        stock_kw = max(before_kwh - unit.min_kwh, 0) * unit.discharge_efficiency / step_hours
+        stock_kw -= sum(step[f"{name}.reserve_kw"] for step in earlier)
+        room_kw = max(unit.max_kwh - before_kwh, 0) / unit.charge_efficiency / step_hours
+        room_kw -= sum(step.get(f"{name}.down_reserve_kw", 0) for step in earlier)
         outside_kwh = max(unit.min_kwh - before_kwh, before_kwh - unit.max_kwh)
         rules: list[_Rule] = [
-            (f"the error in {name}'s charge", abs(before_kwh + gain_kwh - after_kwh), 0),
+            (
+                f"the error in {name}'s charge",
+                abs(before_kwh + gain_kw * step_hours - after_kwh),
+                0,
+            ),
             (f"{name}'s flow in both directions", min(charge_kw, discharge_kw), 0),
             (f"{name}'s discharge with reserve", out_kw, min(unit.max_discharge_kw, stock_kw)),
             (f"{name}'s charging with reserve", in_kw, min(unit.max_charge_kw, room_kw)),
@@ -149,12 +159,12 @@ def _check_grid(rows: list[_Row], grid: GridSettings) -> Iterator[list[_Rule]]:
 
 
 def _check_cost(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
-    parts = price_hours(plan.hours, plan.site, plan.start, plan.timezone)
-    for index, (row, usd) in enumerate(zip(rows, parts.sum_horizontal(), strict=True)):
-        rules: list[_Rule] = [("the error in the hour's cost", abs(row["cost_usd"] - usd), 0)]
+    parts = price_steps(plan.steps, plan.site, plan.start, plan.time_grid)
+    for index, (row, cost) in enumerate(zip(rows, parts.sum_horizontal(), strict=True)):
+        rules: list[_Rule] = [("the error in the step's cost", abs(row["cost"] - cost), 0)]
         if index == len(rows) - 1:
             rules += [
                 (f"the error in the total for {part}", abs(total - float(parts[part].sum())), 0)
-                for part, total in plan.cost_by_part_usd.items()
+                for part, total in plan.cost_by_part.items()
             ]
         yield rules

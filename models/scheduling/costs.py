@@ -1,4 +1,4 @@
-"""What a table of hours costs, be it planned or what really happened."""
+"""What a table of steps costs, be it planned or what really happened."""
 
 from collections import defaultdict
 
@@ -7,7 +7,7 @@ import polars as pl
 
 from ...conf.site import SiteSettings
 from ..series.local_time import month_of, to_local
-from ..series.time_grid import Floats
+from ..series.time_grid import Floats, TimeGrid
 from .state import PlantState
 
 _PARTS = (
@@ -25,47 +25,49 @@ _PARTS = (
 )
 
 
-def price_hours(
-    hours: pl.DataFrame, site: SiteSettings, start: PlantState, timezone: str
+def price_steps(
+    steps: pl.DataFrame, site: SiteSettings, start: PlantState, time_grid: TimeGrid
 ) -> pl.DataFrame:
-    """Dollars by hour, with a column for each part; what exports earn is negative."""
-    column = defaultdict(float, {series.name: series.to_numpy() for series in hours})
-    usd = {part: np.zeros(len(hours)) for part in _PARTS}
+    """Cost by step, with a column for each part; what exports earn is negative."""
+    step_hours = time_grid.step_hours
+    powers = (series for series in steps if series.name.endswith("_kw"))
+    kwh = defaultdict(float, {series.name: series.to_numpy() * step_hours for series in powers})
+    cost = {part: np.zeros(len(steps)) for part in _PARTS}
     for unit in site.generators:
-        is_on = hours[f"{unit.name}.is_on"].to_numpy().astype(int)
+        is_on = steps[f"{unit.name}.is_on"].to_numpy().astype(int)
         switch = np.diff(is_on, prepend=int(start.generators[unit.name].is_on))
-        held_kw = column[f"{unit.name}.reserve_kw"] + column[f"{unit.name}.down_reserve_kw"]
-        usd["fuel"] += unit.fuel_usd_per_kwh * column[f"{unit.name}.output_kw"]
-        usd["running"] += unit.running_usd_per_hour * is_on
-        usd["starts"] += unit.start_usd * (switch > 0)
-        usd["stops"] += unit.stop_usd * (switch < 0)
-        usd["reserve"] += unit.reserve_usd_per_kw * held_kw
+        held_kwh = kwh[f"{unit.name}.reserve_kw"] + kwh[f"{unit.name}.down_reserve_kw"]
+        cost["fuel"] += unit.fuel_per_kwh * kwh[f"{unit.name}.output_kw"]
+        cost["running"] += unit.running_per_hour * step_hours * is_on
+        cost["starts"] += unit.start_cost * (switch > 0)
+        cost["stops"] += unit.stop_cost * (switch < 0)
+        cost["reserve"] += unit.reserve_per_kw * held_kwh
     for battery in site.batteries:
-        usd["battery_wear"] += battery.wear_usd_per_kwh * column[f"{battery.name}.discharge_kw"]
-    usd["interruption"] += site.interruption_usd_per_kwh * column["interrupted_kw"]
-    usd["carbon"] += site.carbon_usd_per_kg * count_emissions_kg(hours, site)
+        cost["battery_wear"] += battery.wear_per_kwh * kwh[f"{battery.name}.discharge_kw"]
+    cost["interruption"] += site.interruption_per_kwh * kwh["interrupted_kw"]
+    cost["carbon"] += site.carbon_per_kg * count_emissions_kg(steps, site, time_grid)
     if site.grid:
-        rise_kw = _find_peak_rises(hours, start, timezone)
-        usd["imports"] += column["import_price_usd_per_kwh"] * column["import_kw"]
-        usd["exports"] -= column["export_price_usd_per_kwh"] * column["export_kw"]
-        usd["demand_charge"] += site.grid.demand_charge_usd_per_kw * rise_kw
-    return pl.DataFrame(usd)
+        rise_kw = _find_peak_rises(steps, start, time_grid.timezone)
+        cost["imports"] += steps["import_price_per_kwh"].to_numpy() * kwh["import_kw"]
+        cost["exports"] -= steps["export_price_per_kwh"].to_numpy() * kwh["export_kw"]
+        cost["demand_charge"] += site.grid.demand_charge_per_kw * rise_kw
+    return pl.DataFrame(cost)
 
 
-def count_emissions_kg(hours: pl.DataFrame, site: SiteSettings) -> Floats:
-    emissions_kg = np.zeros(len(hours))
+def count_emissions_kg(steps: pl.DataFrame, site: SiteSettings, time_grid: TimeGrid) -> Floats:
+    emissions_kg = np.zeros(len(steps))
     for unit in site.generators:
-        emissions_kg += unit.emissions_kg_per_kwh * hours[f"{unit.name}.output_kw"].to_numpy()
+        emissions_kg += unit.emissions_kg_per_kwh * steps[f"{unit.name}.output_kw"].to_numpy()
     if site.grid:
-        emissions_kg += site.grid.emissions_kg_per_kwh * hours["import_kw"].to_numpy()
-    return emissions_kg
+        emissions_kg += site.grid.emissions_kg_per_kwh * steps["import_kw"].to_numpy()
+    return emissions_kg * time_grid.step_hours
 
 
-def _find_peak_rises(hours: pl.DataFrame, start: PlantState, timezone: str) -> Floats:
+def _find_peak_rises(steps: pl.DataFrame, start: PlantState, timezone: str) -> Floats:
     peaks_kw = defaultdict(float, {start.peak_month: start.peak_import_kw})
     rises_kw = []
-    local = to_local(hours["time_utc"].to_numpy(), timezone)
-    for month, import_kw in zip(map(month_of, local), hours["import_kw"], strict=True):
+    local = to_local(steps["time_utc"].to_numpy(), timezone)
+    for month, import_kw in zip(map(month_of, local), steps["import_kw"], strict=True):
         rises_kw.append(max(import_kw - peaks_kw[month], 0))
         peaks_kw[month] += rises_kw[-1]
     return np.array(rises_kw)

@@ -1,16 +1,23 @@
 """A schedule, with all that is needed to check it, show it and continue from it."""
 
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ...conf.compatibility import (
+    keeps_released_names,
+    with_current_names,
+    with_dollar_columns,
+    with_dollar_names,
+)
 from ...conf.errors import InputError
 from ...conf.site import SiteSettings
 from ..series.local_time import to_local
+from ..series.time_grid import TimeGrid
 from .costs import count_emissions_kg
 from .shortfalls import Shortfall
 from .state import PlantState
@@ -18,27 +25,41 @@ from .state import PlantState
 _FORMAT_VERSION = 1
 
 
+@keeps_released_names
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """What each unit is to do in each hour. docs/scheduling.md lists the columns of `hours`."""
+    """What each unit is to do in each step. docs/scheduling.md lists the columns of `steps`.
+
+    `plan_day` makes one and `read_plan` loads one. Amounts of money are in `currency`.
+
+    Example:
+        plan.steps["battery.energy_kwh"]  # the charge at the end of each step
+        plan_day(tomorrow, site, options, start=plan.end_state)
+    """
 
     site: SiteSettings
     timezone: str
     start: PlantState
-    hours: pl.DataFrame
-    cost_by_part_usd: dict[str, float]
+    steps: pl.DataFrame
+    cost_by_part: dict[str, float]
     shortfalls: tuple[Shortfall, ...]
     gap_pct: float | None
     """How much cheaper the best plan could be at most; None if the solver proved no bound."""
     is_time_limited: bool
+    step_minutes: int = 60
+    currency: str = "USD"
 
     @property
-    def cost_usd(self) -> float:
-        return round(sum(self.cost_by_part_usd.values()), 6)
+    def time_grid(self) -> TimeGrid:
+        return TimeGrid(self.timezone, step_minutes=self.step_minutes)
+
+    @property
+    def cost(self) -> float:
+        return round(sum(self.cost_by_part.values()), 6)
 
     @property
     def emissions_kg(self) -> float:
-        return float(count_emissions_kg(self.hours, self.site).sum())
+        return float(count_emissions_kg(self.steps, self.site, self.time_grid).sum())
 
     @property
     def is_degraded(self) -> bool:
@@ -46,17 +67,17 @@ class Plan:
 
     @cached_property
     def local_times(self) -> list[datetime]:
-        return to_local(self.hours["time_utc"].to_numpy(), self.timezone)
+        return to_local(self.steps["time_utc"].to_numpy(), self.timezone)
 
     @property
     def span_utc(self) -> tuple[datetime, datetime]:
-        """When the first hour begins and the last one ends."""
+        """When the first step begins and the last one ends."""
         first = self.local_times[0].astimezone(UTC)
-        return first, first + timedelta(hours=len(self.hours))
+        return first, first + len(self.steps) * self.time_grid.step
 
     @cached_property
     def end_state(self) -> PlantState:
-        return self.start.after(self.hours, self.timezone)
+        return self.start.after(self.steps, self.timezone, self.step_minutes)
 
     def covers(self, moment: datetime) -> bool:
         """Whether the plan has a state at `moment`; it has one at its very end."""
@@ -64,7 +85,7 @@ class Plan:
         return first <= moment.astimezone(UTC) <= end
 
     def state_at(self, moment: datetime) -> PlantState:
-        """The state once every hour that has ended by `moment` has run as planned."""
+        """The state once every step that has ended by `moment` has run as planned."""
         first, end = self.span_utc
         if not self.covers(moment):
             zone = ZoneInfo(self.timezone)
@@ -72,8 +93,13 @@ class Plan:
                 f"The plan runs from {first.astimezone(zone).isoformat()} to "
                 f"{end.astimezone(zone).isoformat()}, so it has no state at {moment.isoformat()}."
             )
-        finished = (moment.astimezone(UTC) - first) // timedelta(hours=1)
-        return self.start.after(self.hours.head(finished), self.timezone)
+        finished = (moment.astimezone(UTC) - first) // self.time_grid.step
+        return self.start.after(self.steps.head(finished), self.timezone, self.step_minutes)
+
+    def rows_between(self, start: datetime, end: datetime) -> slice:
+        """The steps that lie wholly between two moments."""
+        first, step = self.span_utc[0], self.time_grid.step
+        return slice(max(-((first - start) // step), 0), max((end - first) // step, 0))
 
     def warnings(self) -> list[str]:
         """What an operator should worry about, in sentences."""
@@ -86,44 +112,49 @@ class Plan:
     def metrics(self) -> dict[str, float]:
         """The plan in figures, under names that are the same for every site."""
         totals = {
-            f"{name}_kwh": float(self.hours[f"{name}_kw"].sum())
+            f"{name}_kwh": float(self.steps[f"{name}_kw"].sum()) * self.time_grid.step_hours
             for name in ("net_load", "interrupted", "dumped", "unserved")
         }
-        return {
-            "cost_usd": self.cost_usd,
-            **{f"cost_{part}_usd": usd for part, usd in self.cost_by_part_usd.items()},
+        figures = {
+            "cost": self.cost,
+            **{f"cost_{part}": cost for part, cost in self.cost_by_part.items()},
             **totals,
-            "mean_reserve_kw": float(self.hours["reserve_kw"].sum()) / len(self.hours),
+            "mean_reserve_kw": float(self.steps["reserve_kw"].sum()) / len(self.steps),
             "emissions_kg": self.emissions_kg,
             "is_degraded": float(self.is_degraded),
             **({} if self.gap_pct is None else {"gap_pct": self.gap_pct}),
         }
+        return with_dollar_names(figures, self.currency)
 
     def table(self) -> pl.DataFrame:
-        """`hours` as it is written out: times as text, and the degraded mark on every row."""
-        return self.hours.select(
-            pl.Series("time", [hour.isoformat() for hour in self.local_times]),
+        """`steps` as it is written out: times as text, and the degraded mark on every row."""
+        table = self.steps.select(
+            pl.Series("time", [time.isoformat() for time in self.local_times]),
             pl.col("time_utc").dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
             pl.exclude("time_utc"),
             is_degraded=pl.lit(self.is_degraded),
         )
+        return with_dollar_columns(table, self.currency)
 
     def to_json(self) -> dict[str, Any]:
-        return {
+        document = {
             "format_version": _FORMAT_VERSION,
             "is_degraded": self.is_degraded,
             "shortfalls": [asdict(shortfall) for shortfall in self.shortfalls],
-            "cost_usd": self.cost_usd,
-            "cost_by_part_usd": self.cost_by_part_usd,
+            "cost": self.cost,
+            "cost_by_part": self.cost_by_part,
             "emissions_kg": self.emissions_kg,
             "gap_pct": self.gap_pct,
             "is_time_limited": self.is_time_limited,
             "timezone": self.timezone,
+            "step_minutes": self.step_minutes,
+            "currency": self.currency,
             "hours": self.table().drop("is_degraded").to_dicts(),
             "start_state": self.start.model_dump(mode="json"),
             "end_state": self.end_state.model_dump(mode="json"),
             "plant": self.site.model_dump(mode="json"),
         }
+        return with_dollar_names(document, self.currency)
 
     @classmethod
     def from_json(cls, document: Any) -> "Plan":
@@ -132,16 +163,18 @@ class Plan:
         if version != _FORMAT_VERSION:
             raise InputError(f"Its format_version is {version}, not a plan's {_FORMAT_VERSION}.")
         try:
-            hours = pl.DataFrame(document["hours"], infer_schema_length=None).drop("time")
+            steps = pl.DataFrame(document["hours"], infer_schema_length=None).drop("time")
             plan = cls(
                 site=SiteSettings.model_validate(document["plant"]),
                 timezone=ZoneInfo(document["timezone"]).key,
                 start=PlantState.model_validate(document["start_state"]),
-                hours=hours.with_columns(pl.col("time_utc").str.to_datetime(time_zone="UTC")),
-                cost_by_part_usd=dict(document["cost_by_part_usd"]),
+                steps=steps.with_columns(pl.col("time_utc").str.to_datetime(time_zone="UTC")),
+                cost_by_part=dict(with_current_names(document)["cost_by_part"]),
                 shortfalls=tuple(Shortfall(**shortfall) for shortfall in document["shortfalls"]),
                 gap_pct=document["gap_pct"],
                 is_time_limited=document["is_time_limited"],
+                step_minutes=document.get("step_minutes", 60),
+                currency=document.get("currency", "USD"),
             )
             if plan.start != plan.start.complete(plan.site, plan.local_times[0]):
                 raise KeyError("start_state")

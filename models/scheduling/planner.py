@@ -6,10 +6,10 @@ from ...conf.errors import GridmorrowError
 from ...conf.schedule import ScheduleSettings
 from ...conf.site import SiteSettings
 from .checker import check_plan
-from .costs import price_hours
+from .costs import price_steps
 from .day_inputs import DayInputs
 from .milp.problem import Problem
-from .milp.readout import read_hours
+from .milp.readout import read_steps
 from .milp.search import Solution, optimise
 from .milp.system import build_model
 from .plan import Plan
@@ -25,27 +25,43 @@ def plan_day(
 ) -> Plan:
     """The cheapest plan that meets demand and reserve, or else a degraded one that comes closest.
 
-    No plan is returned that `check_plan` has not passed.
+    This is the method of Li, Wang and Yang: set points for one forecast, with a reserve.
+
+    Args:
+        inputs: The steps to plan, with their net load, reserve and prices.
+        site: The plant.
+        options: The solver and its limits.
+        start: The plant's state; by default generators are off and batteries at `initial_kwh`.
+
+    Returns:
+        A plan that `check_plan` has passed. `is_degraded` tells whether it falls short.
+
+    Raises:
+        InputError: The site has no plant, a price is missing, or `start` names an unknown unit.
+        GridmorrowError: The solver failed, or its plan failed the check.
     """
-    start = (start or PlantState()).complete(site, inputs.hours[0])
+    site.require_plant()
+    start = (start or PlantState()).complete(site, inputs.local_times[0])
     problem = Problem(inputs, site, options, start)
     model = build_model(problem)
     solution = optimise(model, options)
-    hours = read_hours(model, problem)
-    parts = price_hours(hours, site, start, inputs.timezone)
+    steps = read_steps(model, problem)
+    parts = price_steps(steps, site, start, inputs.time_grid)
     plan = Plan(
         site=site,
         timezone=inputs.timezone,
         start=start,
-        hours=hours.with_columns(cost_usd=parts.sum_horizontal().round(6)),
-        cost_by_part_usd={part.name: round(float(part.sum()), 6) for part in parts},
-        shortfalls=find_shortfalls(hours, site, start, inputs.timezone),
+        steps=steps.with_columns(cost=parts.sum_horizontal().round(6)),
+        cost_by_part={part.name: round(float(part.sum()), 6) for part in parts},
+        shortfalls=find_shortfalls(steps, site, start, inputs.timezone),
         gap_pct=_find_gap_pct(solution),
         is_time_limited=solution.is_time_limited,
+        step_minutes=inputs.step_minutes,
+        currency=inputs.currency,
     )
     faults = check_plan(plan)
-    if not math.isclose(plan.cost_usd, solution.cost_usd, rel_tol=1e-4, abs_tol=0.01):
-        faults.append(f"it costs {plan.cost_usd} $, but the solver minimised {solution.cost_usd} $")
+    if not math.isclose(plan.cost, solution.cost, rel_tol=1e-4, abs_tol=0.01 * problem.money_scale):
+        faults.append(f"it costs {plan.cost}, but the solver minimised {solution.cost}")
     if faults:
         raise GridmorrowError(
             f"The plan from {options.solver} failed its check and is withheld: {'; '.join(faults)}."
@@ -54,7 +70,7 @@ def plan_day(
 
 
 def _find_gap_pct(solution: Solution) -> float | None:
-    if solution.bound_usd is None:
+    if solution.cost_bound is None:
         return None
-    excess_usd = max(solution.cost_usd - solution.bound_usd, 0)
-    return round(100 * excess_usd / max(abs(solution.cost_usd), 0.01), 6)
+    excess_cost = max(solution.cost - solution.cost_bound, 0)
+    return round(100 * excess_cost / max(abs(solution.cost), 0.01), 6)

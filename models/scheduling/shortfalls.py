@@ -1,4 +1,4 @@
-"""Where a degraded plan falls short: the hour, the limit and the amount."""
+"""Where a degraded plan falls short: the step, the limit and the amount."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Literal
 import polars as pl
 
 from ...conf.site import BatterySettings, SiteSettings
-from ..series.local_time import label_hours, to_local
+from ..series.local_time import label_times, to_local
 from .state import PlantState
 
 Limit = Literal["demand", "surplus", "reserve", "down_reserve", "battery_limits", "final_charge"]
@@ -17,10 +17,10 @@ _NEGLIGIBLE = 5e-4  # kW or kWh
 
 @dataclass(frozen=True)
 class Shortfall:
-    """One limit that the plan cannot keep in one hour."""
+    """One limit that the plan cannot keep in one step."""
 
     time: str
-    """The start of the hour, in local ISO 8601."""
+    """The start of the step, in local ISO 8601."""
     limit: Limit
     amount: float
     unit: Literal["kW", "kWh"]
@@ -34,19 +34,19 @@ def format_amount(value: float) -> str:
 
 
 def find_shortfalls(
-    hours: pl.DataFrame, site: SiteSettings, start: PlantState, timezone: str
+    steps: pl.DataFrame, site: SiteSettings, start: PlantState, timezone: str
 ) -> tuple[Shortfall, ...]:
-    local = to_local(hours["time_utc"].to_numpy(), timezone)
-    labels = label_hours(local)
+    local = to_local(steps["time_utc"].to_numpy(), timezone)
+    labels = label_times(local)
     found = []
-    for index, row in enumerate(hours.iter_rows(named=True)):
+    for index, row in enumerate(steps.iter_rows(named=True)):
         time, label = local[index].isoformat(), labels[index]
         for limit, kw, words in _power_misses(row, site):
             if kw > _NEGLIGIBLE:
                 message = words.format(f"{format_amount(kw)} kW at {label}")
                 found.append(Shortfall(time, limit, round(kw, 4), "kW", None, message))
         for battery in site.batteries:
-            energy_kwh = [start.battery_kwh[battery.name], *hours[f"{battery.name}.energy_kwh"]]
+            energy_kwh = [start.battery_kwh[battery.name], *steps[f"{battery.name}.energy_kwh"]]
             for limit, kwh, words in _energy_misses(battery, energy_kwh, index, label):
                 if kwh > _NEGLIGIBLE:
                     found.append(Shortfall(time, limit, round(kwh, 4), "kWh", battery.name, words))
@@ -78,7 +78,7 @@ def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float,
 def _energy_misses(
     battery: BatterySettings, energy_kwh: list[float], index: int, label: str
 ) -> Iterator[tuple[Limit, float, str]]:
-    """`energy_kwh` has the charge before each hour, and then the last."""
+    """`energy_kwh` has the charge before each step, and then the last."""
 
     def describe(kwh: float, bound_kwh: float, setting: str) -> tuple[float, str]:
         side = "below" if kwh < bound_kwh else "above"
@@ -93,4 +93,4 @@ def _energy_misses(
     is_allowed = battery.may_end_higher and battery.end_kwh <= last_kwh <= battery.max_kwh
     if index == len(energy_kwh) - 2 and not is_allowed:
         miss, words = describe(last_kwh, battery.end_kwh, "final_kwh")
-        yield "final_charge", miss, f"After the hour from {label}, {battery.name} ends {words}."
+        yield "final_charge", miss, f"After the step from {label}, {battery.name} ends {words}."

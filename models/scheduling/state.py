@@ -1,9 +1,9 @@
-"""The condition of the plant at the turn of an hour."""
+"""The condition of the plant at the turn of a step."""
 
 from datetime import datetime
 
 import polars as pl
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat, NonNegativeInt
 
 from ...conf.base import SettingsGroup
 from ...conf.errors import InputError
@@ -15,21 +15,25 @@ class GeneratorState(SettingsGroup):
     """What a generator has been doing."""
 
     is_on: bool
-    hours_in_status: int | None = Field(default=None, ge=0)
-    """Whole hours since it last started or stopped; None if too long ago to matter."""
+    hours_in_status: NonNegativeInt | NonNegativeFloat | None = None
+    """Hours since it last started or stopped; None if too long ago to matter."""
     output_kw: float | None = Field(default=None, ge=0)
-    """Output in the hour before; if unknown, no ramp limits the first hour."""
+    """Output in the step before; if unknown, no ramp limits the first step."""
 
 
 class PlantState(SettingsGroup):
-    """Where a plan starts. A generator left out is off; a battery has its `initial_kwh`."""
+    """Where a plan starts. A generator left out is off; a battery has its `initial_kwh`.
+
+    Example:
+        PlantState(battery_kwh={"battery": 80}, generators={"MT3": {"is_on": True}})
+    """
 
     generators: dict[str, GeneratorState] = Field(default_factory=dict)
     battery_kwh: dict[str, float] = Field(default_factory=dict)
     peak_import_kw: float = Field(default=0, ge=0)
-    """The highest hourly import so far in `peak_month`."""
+    """The highest import of a step so far in `peak_month`."""
     peak_month: str | None = Field(default=None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
-    """Such as `2025-06`; by default the month of the plan's first hour."""
+    """Such as `2025-06`; by default the month of the plan's first step."""
 
     def complete(self, site: SiteSettings, first_hour: datetime) -> "PlantState":
         """With every unit of the site, and the peak only if it is that of `first_hour`'s month."""
@@ -55,7 +59,16 @@ class PlantState(SettingsGroup):
             peak_month=month,
         )
 
-    def after(self, hours: pl.DataFrame, timezone: str) -> "PlantState":
+    def fitted_to(self, site: SiteSettings, first_hour: datetime) -> "PlantState":
+        """As `complete`, forgetting units that the site no longer has."""
+        names = {unit.name for unit in (*site.generators, *site.batteries)}
+        kept = {
+            part: {name: value for name, value in getattr(self, part).items() if name in names}
+            for part in ("generators", "battery_kwh")
+        }
+        return self.model_copy(update=kept).complete(site, first_hour)
+
+    def after(self, hours: pl.DataFrame, timezone: str, step_minutes: int = 60) -> "PlantState":
         """The state that a complete one leads to once `hours`, rows of a plan, have been run."""
         if hours.is_empty():
             return self
@@ -65,7 +78,9 @@ class PlantState(SettingsGroup):
             peak_kw = max(peak_kw, *hours["import_kw"][months.index(months[-1]) :])
         return PlantState(
             generators={
-                name: _run_generator(state, hours[f"{name}.is_on"], hours[f"{name}.output_kw"])
+                name: _run_generator(
+                    state, hours[f"{name}.is_on"], hours[f"{name}.output_kw"], step_minutes
+                )
                 for name, state in self.generators.items()
             },
             battery_kwh={name: hours[f"{name}.energy_kwh"][-1] for name in self.battery_kwh},
@@ -74,11 +89,13 @@ class PlantState(SettingsGroup):
         )
 
 
-def _run_generator(state: GeneratorState, is_on: pl.Series, output_kw: pl.Series) -> GeneratorState:
+def _run_generator(
+    state: GeneratorState, is_on: pl.Series, output_kw: pl.Series, step_minutes: int
+) -> GeneratorState:
     status, hours = state.is_on, state.hours_in_status
     for next_status in is_on:
         if next_status != status:
             status, hours = next_status, 0
         if hours is not None:
-            hours += 1
+            hours += 1 if step_minutes == 60 else step_minutes / 60
     return GeneratorState(is_on=status, hours_in_status=hours, output_kw=output_kw[-1])

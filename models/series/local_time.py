@@ -1,4 +1,4 @@
-"""A plan's hours as the operator's clock shows them."""
+"""A plan's steps as the operator's clock shows them."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -17,16 +17,16 @@ def month_of(local: datetime) -> str:
     return f"{local.year}-{local.month:02}"
 
 
-def label_hours(hours: Sequence[datetime]) -> list[str]:
+def label_times(times: Sequence[datetime]) -> list[str]:
     """`19:00`, with the date if there are several, and the zone in autumn's repeated hour."""
-    has_several_days = len({hour.date() for hour in hours}) > 1
+    has_several_days = len({time.date() for time in times}) > 1
     return [
-        f"{hour:%H:%M}"
-        + (f" {hour:%Z}" if hour.utcoffset() != _other_fold(hour).utcoffset() else "")
-        + (f" on {hour:%Y-%m-%d}" if has_several_days else "")
-        for hour in hours
+        f"{time:%H:%M}"
+        + (f" {time:%Z}" if time.utcoffset() != _other_fold(time).utcoffset() else "")
+        + (f" on {time:%Y-%m-%d}" if has_several_days else "")
+        for time in times
     ]
 
 
-def _other_fold(hour: datetime) -> datetime:
-    return hour.replace(fold=1 - hour.fold)
+def _other_fold(time: datetime) -> datetime:
+    return time.replace(fold=1 - time.fold)

@@ -1,10 +1,11 @@
 """Faults in a series, and their repair.
 
-Every judgement uses only the hours before it, and every repair enters the timeline as a revision
+Every judgement uses only the steps before it, and every repair enters the timeline as a revision
 dated when it could first have been made. So checking never moves later data before an issue time.
 """
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import polars as pl
 
@@ -29,15 +30,17 @@ class Checked:
 
     timeline: Timeline
     faults: pl.DataFrame
-    """One row a faulty hour: `time_utc`, `fault`, `raw_value` and the `value` used instead."""
+    """One row a faulty step: `time_utc`, `fault`, `raw_value` and the `value` used instead."""
+    idle_draw: Timeline | None = None
+    """What wind or PV took while it stood, which `timeline` has as an output of zero."""
 
 
 def check_power(raw: Timeline, kind: TargetKind, capacity: float | None = None) -> Checked:
     """Withdraw spikes, stuck and impossible values, and bridge holes of up to three hours.
 
-    Bridged hours and conflicting duplicates are marked `is_repaired`, and so are never truth.
+    Bridged steps and conflicting duplicates are marked `is_repaired`, and so are never truth.
     """
-    rows = _with_history(raw.frame)
+    rows = _with_history(raw.frame, raw.step_minutes)
     is_stuck = _may_be_stuck(kind, capacity) & (pl.col("run_hours") >= _STUCK_HOURS)
     fault = (
         pl.when(_is_impossible(kind, capacity))
@@ -48,11 +51,15 @@ def check_power(raw: Timeline, kind: TargetKind, capacity: float | None = None) 
         .then(pl.lit("spike"))
     )
     rows = rows.with_columns(raw_value=_value, fault=fault)
+    idle_draw = None
     if kind != "load":
+        sound = rows.filter(pl.col("fault").is_null(), (_value < 0).any().over("time_utc"))
+        draws = sound.with_columns(value=(-_value).clip(lower_bound=0)).select(*SCHEMA)
+        idle_draw = replace(raw, frame=draws) if len(draws) else None
         # An idle plant draws a little from the grid. Its output is zero, and that is no fault.
         rows = rows.with_columns(_value.clip(lower_bound=0))
     rows = pl.concat([rows, _start_of_stuck_runs(rows)])
-    return _repair(raw, rows)
+    return replace(_repair(raw, rows), idle_draw=idle_draw)
 
 
 def check_weather(raw: Timeline, kind: str) -> Checked:
@@ -65,23 +72,24 @@ def check_weather(raw: Timeline, kind: str) -> Checked:
 def check_gaps(raw: Timeline) -> Checked:
     """Only note the gaps and conflicts: any price or operator's forecast may be meant."""
     rows = raw.frame.with_columns(raw_value=_value, fault=pl.lit(None, pl.String))
-    return Checked(raw, _list_faults(rows, raw.frame))
+    return Checked(raw, _list_faults(rows, raw.frame, raw.step_minutes))
 
 
-def _with_history(frame: pl.DataFrame) -> pl.DataFrame:
-    """Each row beside what the first publications of the hours before it showed."""
+def _with_history(frame: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
+    """Each row beside what the first publications of the steps before it showed."""
     rows = frame.drop_nulls("value").sort("time_utc", "known_at_utc")
     rows = rows.with_columns(is_first=_time.is_first_distinct())
-    # An hour that arrived late was not there to judge the hours after it by.
+    # A step that arrived late was not there to judge the steps after it by.
     is_in_turn = _known_at <= _known_at.cum_min(reverse=True)
     firsts = rows.filter("is_first").with_columns(_value, seen=pl.when(is_in_turn).then(_value))
     seen = pl.col("seen")
-    is_next = _time.diff().dt.total_hours() == 1
+    is_next = _time.diff().dt.total_minutes() == step_minutes
+    per_hour = 60 // step_minutes
     previous = pl.when(is_next).then(seen.shift(1))
 
     def usual(series: pl.Expr, quantile: float) -> pl.Expr:
         return series.rolling_quantile(
-            quantile, "nearest", _MEMORY_HOURS, min_samples=_FEWEST_HOURS
+            quantile, "nearest", _MEMORY_HOURS * per_hour, min_samples=_FEWEST_HOURS * per_hour
         )
 
     history = (
@@ -91,11 +99,12 @@ def _with_history(frame: pl.DataFrame) -> pl.DataFrame:
             "time_utc",
             "previous",
             "run",
-            run_hours=pl.int_range(1, pl.len() + 1).over("run"),
+            run_steps=pl.int_range(1, pl.len() + 1).over("run"),
             low=usual(seen, 0.01).shift(1),
             high=usual(seen, 0.99).shift(1),
             jump=usual((seen - pl.col("previous")).abs(), 0.99).shift(1),
         )
+        .with_columns(run_hours=pl.col("run_steps") / per_hour)
     )
     return rows.join(history, on="time_utc", how="left", maintain_order="left")
 
@@ -137,11 +146,11 @@ def _is_spike(kind: TargetKind, capacity: float | None) -> pl.Expr:
 
 
 def _start_of_stuck_runs(rows: pl.DataFrame) -> pl.DataFrame:
-    """The repeats before a run was long enough to tell, withdrawn as of the hour that told."""
+    """The repeats before a run was long enough to tell, withdrawn as of the step that told."""
     told_at = _known_at.filter(pl.col("fault") == "stuck").min().over("run")
     firsts = rows.filter("is_first").with_columns(known_at_utc=told_at)
     untold = firsts.filter(
-        _known_at.is_not_null(), pl.col("fault").is_null(), pl.col("run_hours") > 1
+        _known_at.is_not_null(), pl.col("fault").is_null(), pl.col("run_steps") > 1
     )
     revised = rows.filter(~pl.col("is_first")).select("time_utc", revised_at=_known_at)
     overtaken = untold.join(revised, on="time_utc").filter(pl.col("revised_at") <= _known_at)
@@ -154,49 +163,57 @@ def _repair(raw: Timeline, rows: pl.DataFrame) -> Checked:
         value=pl.when(~is_faulty).then(_value), is_repaired=pl.col("is_repaired") | is_faulty
     )
     kept = rows.select(*SCHEMA)
-    frame = pl.concat([kept, _bridges(kept)]).sort("time_utc", "known_at_utc", maintain_order=True)
-    return Checked(replace(raw, frame=frame), _list_faults(rows, frame))
+    bridges = _bridges(kept, raw.step_minutes)
+    frame = pl.concat([kept, bridges]).sort("time_utc", "known_at_utc", maintain_order=True)
+    return Checked(replace(raw, frame=frame), _list_faults(rows, frame, raw.step_minutes))
 
 
-def _bridges(rows: pl.DataFrame) -> pl.DataFrame:
+def _bridges(rows: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
     """Straight lines over short holes, known once the values on both sides were."""
     firsts = rows.unique("time_utc", keep="first", maintain_order=True).drop_nulls("value")
+    arrivals = rows.drop_nulls("value").group_by("time_utc").agg(arrived_at=_known_at.min())
+    # A hole is what was missing at the time, whatever arrived later.
+    was_there = (pl.col("arrived_at") <= _known_at).fill_null(False)
+    step = timedelta(minutes=step_minutes)
+    starts = firsts.join(arrivals.with_columns(_time - step), on="time_utc", how="left")
     bridges = []
-    for hole_hours in range(1, _LONGEST_BRIDGE_HOURS + 1):
+    for hole_steps in range(1, _LONGEST_BRIDGE_HOURS * 60 // step_minutes + 1):
         ends = firsts.select(
-            time_utc=_time - pl.duration(hours=hole_hours + 1), end=_value, end_known_at=_known_at
+            time_utc=_time - (hole_steps + 1) * step, end=_value, end_known_at=_known_at
         )
-        spans = firsts.join(ends, on="time_utc").with_columns(
-            known_at_utc=pl.max_horizontal(_known_at, "end_known_at"), start=_time
+        spans = (
+            starts.join(ends, on="time_utc")
+            .with_columns(known_at_utc=pl.max_horizontal(_known_at, "end_known_at"), start=_time)
+            .filter(~was_there)
+            .drop("arrived_at")
         )
-        steps = pl.DataFrame({"step": range(1, hole_hours + 1)})
-        inside = spans.join(steps, how="cross").with_columns(
-            time_utc=_time + pl.duration(hours="step"),
-            value=_value + (pl.col("end") - _value) * pl.col("step") / (hole_hours + 1),
+        places = pl.DataFrame({"place": range(1, hole_steps + 1)})
+        inside = spans.join(places, how="cross").with_columns(
+            time_utc=_time + pl.duration(minutes=pl.col("place") * step_minutes),
+            value=_value + (pl.col("end") - _value) * pl.col("place") / (hole_steps + 1),
             is_repaired=True,
         )
-        # A hole is what was missing at the time, whatever arrived later.
-        arrivals = rows.drop_nulls("value").group_by("time_utc").agg(arrived_at=_known_at.min())
-        was_there = (pl.col("arrived_at") <= _known_at).fill_null(False)
         inside = inside.join(arrivals, on="time_utc", how="left")
         bridges.append(inside.filter(~was_there.any().over("start")).select(*SCHEMA))
     return pl.concat(bridges)
 
 
-def _list_faults(rows: pl.DataFrame, repaired: pl.DataFrame) -> pl.DataFrame:
+def _list_faults(rows: pl.DataFrame, repaired: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
     def newest(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.sort("known_at_utc", maintain_order=True).unique("time_utc", keep="last")
 
-    hours = rows.select("time_utc")
+    steps = rows.select("time_utc")
     if len(rows):
-        hours = rows.select(pl.datetime_range(_time.min(), _time.max(), "1h").alias("time_utc"))
+        steps = rows.select(
+            pl.datetime_range(_time.min(), _time.max(), f"{step_minutes}m").alias("time_utc")
+        )
     fault = pl.coalesce(
         "fault",
         pl.when(pl.col("raw_value").is_null()).then(pl.lit("gap")),
         pl.when("is_repaired").then(pl.lit("conflict")),
     )
     return (
-        hours.join(newest(rows), on="time_utc", how="left")
+        steps.join(newest(rows), on="time_utc", how="left")
         .select("time_utc", fault.alias("fault"), "raw_value")
         .drop_nulls("fault")
         .join(newest(repaired).select("time_utc", "value"), on="time_utc", how="left")

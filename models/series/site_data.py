@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 
+import numpy as np
+
+from .time_grid import Floats, Times, to_datetime64
 from .timeline import Timeline
 
 TargetKind = Literal["load", "wind", "pv"]
@@ -24,16 +27,29 @@ class Target:
 
     kind: TargetKind
     history: Timeline
+    """Hourly, for the per-hour forecasters."""
     capacity: float | None = None
     """The most that the series can be, in its own unit; forecasts are clipped to it."""
     weather: tuple[Timeline, ...] = ()
     """Any of `temperature_c`, `irradiance_w_per_m2` and `wind_speed_m_per_s`."""
     operator_forecast: Timeline | None = None
     """Someone else's forecast of this series, in the series' unit."""
+    within_hour: Timeline | None = None
+    """The same series at the site's step, where that is shorter than an hour."""
+    idle_draw: Timeline | None = None
+    """At the site's step, what a standing wind or PV plant took; its output is then zero."""
+
+    @property
+    def readings(self) -> Timeline:
+        """The series at the site's step."""
+        return self.within_hour or self.history
 
     def timelines(self) -> list[Timeline]:
-        operator = [] if self.operator_forecast is None else [self.operator_forecast]
-        return [self.history, *self.weather, *operator]
+        return [
+            self.history,
+            *self.weather,
+            *filter(None, [self.operator_forecast, self.within_hour]),
+        ]
 
     def until(self, moment: datetime) -> "Target":
         """Only what had been published by `moment`."""
@@ -42,6 +58,8 @@ class Target:
             history=self.history.until(moment),
             weather=tuple(timeline.until(moment) for timeline in self.weather),
             operator_forecast=self.operator_forecast and self.operator_forecast.until(moment),
+            within_hour=self.within_hour and self.within_hour.until(moment),
+            idle_draw=self.idle_draw and self.idle_draw.until(moment),
         )
 
     def fingerprint(self) -> str:
@@ -53,16 +71,34 @@ class SiteData:
     """The site's targets in kW (load always, wind and PV if it has them) and its prices."""
 
     targets: Mapping[TargetKind, Target]
-    price_usd_per_kwh: Timeline | None = None
+    price_per_kwh: Timeline | None = None
 
     def until(self, moment: datetime) -> "SiteData":
         """Only what had been published by `moment`."""
         return SiteData(
             {kind: target.until(moment) for kind, target in self.targets.items()},
-            self.price_usd_per_kwh and self.price_usd_per_kwh.until(moment),
+            self.price_per_kwh and self.price_per_kwh.until(moment),
         )
+
+    def net_load_kw(self, times: Times, known_at: datetime | None = None) -> Floats:
+        """The metered net load of some steps, idle plant's draw included; NaN where unknown.
+
+        With `known_at` it is as known then, short holes bridged. Without, it is the truth.
+        """
+
+        def read(line: Timeline) -> Floats:
+            return (
+                line.truth(times)
+                if known_at is None
+                else line.as_of(times, to_datetime64(known_at))
+            )
+
+        targets = self.targets.values()
+        signed = [NET_LOAD_SIGN[target.kind] * read(target.readings) for target in targets]
+        draws = [np.nan_to_num(read(target.idle_draw)) for target in targets if target.idle_draw]
+        return np.sum(signed + draws, axis=0)
 
     def fingerprint(self) -> str:
         timelines = [line for target in self.targets.values() for line in target.timelines()]
-        prices = [] if self.price_usd_per_kwh is None else [self.price_usd_per_kwh]
+        prices = [] if self.price_per_kwh is None else [self.price_per_kwh]
         return _fingerprint(timelines + prices)

@@ -1,6 +1,7 @@
-"""Hourly values with the time at which each became known: the one cut-off for every model."""
+"""Values with the time at which each became known: the one cut-off for every model."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -21,20 +22,15 @@ SCHEMA = pl.Schema(
 )
 
 _END_OF_TIME = np.datetime64("2400-01-01", "us")
-# An hour and a moment, both in seconds, share one sortable integer; moments fit in +/- 2**34.
-_HOUR_STRIDE = 2**35 // 3600
-
-
-def _sort_keys(hours: Times, moments: Times | np.datetime64) -> NDArray[np.int64]:
-    hour_s = hours.astype("datetime64[s]").astype(np.int64)
-    return hour_s * _HOUR_STRIDE + np.asarray(moments, "datetime64[s]").astype(np.int64)
+# A step and a moment, both in seconds, share one sortable integer; moments fit in +/- 2**34.
+_MOMENT_RANGE_S = 2**35
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """One hourly series. An hour may have several rows: revisions, or vintages of a forecast.
+    """One series. A step may have several rows: revisions, or vintages of a forecast.
 
-    `frame` has the columns of `SCHEMA`. A null value withdraws the hour's earlier values.
+    `frame` has the columns of `SCHEMA`. A null value withdraws the step's earlier values.
     """
 
     name: str
@@ -42,32 +38,50 @@ class Timeline:
     frame: pl.DataFrame
     is_observed_stand_in: bool = False
     """Observations dated as if they had been forecast. Results that use them must say so."""
+    step_minutes: int = 60
 
     @classmethod
     def measured(
-        cls, name: str, unit: str, frame: pl.DataFrame, delay: timedelta = timedelta(0)
+        cls,
+        name: str,
+        unit: str,
+        frame: pl.DataFrame,
+        delay: timedelta = timedelta(0),
+        step_minutes: int = 60,
     ) -> "Timeline":
-        """From `time_utc` and `value`, each known `delay` after its hour ends."""
-        known_at = pl.col("time_utc") + timedelta(hours=1) + delay
+        """From `time_utc` and `value`, each known `delay` after its step ends."""
+        known_at = pl.col("time_utc") + timedelta(minutes=step_minutes) + delay
         rows = frame.select("time_utc", "value", known_at_utc=known_at, is_repaired=False)
-        return cls(name, unit, rows.cast(SCHEMA))
+        return cls(name, unit, rows.cast(SCHEMA), step_minutes=step_minutes)
 
     def until(self, moment: datetime) -> "Timeline":
         """Only what had been published by `moment`."""
         return replace(self, frame=self.frame.filter(pl.col("known_at_utc") <= moment))
 
-    def as_of(self, hours: Times, moments: Times | np.datetime64) -> Floats:
-        """The value of each hour as known at each moment (broadcast); NaN where none was."""
-        return self._look_up(hours, moments, self._rows["value"])
+    def converted(self, unit: str, factor: float, offset: float = 0) -> "Timeline":
+        """The same series in another unit or size."""
+        frame = self.frame.with_columns(pl.col("value") * factor + offset)
+        return replace(self, unit=unit, frame=frame)
 
-    def truth(self, hours: Times) -> Floats:
-        """The newest value of each hour, to learn from or score against; NaN where repaired."""
-        return self._look_up(hours, _END_OF_TIME, self._rows["truth"])
+    def spread(self, step_minutes: int) -> "Timeline":
+        """At a shorter step: each value is held flat, and is known no sooner than it was."""
+        offsets = pl.DataFrame({"offset": range(0, self.step_minutes, step_minutes)})
+        frame = self.frame.join(offsets, how="cross", maintain_order="left_right")
+        frame = frame.with_columns(pl.col("time_utc") + pl.duration(minutes="offset"))
+        return replace(self, frame=frame.drop("offset"), step_minutes=step_minutes)
+
+    def as_of(self, times: Times, moments: Times | np.datetime64) -> Floats:
+        """The value of each step as known at each moment (broadcast); NaN where none was."""
+        return self._look_up(times, moments, self._columns["value"])
+
+    def truth(self, times: Times) -> Floats:
+        """The newest value of each step, to learn from or score against; NaN where repaired."""
+        return self._look_up(times, _END_OF_TIME, self._columns["truth"])
 
     def span(self) -> tuple[datetime, datetime] | None:
-        """The first and last hour that has a value."""
-        hours = self._rows.drop_nulls("value")["time_utc"]
-        return (hours[0], hours[-1]) if len(hours) else None
+        """The first and last step that has a value."""
+        times = self._rows.drop_nulls("value")["time_utc"]
+        return (times[0], times[-1]) if len(times) else None
 
     def fingerprint(self) -> str:
         """A digest of the content, equal for equal data."""
@@ -82,13 +96,40 @@ class Timeline:
         return rows.with_columns(truth=pl.when(~pl.col("is_repaired")).then("value"))
 
     @cached_property
-    def _keys(self) -> NDArray[np.int64]:
-        return _sort_keys(self._rows["time_utc"].to_numpy(), self._rows["known_at_utc"].to_numpy())
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {column.name: column.to_numpy() for column in self._rows}
 
-    def _look_up(self, hours: Times, moments: Times | np.datetime64, values: pl.Series) -> Floats:
-        hours, moments = np.broadcast_arrays(hours, moments)
-        if values.is_empty():
-            return np.full(hours.shape, np.nan)
-        row = np.searchsorted(self._keys, _sort_keys(hours, moments), side="right") - 1
-        is_found = (row >= 0) & (self._rows["time_utc"].to_numpy()[row] == hours)
-        return np.where(is_found & ~np.isnat(moments), values.to_numpy()[row], np.nan)
+    @cached_property
+    def _keys(self) -> NDArray[np.int64]:
+        return self._sort_keys(self._columns["time_utc"], self._columns["known_at_utc"])
+
+    def _sort_keys(self, times: Times, moments: Times | np.datetime64) -> NDArray[np.int64]:
+        time_s = times.astype("datetime64[s]").astype(np.int64)
+        stride = _MOMENT_RANGE_S // (60 * self.step_minutes)
+        return time_s * stride + np.asarray(moments, "datetime64[s]").astype(np.int64)
+
+    def _look_up(self, times: Times, moments: Times | np.datetime64, values: Floats) -> Floats:
+        times, moments = np.broadcast_arrays(times, moments)
+        if not len(values):
+            return np.full(times.shape, np.nan)
+        row = np.searchsorted(self._keys, self._sort_keys(times, moments), side="right") - 1
+        is_found = (row >= 0) & (self._columns["time_utc"][row] == times)
+        return np.where(is_found & ~np.isnat(moments), values[row], np.nan)
+
+
+def add_up(parts: Sequence[Timeline]) -> Timeline:
+    """The sum of series of one unit and step, as of each revision of a part, where all have one."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = (
+        pl.concat(part.frame for part in parts)
+        .group_by("time_utc", "known_at_utc")
+        .agg(pl.col("is_repaired").any())
+        .sort("time_utc", "known_at_utc")
+        .with_columns(pl.col("is_repaired").cum_max().over("time_utc"))
+    )
+    times, moments = rows["time_utc"].to_numpy(), rows["known_at_utc"].to_numpy()
+    total = np.sum([part.as_of(times, moments) for part in parts], axis=0)
+    return replace(
+        parts[0], frame=rows.with_columns(value=total).drop_nans("value").select(*SCHEMA)
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-# An hour's energy in kWh equals its mean power in kW, so hourly series may mix the two.
+# Energy is held as so much an hour, which equals the mean power, so series may mix the two.
 _KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 POWER_UNITS = (*_KW_PER_UNIT, *(f"{unit}h" for unit in _KW_PER_UNIT))
 
@@ -27,5 +27,5 @@ def kw_per(unit: str) -> float:
 
 
 def is_energy(unit: str) -> bool:
-    """Whether readings in this unit add up over an hour, instead of averaging."""
+    """Whether readings in this unit add up over a step, instead of averaging."""
     return unit in POWER_UNITS and unit.endswith("h")

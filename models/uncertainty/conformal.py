@@ -16,6 +16,7 @@ from .history import Indices
 
 _TAILS = np.array([0.005, 0.01, 0.025, 0.05, 0.1, 0.25])
 _LEVELS = np.concatenate([_TAILS, [0.5], 1 - _TAILS[::-1]])
+_FEWEST_OUTCOMES = 12
 _MAX_SCORE = 4.2
 _MIN_GAP = 0.02
 # Two fixed outer rungs carry the correction on beyond the tracked levels.
@@ -45,8 +46,8 @@ class Correction:
 def track_levels(ranks: Floats, seen_on: Indices, rate: float) -> Correction:
     """Each day's correction, from the outcomes seen by its issue time.
 
-    `ranks` (days by 24) is the probability that the day's fit gave to less than what happened,
-    NaN for hours that do not count. `seen_on` is the index of the first day to know it.
+    `ranks` (days by clock steps) is the probability that the day's fit gave to less than what
+    happened, NaN for steps that do not count. `seen_on` is the index of the first day to know it.
     """
     is_counted = np.isfinite(ranks)
     own_day = np.nonzero(is_counted)[0]
@@ -59,7 +60,7 @@ def track_levels(ranks: Floats, seen_on: Indices, rate: float) -> Correction:
     for day in range(len(ranks)):
         news = np.flatnonzero(seen_on == day)
         is_below = outcomes[news, None] <= scores[own_day[news], 1:-1]
-        state = state + gain * (_LEVELS - is_below).sum(0) / max(len(news), 12)
+        state = state + gain * (_LEVELS - is_below).sum(0) / max(len(news), _FEWEST_OUTCOMES)
         state = np.clip(state, -_MAX_SCORE, _MAX_SCORE)
         scores[day, 1:-1] = np.sort(state - gaps) + gaps
     return Correction(scores)

@@ -24,12 +24,12 @@ class ForecastRecord(Protocol):
 
     @property
     def values(self) -> Floats:
-        """Days by 24 clock hours."""
+        """Days by clock steps."""
         ...
 
     @property
     def actual(self) -> Floats:
-        """Days by 24 clock hours; an hour that is NaN here teaches nothing."""
+        """Days by clock steps; a step that is NaN here teaches nothing."""
         ...
 
     @property
@@ -42,14 +42,22 @@ def align(record: ForecastRecord, days: Sequence[date]) -> tuple[Floats, Floats,
     """The record's values, actuals and band scales on `days`, which include its own."""
     row_of = {day: row for row, day in enumerate(days)}
     rows = [row_of[day] for day in record.days]
-    values, actual = np.full((2, len(days), 24), np.nan)
+    values, actual = np.full((2, len(days), record.values.shape[1]), np.nan)
     band_scale = np.ones(len(days))
     values[rows], actual[rows], band_scale[rows] = record.values, record.actual, record.band_scale
     return values, actual, band_scale
 
 
+def one_step_an_hour(rows: int, steps_per_hour: int) -> Indices:
+    """For each row, the place within the hour that it is judged by; it moves on from row to row.
+
+    The errors of an hour's steps are so alike that the others would cost time and add little.
+    """
+    return np.arange(rows) % steps_per_hour
+
+
 def look_back(values: NDArray[Any], length: int, missing: object) -> NDArray[Any]:
-    """From days by hours to days by hours by age, where age 0 is the day before."""
+    """From days by steps to days by steps by age, where age 0 is the day before."""
     padded = np.vstack([np.full((length, values.shape[1]), missing, values.dtype), values[:-1]])
     return np.ascontiguousarray(sliding_window_view(padded, length, axis=0)[..., ::-1])
 
@@ -58,7 +66,7 @@ def look_back(values: NDArray[Any], length: int, missing: object) -> NDArray[Any
 class Windows:
     """For each day, the days before it as they were known at its issue time.
 
-    Both arrays are days by 24 clock hours by age. NaN is unknown.
+    Both arrays are days by clock steps by age. NaN is unknown.
     """
 
     forecasts: Floats
@@ -68,10 +76,10 @@ class Windows:
     def collect(
         cls, history: Timeline, forecast: Floats, days: Sequence[date], settings: Settings
     ) -> "Windows":
-        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid.of(settings)
         length = settings.uncertainty.window_days
         grid = np.where(
-            np.isfinite(forecast), time_grid.hour_starts(days), np.datetime64("NaT", "us")
+            np.isfinite(forecast), time_grid.step_starts(days), np.datetime64("NaT", "us")
         )
         moments = time_grid.issue_times(days)[:, None, None]
         actuals = history.as_of(look_back(grid, length, "NaT"), moments)
@@ -82,9 +90,13 @@ class Windows:
         return self.forecasts - self.actuals
 
     def first_news(self) -> tuple[Floats, Indices]:
-        """Days by 24: each hour's actual as first seen, and the index of the day that saw it."""
-        day_count, _, length = self.actuals.shape
-        actual, seen_on = np.full((day_count, 24), np.nan), np.full((day_count, 24), day_count)
+        """Days by clock steps: each step's actual as first seen, and the index of the day that saw
+        it."""
+        day_count, step_count, length = self.actuals.shape
+        actual, seen_on = (
+            np.full((day_count, step_count), np.nan),
+            np.full((day_count, step_count), day_count),
+        )
         for wait in range(min(length, day_count - 1), 0, -1):
             seen = self.actuals[wait:, :, wait - 1]
             is_seen = np.isfinite(seen)

@@ -1,16 +1,18 @@
-"""The sequence of each hour's shortfall: actual net load less revised net load."""
+"""The sequence of each step's shortfall: actual net load less revised net load."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import reduce
 from operator import add
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...conf.settings import Settings
 from ...conf.uncertainty import UncertaintySettings
 from ..series.site_data import NET_LOAD_SIGN, TargetKind
-from ..series.time_grid import Floats
+from ..series.time_grid import Floats, TimeGrid
 from .conformal import track_levels
-from .history import Indices, Windows
+from .history import Indices, Windows, one_step_an_hour
 from .rolling import FEWEST_ERRORS, ErrorSize, fit_windows
 from .sequences import ProbabilitySequence
 from .target import TargetFit
@@ -27,7 +29,7 @@ def net(values: Mapping[TargetKind, Floats]) -> Floats:
 
 
 class _Term:
-    """Actual less revised of one series, days by 24, ready to be discretised."""
+    """Actual less revised of one series, days by clock steps, ready to be discretised."""
 
     def __init__(self, error: Tls, revision: Floats, limits: tuple[Floats, Floats] | None) -> None:
         centre = revision - error.location
@@ -37,37 +39,51 @@ class _Term:
         lowest, highest = limits or (-np.inf, np.inf)
         self._ends = np.clip(np.stack([centre - reach, centre + reach]), lowest, highest)
 
-    def sequence(self, day: int, hour: int, step_kw: float) -> ProbabilitySequence:
-        lowest, highest = self._ends[:, day, hour]
-        cdf = self._surprise[day, hour].cdf
+    def sequence(self, day: int, step: int, step_kw: float) -> ProbabilitySequence:
+        lowest, highest = self._ends[:, day, step]
+        cdf = self._surprise[day, step].cdf
         return ProbabilitySequence.discretise(cdf, lowest, highest, step_kw)
 
 
-def shortfall_sequences(
-    fits: Mapping[TargetKind, TargetFit],
-    cells: tuple[Indices, Indices],
-    settings: UncertaintySettings,
-) -> list[ProbabilitySequence | None]:
-    """The corrected sequence of each of the grid's `cells`; None where a forecast is missing."""
-    windows = Windows(
+def net_windows(fits: Mapping[TargetKind, TargetFit]) -> Windows:
+    return Windows(
         net({kind: fit.windows.forecasts for kind, fit in fits.items()}),
         net({kind: fit.windows.actuals for kind, fit in fits.items()}),
     )
-    revised = net({kind: fit.revised for kind, fit in fits.items()})
-    sequences = _fitted_sequences(fits, windows, revised, settings)
 
+
+def net_size(sizes: Collection[ErrorSize]) -> ErrorSize:
+    """The size of the net load's errors, but for a factor that the fit finds."""
+    return ErrorSize(
+        reduce(np.hypot, (size.past for size in sizes)),
+        reduce(np.hypot, (size.ahead for size in sizes)),
+    )
+
+
+def shortfall_sequences(
+    fits: Mapping[TargetKind, TargetFit], cells: tuple[Indices, Indices], settings: Settings
+) -> list[ProbabilitySequence | None]:
+    """The corrected sequence of each of the grid's `cells`; None where a forecast is missing."""
+    windows, per_hour = net_windows(fits), TimeGrid.of(settings).steps_per_hour
+    revised = net({kind: fit.revised for kind, fit in fits.items()})
     actual, seen_on = windows.first_news()
     shortfall = actual - revised
     is_counted = np.isfinite(shortfall) & np.all([fit.counts > 0 for fit in fits.values()], 0)
+    places = np.arange(revised.shape[1]) % per_hour
+    is_counted &= places == one_step_an_hour(len(revised), per_hour)[:, None]
+    is_needed = is_counted.copy()
+    is_needed[cells] = np.isfinite(revised[cells])
+    sequences = _fitted_sequences(fits, windows, revised, is_needed, settings)
+
     ranks = np.full(shortfall.shape, np.nan)
-    for day, hour in np.argwhere(is_counted).tolist():
-        ranks[day, hour] = sequences[day, hour].rank(shortfall[day, hour])
-    correction = track_levels(ranks, seen_on, settings.conformal_rate)
+    for day, step in np.argwhere(is_counted).tolist():
+        ranks[day, step] = sequences[day, step].rank(shortfall[day, step])
+    correction = track_levels(ranks, seen_on, settings.uncertainty.conformal_rate)
     return [
-        sequences[day, hour].distort(correction[day].promised_levels).trim(NEGLIGIBLE_TAIL)
-        if (day, hour) in sequences
+        sequences[day, step].distort(correction[day].promised_levels).trim(NEGLIGIBLE_TAIL)
+        if (day, step) in sequences
         else None
-        for day, hour in np.transpose(cells).tolist()
+        for day, step in np.transpose(cells).tolist()
     ]
 
 
@@ -75,28 +91,26 @@ def _fitted_sequences(
     fits: Mapping[TargetKind, TargetFit],
     windows: Windows,
     revised: Floats,
-    settings: UncertaintySettings,
+    is_needed: NDArray[np.bool_],
+    settings: Settings,
 ) -> dict[tuple[int, int], ProbabilitySequence]:
-    """By day and hour: the net load's own fit, or else the convolution of the series' fits."""
-    steps_kw = _steps_kw(fits, settings)
+    """By day and step: the net load's own fit, or else the convolution of the series' fits."""
+    steps_kw = _steps_kw(fits, settings.uncertainty)
     is_joint = np.zeros(revised.shape, bool)
     sequences = {}
-    if settings.net_load_error == "joint" and len(fits) > 1:
-        size = ErrorSize(
-            reduce(np.hypot, (fit.size.past for fit in fits.values())),
-            reduce(np.hypot, (fit.size.ahead for fit in fits.values())),
-        )
+    if settings.uncertainty.net_load_error == "joint" and len(fits) > 1:
+        size = net_size([fit.size for fit in fits.values()])
         error, counts = fit_windows(windows.errors, size, settings)
         forecast = net({kind: fit.forecast for kind, fit in fits.items()})
         joint = _Term(error, forecast - revised, None)
-        is_joint = np.isfinite(revised) & (counts >= FEWEST_ERRORS)
-        for day, hour in np.argwhere(is_joint).tolist():
-            sequences[day, hour] = joint.sequence(day, hour, steps_kw[day])
+        is_joint = is_needed & (counts >= FEWEST_ERRORS)
+        for day, step in np.argwhere(is_joint).tolist():
+            sequences[day, step] = joint.sequence(day, step, steps_kw[day])
 
     terms = [(NET_LOAD_SIGN[kind], _series_term(fit)) for kind, fit in fits.items()]
-    for day, hour in np.argwhere(np.isfinite(revised) & ~is_joint).tolist():
-        parts = ((sign, term.sequence(day, hour, steps_kw[day])) for sign, term in terms)
-        sequences[day, hour] = reduce(add, (part if sign > 0 else -part for sign, part in parts))
+    for day, step in np.argwhere(is_needed & ~is_joint).tolist():
+        parts = ((sign, term.sequence(day, step, steps_kw[day])) for sign, term in terms)
+        sequences[day, step] = reduce(add, (part if sign > 0 else -part for sign, part in parts))
     return sequences
 
 

@@ -11,19 +11,19 @@ from scipy.special import ndtr, ndtri
 from ...conf.settings import Settings
 from ..series.site_data import SiteData, TargetKind
 from ..series.time_grid import Floats
-from .history import ForecastRecord
+from .history import ForecastRecord, Indices
 from .net_load import NEGLIGIBLE_TAIL, net, shortfall_sequences
 from .sequences import ProbabilitySequence
-from .target import TargetFit, TargetOutlook, as_probability, fit_target, wanted_hours
+from .target import TargetFit, TargetOutlook, as_probability, fit_target, wanted_steps
 
 _NO_FORECAST = ProbabilitySequence(0, np.nan, np.ones(1))
 
 
 @dataclass(frozen=True, eq=False)
 class SiteOutlook:
-    """Every array and list has one entry for each row of `hours`; NaN where a forecast was."""
+    """Every array and list has one entry for each row of `steps`; NaN where a forecast was."""
 
-    hours: pl.DataFrame
+    steps: pl.DataFrame
     targets: Mapping[TargetKind, TargetOutlook]
     shortfalls: list[ProbabilitySequence]
     """The distribution of actual less revised net load, in kW. Above zero, reserve is called."""
@@ -50,7 +50,7 @@ class SiteOutlook:
         """With the load moved by a predicted amount, whose error is normal and independent."""
         load = self.targets["load"]
         return SiteOutlook(
-            self.hours,
+            self.steps,
             {**self.targets, "load": replace(load, forecast=load.forecast + shift_kw)},
             [_add_normal(*pair) for pair in zip(self.shortfalls, error_std_kw, strict=True)],
         )
@@ -70,7 +70,7 @@ class SiteOutlook:
             columns[f"{kind}_lower_kw"], columns[f"{kind}_upper_kw"] = outlook.band(level_pct)
         columns["net_load_kw"] = self.net_load_kw
         columns["net_load_lower_kw"], columns["net_load_upper_kw"] = self.band(level_pct)
-        return self.hours.select("time_utc", "day", "hour").with_columns(**columns).fill_nan(None)
+        return self.steps.select("time_utc", "day", "hour").with_columns(**columns).fill_nan(None)
 
     def _shortfall_kw(self, level_pct: float) -> Floats:
         probability = as_probability(level_pct)
@@ -94,15 +94,25 @@ def estimate_site(
     first_day: date,
 ) -> SiteOutlook:
     """`estimate_target` for each forecast, and the error of the net load that they add up to."""
-    options = settings.uncertainty
     days = sorted({day for record in forecasts.values() for day in record.days})
-    hours, cells = wanted_hours(settings, days, first_day)
+    steps, cells = wanted_steps(settings, days, first_day)
     fits: dict[TargetKind, TargetFit] = {
         kind: fit_target(data.targets[kind], record, days, settings)
         for kind, record in forecasts.items()
     }
+    return outlook_of(fits, steps, cells, settings)
+
+
+def outlook_of(
+    fits: Mapping[TargetKind, TargetFit],
+    steps: pl.DataFrame,
+    cells: tuple[Indices, Indices],
+    settings: Settings,
+) -> SiteOutlook:
+    """The outlook for `steps`, which lie in these `cells` of the fits."""
+    rate = settings.uncertainty.conformal_rate
     return SiteOutlook(
-        hours,
-        {kind: fit.outlook(hours, cells, options.conformal_rate) for kind, fit in fits.items()},
-        [sequence or _NO_FORECAST for sequence in shortfall_sequences(fits, cells, options)],
+        steps,
+        {kind: fit.outlook(steps, cells, rate) for kind, fit in fits.items()},
+        [sequence or _NO_FORECAST for sequence in shortfall_sequences(fits, cells, settings)],
     )

@@ -11,7 +11,7 @@ from ...conf.settings import Settings
 from ..series.site_data import Target
 from ..series.time_grid import Floats, TimeGrid
 from .conformal import Correction, track_levels
-from .history import ForecastRecord, Indices, Windows, align
+from .history import ForecastRecord, Indices, Windows, align, look_back
 from .rolling import FEWEST_ERRORS, ErrorSize, expect_size, fit_windows
 from .tls import Tls
 
@@ -20,9 +20,9 @@ _ASSUMED_DEGREES_OF_FREEDOM = 5.0
 
 @dataclass(frozen=True, eq=False)
 class TargetOutlook:
-    """One series in its own unit. Every array has one value for each row of `hours`."""
+    """One series in its own unit. Every array has one value for each row of `steps`."""
 
-    hours: pl.DataFrame
+    steps: pl.DataFrame
     forecast: Floats
     _error: Tls
     _error_counts: Indices
@@ -44,8 +44,8 @@ class TargetOutlook:
         return self.quantile(50 - level_pct / 2), self.quantile(50 + level_pct / 2)
 
     def fits(self) -> pl.DataFrame:
-        """Each hour's TLS fit of forecast minus actual. `errors` is 0 where it is assumed."""
-        return self.hours.select("time_utc", "hour").with_columns(
+        """Each step's TLS fit of forecast minus actual. `errors` is 0 where it is assumed."""
+        return self.steps.select("time_utc", "hour").with_columns(
             location=self._error.location,
             scale=self._error.scale,
             degrees_of_freedom=self._error.degrees_of_freedom,
@@ -59,19 +59,19 @@ def as_probability(level_pct: float) -> float:
     return level_pct / 100
 
 
-def wanted_hours(
+def wanted_steps(
     settings: Settings, days: Sequence[date], first_day: date
 ) -> tuple[pl.DataFrame, tuple[Indices, Indices]]:
-    """The real hours from `first_day` on, and their cells in a grid of all `days`."""
+    """The real steps from `first_day` on, and their cells in a grid of all `days`."""
     wanted = [day for day in days if day >= first_day]
-    hours = TimeGrid(settings.timezone).hours(wanted)
-    rows = hours["day_index"].to_numpy().astype(np.int64) + len(days) - len(wanted)
-    return hours, (rows, hours["hour"].to_numpy())
+    steps = TimeGrid.of(settings).steps(wanted)
+    rows = steps["day_index"].to_numpy().astype(np.int64) + len(days) - len(wanted)
+    return steps, (rows, steps["clock_step"].to_numpy())
 
 
 @dataclass(frozen=True, eq=False)
 class TargetFit:
-    """All that is fitted for one series, on the grid of days by 24 clock hours."""
+    """All that is fitted for one series, on the grid of days by clock steps."""
 
     forecast: Floats
     windows: Windows
@@ -86,14 +86,14 @@ class TargetFit:
         return np.clip(self.forecast - self.error.location, *self.limits)
 
     def outlook(
-        self, hours: pl.DataFrame, cells: tuple[Indices, Indices], conformal_rate: float
+        self, steps: pl.DataFrame, cells: tuple[Indices, Indices], conformal_rate: float
     ) -> TargetOutlook:
         actual, seen_on = self.windows.first_news()
         # Nights would let PV's bounds look safer than they are by day.
         is_counted = (self.counts > 0) & (actual > 0 if self.is_pv else self.error.scale > 0)
         ranks = np.where(is_counted, 1 - self.error.cdf(self.forecast - actual), np.nan)
         return TargetOutlook(
-            hours,
+            steps,
             self.forecast[cells],
             self.error[cells],
             self.counts[cells],
@@ -105,17 +105,26 @@ class TargetFit:
 def fit_target(
     target: Target, record: ForecastRecord, days: Sequence[date], settings: Settings
 ) -> TargetFit:
-    options = settings.uncertainty
     forecast, actual, band_scale = align(record, days)
     scored = np.where(np.isfinite(actual), forecast, np.nan)
-    windows = Windows.collect(target.history, scored, days, settings)
+    windows = Windows.collect(target.readings, scored, days, settings)
+    scales = band_scale[:, None]
+    past_scales = look_back(scales, settings.uncertainty.window_days, 1.0)
+    return fit_errors(target, forecast, windows, ErrorSize(past_scales, scales), settings)
+
+
+def fit_errors(
+    target: Target, forecast: Floats, windows: Windows, band_scale: ErrorSize, settings: Settings
+) -> TargetFit:
+    """Fit each of the forecasts, days by steps, to the errors in its window."""
+    options = settings.uncertainty
     size = expect_size(windows, forecast, band_scale, options)
-    fitted, counts = fit_windows(windows.errors, size, options)
+    fitted, counts = fit_windows(windows.errors, size, settings)
 
     is_assumed = counts < FEWEST_ERRORS
     peak = np.abs(np.nan_to_num(forecast)).max(-1, keepdims=True)
     is_dark = (forecast == 0) & (target.kind == "pv")
-    assumed_scale = options.assumed_error_pct / 100 * peak * band_scale[:, None] * ~is_dark
+    assumed_scale = options.assumed_error_pct / 100 * peak * band_scale.ahead * ~is_dark
     error = Tls(
         np.where(is_assumed, 0.0, fitted.location),
         np.where(is_assumed, assumed_scale, fitted.scale),
@@ -138,6 +147,6 @@ def estimate_target(
 ) -> TargetOutlook:
     """Revise and bound the forecasts from `first_day` on, each by what its issue time knew."""
     days = sorted(forecasts.days)
-    hours, cells = wanted_hours(settings, days, first_day)
+    steps, cells = wanted_steps(settings, days, first_day)
     fit = fit_target(target, forecasts, days, settings)
-    return fit.outlook(hours, cells, settings.uncertainty.conformal_rate)
+    return fit.outlook(steps, cells, settings.uncertainty.conformal_rate)

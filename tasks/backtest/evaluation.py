@@ -18,7 +18,6 @@ from ..runtime.workspace import Workspace
 from ..tracking.runs import Run, tracked_run
 
 _logger = logging.getLogger(__name__)
-_FORMAT_VERSION = 1
 
 
 def evaluate_series(
@@ -49,15 +48,9 @@ def results_folder(workspace: Workspace, flow: str, test_days: Sequence[date], *
 def write_summary(folder: Path, run: Run, results: dict[str, Any]) -> dict[str, Any]:
     """Write `summary.json`: the results, with how they were made and where the rest is."""
     settings = run.workspace.settings
-    summary = {
-        "format_version": _FORMAT_VERSION,
-        "timezone": settings.timezone,
-        "issue_hour": settings.issue_hour,
-        **results,
-        "report_html": str(folder / "report.html"),
-        "mlflow_run_id": run.run_id,
-        "mlflow_url": run.url,
-    }
+    making = {key: getattr(settings, key) for key in ("timezone", "issue_hour", "step_minutes")}
+    page = {"report_html": str(folder / "report.html")}
+    summary = run.summary(making | results | page, results["warnings"])
     write_json(folder / "summary.json", summary)
     return summary
 
@@ -69,7 +62,7 @@ def record_evaluation(
     for warning in evaluation.warnings:
         _logger.warning(warning)
     tables = {
-        "forecasts": evaluation.hours,
+        "forecasts": evaluation.steps,
         "by_hour": evaluation.by_hour,
         "by_season": evaluation.by_season,
     }

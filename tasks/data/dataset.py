@@ -1,6 +1,7 @@
-"""Hourly series by name, from files or from the store."""
+"""Series by name, from files or from the store."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import time, timedelta
 from functools import cached_property
@@ -12,6 +13,7 @@ from ...conf.errors import InputError
 from ...conf.text import did_you_mean
 from ...models.series.quality import check_power, check_weather
 from ...models.series.site_data import NET_LOAD_SIGN, Target, TargetKind
+from ...models.series.time_grid import TimeGrid
 from ...models.series.timeline import SCHEMA, Timeline
 from ...models.series.units import POWER_UNITS, WEATHER_NAMES, WEATHER_UNITS, kw_per
 from .layouts import nyiso, open_meteo, pjm
@@ -20,23 +22,35 @@ from .layouts.intervals import LABEL_COLUMNS, Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .parsing import limits
 from .parsing.names import plain_name, split_unit
+from .resampling import ENERGY_UNITS, INTERVAL_END, to_steps
 
 _NYISO_TOTAL = Label(nyiso.TOTAL, "load", False, "MW")
+_ZONES = (*nyiso.ZONES, nyiso.JOINT_ZONE)
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Series, each with every vintage of its hours."""
+    """Series, each with every vintage of its values."""
 
     rows: pl.LazyFrame
-    """With the columns of `hourly.HOURLY`."""
+    """With the columns of `intervals.INTERVALS`."""
     origin: str
     """What messages call the data."""
     timezone: str | None = None
     """The local time of the place that the data is from, if the files or options tell it."""
     warnings: tuple[str, ...] = ()
     delay: timedelta = timedelta(0)
-    """How long after its end an hour is known, where the rows do not say."""
+    """How long after its end an interval is known, where the rows do not say."""
+    step_minutes: int = 60
+    """The step at which series are given, from midnight in `timezone`."""
+
+    def on(self, time_grid: TimeGrid) -> "Dataset":
+        """The same series at the steps of this grid."""
+        return replace(self, timezone=time_grid.timezone, step_minutes=time_grid.step_minutes)
+
+    @property
+    def time_grid(self) -> TimeGrid:
+        return TimeGrid(self.timezone or "UTC", step_minutes=self.step_minutes)
 
     @cached_property
     def labels(self) -> dict[str, Label]:
@@ -77,7 +91,7 @@ class Dataset:
         return matches[0]
 
     def table(self, series: str | None = None) -> pl.DataFrame:
-        """`time_utc`, `series`, `value` and `unit`: each hour's newest value, and null in gaps."""
+        """`time_utc`, `series`, `value` and `unit`: each step's newest value, and null in gaps."""
         if series is None:
             return self._tabulate(self.labels)
         label = self.find(series)
@@ -101,20 +115,30 @@ class Dataset:
     ) -> Timeline:
         """A series as it was read, in its own unit.
 
-        With `published`, hours that carry no time of publication count as known at that local
+        With `published`, values that carry no time of publication count as known at that local
         time on the day before.
         """
         label = series if isinstance(series, Label) else self.find(series)
-        known_at = pl.col("time_utc") + timedelta(hours=1) + self.delay
-        if published is not None:
-            known_at = eve_of(pl.col("time_utc"), self.timezone or "UTC", published)
-        rows = self._rows_of(label).with_columns(
-            pl.col("known_at_utc").fill_null(known_at), is_repaired="is_conflict"
+        steps = self._steps(self._rows_of(label), published)
+        return self._as_timeline(label, _add_up_zones(steps) if self._is_total(label) else steps)
+
+    def power_kw(self, labels: Sequence[Label]) -> Timeline:
+        """One series in kW, or the sum of registers that take turns to have readings."""
+        first = labels[0]
+        if len(labels) == 1:
+            return self.timeline(first).converted("kW", kw_per_unit_of(first))
+        value = pl.col("value")
+        rows = (
+            pl.concat(self._rows_of(x).with_columns(value * kw_per_unit_of(x)) for x in labels)
+            .group_by("time_utc", "minutes", "known_at_utc")
+            .agg(value.sum(), pl.max("coverage", "is_conflict"))
+            .with_columns(series=pl.lit(first.series), unit=pl.lit(first.unit))
+            .sort("time_utc")
         )
-        return Timeline(label.series, label.unit, rows.select(*SCHEMA).collect())
+        return self._as_timeline(replace(first, unit="kW"), self._steps(rows))
 
     def is_published_ahead(self, label: Label) -> bool:
-        """Whether the series says that its hours were known before they began."""
+        """Whether the series says that its values were known before they began."""
         is_ahead = (pl.col("known_at_utc") <= pl.col("time_utc")).any()
         return label.is_forecast or self._rows_of(label).select(is_ahead).collect().item()
 
@@ -132,19 +156,23 @@ class Dataset:
         kind = kind or cast(
             TargetKind, label.quantity if label.quantity in NET_LOAD_SIGN else "load"
         )
-        history = self.timeline(label)
-        if label.unit in POWER_UNITS:
-            history = check_power(history, kind).timeline
+        hourly = self.on(self.time_grid.hourly)
+
+        def checked(dataset: Dataset) -> Timeline:
+            raw = dataset.timeline(label)
+            return check_power(raw, kind).timeline if label.unit in POWER_UNITS else raw
+
         operator = None
         if forecast := self.forecast_of(label):
             is_power = {forecast.unit, label.unit} <= set(POWER_UNITS)
             factor = kw_per(forecast.unit) / kw_per(label.unit) if is_power else 1
-            operator = converted(self.timeline(forecast), label.unit, factor)
-        return Target(kind, history, operator_forecast=operator)
+            operator = hourly.timeline(forecast).converted(label.unit, factor)
+        within_hour = checked(self) if self.step_minutes < 60 else None
+        return Target(kind, checked(hourly), operator_forecast=operator, within_hour=within_hour)
 
     def weather(self, timezone: str, observed_as_forecast: bool = True) -> tuple[Timeline, ...]:
         """Whichever of temperature, irradiance and wind speed there is, as forecasters take it."""
-        local = replace(self, timezone=timezone)
+        local = self.on(TimeGrid(timezone))
         quantities = {label.quantity for label in self.labels.values()}
         return tuple(
             check_weather(
@@ -174,7 +202,7 @@ class Dataset:
                 f"{label.series} in {self.origin} is in {label.unit}, but {kind} must be in "
                 f"{', '.join(units)}. Choose another series, or state its unit."
             )
-        return converted(self.timeline(label, published), next(iter(units)), *units[label.unit])
+        return self.timeline(label, published).converted(next(iter(units)), *units[label.unit])
 
     def _listed(self) -> str:
         names = self.names() + [nyiso.TOTAL] * (self._has_nyiso_zones())
@@ -201,46 +229,69 @@ class Dataset:
                 return matches
         return []
 
+    def _is_total(self, label: Label) -> bool:
+        return label == _NYISO_TOTAL and self._has_nyiso_zones()
+
     def _rows_of(self, label: Label) -> pl.LazyFrame:
-        if label == _NYISO_TOTAL and self._has_nyiso_zones():
-            return _add_up_zones(self.rows)
+        if self._is_total(label):
+            is_zone = pl.col("series").is_in(_ZONES)
+            return self.rows.filter(is_zone, quantity="load", is_forecast=False, unit="MW")
         return self.rows.filter(**vars(label))
 
+    def _steps(self, rows: pl.LazyFrame, published: time | None = None) -> pl.DataFrame:
+        known_at = INTERVAL_END + self.delay
+        if published is not None:
+            known_at = eve_of(pl.col("time_utc"), self.time_grid.timezone, published)
+        dated = rows.with_columns(pl.col("known_at_utc").fill_null(known_at))
+        return to_steps(dated.collect(), self.time_grid)
+
+    def _as_timeline(self, label: Label, steps: pl.DataFrame) -> Timeline:
+        frame = steps.rename({"is_conflict": "is_repaired"}).select(*SCHEMA)
+        return Timeline(label.series, label.unit, frame, step_minutes=self.step_minutes)
+
     def _tabulate(self, labels: dict[str, Label]) -> pl.DataFrame:
-        rows = self.rows if len(labels) > 1 else self._rows_of(next(iter(labels.values())))
-        names = pl.LazyFrame([{**vars(label), "name": name} for name, label in labels.items()])
-        newest = (
-            rows.join(names, on=LABEL_COLUMNS)
-            .sort("known_at_utc")
-            .unique(["name", "time_utc"], keep="last")
-            .select("time_utc", "name", "value", "unit")
-            .collect()
-        )
-        hour = pl.col("time_utc")
-        spans = newest.group_by("name", "unit").agg(first=hour.min(), last=hour.max())
+        (name, label), *others = labels.items()
+        if others:
+            names = pl.LazyFrame([{**vars(x), "name": name} for name, x in labels.items()])
+            steps = self._steps(self.rows.join(names, on=LABEL_COLUMNS).with_columns(series="name"))
+        else:
+            steps = self.timeline(label).frame
+            steps = steps.with_columns(series=pl.lit(name), unit=pl.lit(label.unit))
+        if steps.is_empty():
+            raise InputError(f"There is no whole step of readings in {self.origin}.")
+        newest = steps.sort("known_at_utc").unique(["series", "time_utc"], keep="last")
+        start, step = pl.col("time_utc"), self.time_grid.step
+        spans = newest.group_by("series", "unit").agg(first=start.min(), last=start.max())
         self._check_spans(spans)
+        is_summed = pl.col("unit").is_in(ENERGY_UNITS)
+        value = pl.col("value") * pl.when(is_summed).then(self.time_grid.step_hours).otherwise(1)
         return (
-            spans.select("name", "unit", time_utc=pl.datetime_ranges("first", "last", "1h"))
+            spans.select("series", "unit", time_utc=pl.datetime_ranges("first", "last", step))
             .explode("time_utc")
-            .join(newest.drop("unit"), on=["name", "time_utc"], how="left")
-            .select("time_utc", pl.col("name").alias("series"), "value", "unit")
+            .join(newest.drop("unit"), on=["series", "time_utc"], how="left")
+            .select("time_utc", "series", value, "unit")
             .sort("time_utc", "series")
         )
 
     def _check_spans(self, spans: pl.DataFrame) -> None:
         hours = (spans["last"] - spans["first"]).dt.total_hours()
-        if (hours > limits.MAX_SPAN_YEARS * 8766).any() or hours.sum() > limits.MAX_HOURLY_VALUES:
+        count = hours.sum() * self.time_grid.steps_per_hour
+        if (hours > limits.MAX_SPAN_YEARS * 8766).any() or count > limits.MAX_VALUES:
             raise InputError(
                 f"The time span of {self.origin}, from {spans['first'].min()} to "
                 f"{spans['last'].max()}, is over the limit of {limits.MAX_SPAN_YEARS} years or "
-                f"{limits.MAX_HOURLY_VALUES:,} hourly values. Check the years, or read fewer files."
+                f"{limits.MAX_VALUES:,} values. Check the years, or read fewer files."
             )
 
 
-def converted(timeline: Timeline, unit: str, factor: float, offset: float = 0) -> Timeline:
-    """The same series in another unit or size."""
-    frame = timeline.frame.with_columns(pl.col("value") * factor + offset)
-    return replace(timeline, unit=unit, frame=frame)
+def kw_per_unit_of(label: Label) -> float:
+    """The factor that takes a series to kW."""
+    if label.unit not in POWER_UNITS:
+        raise InputError(
+            f"{label.series} is in {label.unit}, not in a unit of power or energy. Choose "
+            "another series; for weather, describe the panels or turbine."
+        )
+    return kw_per(label.unit)
 
 
 def _long_name(label: Label) -> str:
@@ -249,23 +300,18 @@ def _long_name(label: Label) -> str:
     return " ".join(dict.fromkeys(filter(None, words)))
 
 
-def _add_up_zones(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """New York's total as of each revision of a zone, in the hours that every zone has."""
-    zones = (*nyiso.ZONES, nyiso.JOINT_ZONE)
-    is_zone = pl.col("series").is_in(zones)
+def _add_up_zones(steps: pl.DataFrame) -> pl.DataFrame:
+    """New York's total as of each revision of a zone, in the steps that every zone has."""
     wide = (
-        rows.filter(is_zone, quantity="load", is_forecast=False, unit="MW")
-        .group_by("time_utc", "known_at_utc")
+        steps.group_by("time_utc", "known_at_utc")
         .agg(
             pl.col("is_conflict").any(),
-            *(pl.col("value").filter(pl.col("series") == z).last().alias(z) for z in zones),
+            *(pl.col("value").filter(pl.col("series") == z).last().alias(z) for z in _ZONES),
         )
         .sort("time_utc", "known_at_utc")
-        .with_columns(pl.selectors.by_name(zones).forward_fill().over("time_utc"))
+        .with_columns(pl.selectors.by_name(_ZONES).forward_fill().over("time_utc"))
     )
     downstate = pl.coalesce(pl.col("N.Y.C.") + pl.col("LONGIL"), pl.col(nyiso.JOINT_ZONE))
     upstate = (pl.col(zone) for zone in nyiso.ZONES if zone not in ("N.Y.C.", "LONGIL"))
-    described = {column: pl.lit(value) for column, value in vars(_NYISO_TOTAL).items()}
-    return wide.select(
-        "time_utc", "known_at_utc", "is_conflict", value=sum(upstate, downstate), **described
-    ).drop_nulls("value")
+    total = wide.select("time_utc", "known_at_utc", "is_conflict", value=sum(upstate, downstate))
+    return total.drop_nulls("value")

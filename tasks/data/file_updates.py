@@ -14,7 +14,7 @@ from .parsing.unpacking import Part, read_bytes
 from .reading import FILES_AT_ONCE, describe_mixed_plants, find_files, read_content
 from .store import Piece, SourceStore, digest_of
 
-_READER_VERSION = 1
+_READER_VERSION = 2
 """Raised when a reader's results change, so that stored files are read again."""
 
 
@@ -31,7 +31,7 @@ class Update:
 
 
 def update_files(store: SourceStore, source: FileSource, rebuild: bool = False) -> Update:
-    """Read what is new or changed. A file that has gone or broken keeps its stored hours."""
+    """Read what is new or changed. A file that has gone or broken keeps its stored values."""
     manifest, update = store.manifest, Update()
     before = {piece.origin: piece for piece in manifest.pieces if store.has_piece(piece)}
     paths = _list_files(source, update)
@@ -108,12 +108,5 @@ def _merge(store: SourceStore) -> None:
     if not surveys:
         store.manifest.years = []
         return
-    series = survey(
-        pl.concat(surveys).rename({"first_unit": "unit", "last_utc": "time_utc"}).lazy()
-    )
-
-    def recipe(year: int) -> object:
-        last_utc = pl.col("last_utc")
-        return series.with_columns(pl.when(last_utc.dt.year() == year).then(last_utc)).rows()
-
-    store.merge_years(lambda rows: merge_files(rows, series), recipe)
+    series = survey(pl.concat(surveys).rename({"first_unit": "unit"}).lazy())
+    store.merge_years(lambda rows: merge_files(rows, series), series.rows())

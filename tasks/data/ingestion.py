@@ -30,7 +30,7 @@ class SourceOutcome:
     name: str
     update: Update
     stored_hours: int
-    """Values in the store, over all the source's series and vintages."""
+    """Hours of values in the store, over all the source's series and vintages."""
 
     def warnings(self) -> list[str]:
         """A few of them: a folder of files tends to repeat one fault many times."""
@@ -69,7 +69,7 @@ class IngestSummary:
             pl.Series("Source", [source.name for source in self.sources]),
             pl.col("read").alias("Newly read"),
             pl.col("unchanged").alias("Unchanged"),
-            pl.col("stored_hours").alias("Values stored"),
+            pl.col("stored_hours").alias("Hours stored"),
         )
         return Section("Sources", [Table("sources", "Files or replies of each source", table)])
 
@@ -81,7 +81,6 @@ class IngestSummary:
         return {
             "sources": self._describe_sources(),
             "quality": {row.pop("series"): row for row in rows},
-            "warnings": self.warnings,
         }
 
     def _describe_sources(self) -> dict[str, dict[str, Any]]:
@@ -153,9 +152,11 @@ def check_quality(workspace: Workspace, sources: list[SourceOutcome], now: datet
 def _require_targets(workspace: Workspace, sources: list[SourceOutcome]) -> None:
     """Stop if the load, wind or PV has nothing to go on, and say why."""
     data = workspace.settings.data
-    needed = {power.source for power in (data.load, data.wind, data.pv) if power}
+    needed = {
+        name for power in (data.load, data.wind, data.pv) if power for name in power.sources()
+    }
     for source in sources:
         if source.name in needed and not source.stored_hours:
-            faults = source.update.faults or [InputError("It has no whole hour of readings.")]
+            faults = source.update.faults or [InputError("It has no readings.")]
             kind = InputError if isinstance(faults[0], InputError) else GridmorrowError
             raise kind(f"Source {source.name}: {faults[0]}")

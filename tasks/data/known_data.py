@@ -1,4 +1,4 @@
-"""The site's data as it stood at a day's issue time. Training and planning see nothing else."""
+"""The site's data as it stood at an issue time. Training and planning see nothing else."""
 
 from datetime import UTC, date, datetime, timedelta
 
@@ -21,30 +21,30 @@ def tomorrow(workspace: Workspace) -> date:
     return workspace.time_grid.local_day(flow_run.scheduled_start_time) + timedelta(days=1)
 
 
-def ingest_for(run: Run, day: date) -> IngestSummary:
+def ingest_for(run: Run, issued_at: datetime, now: datetime | None = None) -> IngestSummary:
     """Bring the store up to date, judging live sources as of the issue time if that has passed."""
-    issued, now = run.workspace.time_grid.issue_time(day), datetime.now(UTC)
+    now = now or datetime.now(UTC)
     # A scheduled run starts minutes after its issue time, and must date what it fetches truly.
-    is_past = now - issued > timedelta(days=1)
-    return ingest_sources(run.workspace, run, issued if is_past else now)
+    is_past = now - issued_at > timedelta(days=1)
+    return ingest_sources(run.workspace, run, issued_at if is_past else now)
 
 
-def check_not_early(workspace: Workspace, day: date) -> Findings:
-    if datetime.now(UTC) >= workspace.time_grid.issue_time(day):
+def check_not_early(workspace: Workspace, issued_at: datetime) -> Findings:
+    if datetime.now(UTC) >= issued_at:
         return Findings()
     warning = (
-        f"This plan was made before its issue time, {workspace.settings.issue_hour:02}:00 on "
-        f"{day - timedelta(days=1)}, so it lacks the newest hours. Run it again then."
+        "This plan was made before its issue time, "
+        f"{workspace.time_grid.local(issued_at):%H:%M on %Y-%m-%d}, so it lacks the newest hours. "
+        "Run it again then."
     )
     return Findings([warning])
 
 
 @step("load-data-known-for-{day}")
-def load_known_data(run: Run, day: date) -> SiteData:
-    issued = run.workspace.time_grid.issue_time(day)
-    data = load_site_data(run.workspace).until(issued)
+def load_known_data(run: Run, day: date, issued_at: datetime) -> SiteData:
+    data = load_site_data(run.workspace).until(issued_at)
     run.set_tags(
-        {"day": day, "issued_at_utc": issued.isoformat(), "data_fingerprint": data.fingerprint()}
+        {"day": day, "issued_at_utc": issued_at.isoformat(), "data_fingerprint": data.fingerprint()}
     )
     return data
 
@@ -58,5 +58,5 @@ def require_recent_load(workspace: Workspace, data: SiteData, day: date) -> None
     span = " to ".join(str(workspace.time_grid.local_day(hour)) for hour in stored)
     raise InputError(
         f"No load is known for the {_OLDEST_USABLE_LOAD.days} days before {day}; the stored load "
-        f"runs from {span}. Choose another day with --date, or add data."
+        f"runs from {span}. Choose another day with --day, or add data."
     )

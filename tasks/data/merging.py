@@ -1,42 +1,50 @@
-"""The hours of several files, as one row for each series, hour and vintage."""
+"""The intervals of several files, as one row for each series, time and vintage."""
 
 import polars as pl
 
 from ...conf.errors import InputError
-from ...models.series.units import POWER_UNITS, is_energy, kw_per
-from .layouts.intervals import HOURLY
+from ...models.series.units import POWER_UNITS, kw_per
+from .layouts.intervals import INTERVALS
+from .resampling import WHOLE, in_quarters
 
 SERIES_KEY = ("series", "quantity", "is_forecast")
 _KEY = (*SERIES_KEY, "time_utc", "known_at_utc")
-_WHOLE = 0.99
 
 
 def survey(rows: pl.LazyFrame) -> pl.DataFrame:
-    """The `first_unit` and `last_utc` of each series."""
-    facts = {"first_unit": pl.col("unit").first(), "last_utc": pl.col("time_utc").max()}
-    return rows.group_by(SERIES_KEY).agg(**facts).sort(SERIES_KEY).collect()
+    """The `first_unit` of each series."""
+    return rows.group_by(SERIES_KEY).agg(first_unit=pl.first("unit")).sort(SERIES_KEY).collect()
 
 
 def merge_files(
     rows: pl.DataFrame, series: pl.DataFrame | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The finished hours among `HOURLY` rows that are in the order of their files, and warnings.
+    """`INTERVALS` rows that are in the order of their files, without overlaps, and warnings.
 
-    Parts of an hour are joined. Where whole hours overlap, the later file wins. A mean stands if
-    half of its hour was read; a sum of energy, and a last hour that may still be running,
-    need all of it. If `rows` are a slice of time, `series` is the `survey` of the whole.
+    Parts of an interval are joined. Where whole ones overlap, the later file wins. If `rows` are a
+    slice of time, `series` is the `survey` of the whole.
     """
     series = survey(rows.lazy()) if series is None else series
     rows = _in_one_unit(rows.join(series, on=SERIES_KEY, maintain_order="left"))
+    rows = _split_unlike_overlaps(rows)
     is_shared, warnings = rows.select(_KEY).is_duplicated(), []
     if is_shared.any():
         shared = rows.filter(is_shared)
         warnings = _describe_disagreements(shared)
         rows = pl.concat([rows.filter(~is_shared), _join_overlaps(shared)])
-    is_summed = pl.col("unit").is_in(list(filter(is_energy, POWER_UNITS)))
-    needs_all = is_summed | (pl.col("time_utc") == pl.col("last_utc"))
-    finished = rows.filter(pl.col("coverage") >= pl.when(needs_all).then(_WHOLE).otherwise(0.5))
-    return finished.select(*HOURLY), warnings
+    return rows.select(*INTERVALS), warnings
+
+
+def _split_unlike_overlaps(rows: pl.DataFrame) -> pl.DataFrame:
+    """Intervals that overlap without being alike can be compared only by their quarter hours."""
+    phase = pl.col("time_utc").dt.minute() % pl.col("minutes")
+    if rows.select(pl.struct("minutes", phase).n_unique()).item() <= 1:
+        return rows
+    numbered = rows.with_row_index("row")
+    quarters = in_quarters(numbered).with_columns(is_shared=pl.len().over(_KEY) > 1)
+    quarters = quarters.filter(pl.col("is_shared").any().over("row")).drop("is_shared")
+    whole = numbered.join(quarters, on="row", how="anti")
+    return pl.concat([whole, quarters]).sort("row", maintain_order=True).drop("row")
 
 
 def _in_one_unit(rows: pl.DataFrame) -> pl.DataFrame:
@@ -57,12 +65,12 @@ def _in_one_unit(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _join_overlaps(shared: pl.DataFrame) -> pl.DataFrame:
     coverage, value = pl.col("coverage"), pl.col("value")
-    # Equal rows are one file read twice, not two halves of an hour.
-    is_split = (coverage.sum() < 2 - _WHOLE) & ((value.n_unique() > 1) | (coverage.sum() > _WHOLE))
+    # Equal rows are one file read twice, not two halves of an interval.
+    is_split = (coverage.sum() < 2 - WHOLE) & ((value.n_unique() > 1) | (coverage.sum() > WHOLE))
     return (
         shared.group_by(_KEY)
         .agg(
-            pl.col("unit", "first_unit", "last_utc").first(),
+            pl.col("unit", "first_unit", "minutes").first(),
             pl.col("is_conflict").any(),
             value=pl.when(is_split)
             .then((value * coverage).sum() / coverage.sum())
@@ -76,12 +84,12 @@ def _join_overlaps(shared: pl.DataFrame) -> pl.DataFrame:
 def _describe_disagreements(shared: pl.DataFrame) -> list[str]:
     value = pl.col("value")
     differing = (
-        shared.filter(pl.col("coverage") > _WHOLE)
+        shared.filter(pl.col("coverage") > WHOLE)
         .group_by(_KEY)
         .agg(differs=value.max() - value.min() > 1e-9 * value.abs().max())
         .filter("differs")
         .group_by("series")
-        .agg(pl.len(), pl.col("time_utc").min())
+        .agg(pl.col("time_utc").dt.truncate("1h").n_unique().alias("hours"), pl.min("time_utc"))
         .sort("series")
     )
     return [

@@ -16,6 +16,8 @@ from .providers.updates import usual_delay
 _RECENT = timedelta(days=7)
 """Faults this young still shape tomorrow's forecast, and so become warnings."""
 _EPISODES_A_SERIES = 3
+# Faults are counted by the hours that they touch, whatever the step.
+_hour = pl.col("time_utc").dt.truncate("1h")
 _WORDS = {
     "gap": "missing",
     "conflict": "given twice with different values",
@@ -36,21 +38,24 @@ def assess_quality(series: Mapping[str, Checked], settings: Settings, now: datet
         )
         for key, checked in series.items()
     )
+    hours = faults.with_columns(_hour).unique(
+        ["series", "fault", "time_utc"], keep="first", maintain_order=True
+    )
     overview = pl.DataFrame(
-        [_overview_row(key, checked, faults, settings, now) for key, checked in series.items()]
+        [_overview_row(key, checked, hours, settings, now) for key, checked in series.items()]
     )
     metrics = {
         f"quality.{row['series']}.{name}": float(row[name])
         for row in overview.iter_rows(named=True)
         for name in ("hours", "is_stale", *(f"{fault}_hours" for fault in FAULTS))
     }
-    warnings = _staleness_warnings(overview, settings) + _recent_fault_warnings(faults, now)
+    warnings = _staleness_warnings(overview, settings) + _recent_fault_warnings(hours, now)
     warnings += [
         f"{key} is observed weather standing in for a forecast, which flatters the results."
         for key, checked in series.items()
         if checked.timeline.is_observed_stand_in
     ]
-    section = _section(overview, faults, settings.timezone)
+    section = _section(overview, hours, settings.timezone)
     return Findings(warnings, metrics, [section], {"data_quality": overview, "data_faults": faults})
 
 
@@ -72,8 +77,8 @@ def _overview_row(
         "source": source,
         "first_utc": first,
         "last_utc": last,
-        "hours": known.frame.drop_nulls("value")["time_utc"].n_unique(),
-        "is_stale": last is None or last + timedelta(hours=1) < due,
+        "hours": known.frame.drop_nulls("value").select(_hour).n_unique(),
+        "is_stale": last is None or last + timedelta(minutes=known.step_minutes) < due,
         **{f"{fault}_hours": (own == fault).sum() for fault in FAULTS},
     }
 
@@ -105,7 +110,7 @@ def _section(overview: pl.DataFrame, faults: pl.DataFrame, timezone: str) -> Sec
 
     shown = overview.select(
         pl.col("series").str.replace_all("[._]", " ").alias("Series"),
-        local("last_utc").alias("Newest hour"),
+        local("last_utc").alias("Newest"),
         pl.col("is_stale").alias("Stale"),
         pl.col("hours").alias("Hours"),
         *(pl.col(f"{fault}_hours").alias(fault.capitalize()) for fault in FAULTS),
@@ -130,7 +135,7 @@ def _section(overview: pl.DataFrame, faults: pl.DataFrame, timezone: str) -> Sec
     )
     note = (
         "Faulty values are set aside and holes of up to three hours are bridged. The store keeps "
-        "the raw values, and no repaired hour is used to score a forecast."
+        "the raw values, and no repaired value is used to score a forecast."
     )
     return Section(
         "Data quality",

@@ -12,8 +12,9 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
+from ...models.series.time_grid import TimeGrid
 from .dataset import Dataset
-from .layouts.common import Hours
+from .layouts.common import Readings
 from .layouts.exports import read_export
 from .layouts.ninja import read_ninja
 from .layouts.nyiso import read_nyiso
@@ -46,7 +47,7 @@ class FileContent:
     """One file as it is understood."""
 
     rows: pl.DataFrame
-    """With the columns of `hourly.HOURLY`; hours may still be partial."""
+    """With the columns of `intervals.INTERVALS`."""
     timezone: str | None
     warnings: list[str]
     plants: dict[str, str]
@@ -54,10 +55,27 @@ class FileContent:
 
 
 def read_files(
-    paths: Sequence[Path], options: ReadOptions | None = None, series: str | None = None
+    paths: Sequence[Path],
+    options: ReadOptions | None = None,
+    series: str | None = None,
+    step_minutes: int = 60,
 ) -> pl.DataFrame:
-    """`time_utc`, `series`, `value` and `unit`: hourly, sorted, and null in gaps."""
-    return read_dataset(paths, options).table(series)
+    """The series in some files or folders, whose layout is recognised by their content.
+
+    Args:
+        paths: Files, folders or patterns.
+        options: What the files leave unsaid, such as their time zone.
+        series: The one series to give; by default all.
+        step_minutes: 15, 30 or 60. Steps start at midnight in UTC.
+
+    Returns:
+        `time_utc`, `series`, `value` and `unit`, sorted, and null in gaps. Power is the step's
+        mean and energy its sum, in the files' own unit.
+
+    Raises:
+        InputError: A file is missing, damaged or ambiguous. The message names the fix.
+    """
+    return read_dataset(paths, options).on(TimeGrid("UTC", step_minutes=step_minutes)).table(series)
 
 
 def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
@@ -72,7 +90,7 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
         )
     rows, warnings = merge_files(pl.concat(content.rows for content in contents))
     if rows.is_empty():
-        raise InputError(f"{next(iter(files))} has no whole hour of readings.")
+        raise InputError(f"{next(iter(files))} has no readings.")
     warnings += [warning for content in contents for warning in content.warnings]
     warnings += describe_mixed_plants(content.plants for content in contents)
     for warning in warnings:
@@ -82,17 +100,17 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
 
 
 def read_content(file: Part, options: ReadOptions) -> FileContent:
-    """The hours in the bytes of one file or reply."""
+    """The intervals in the bytes of one file or reply."""
     tables = read_tables(file, options)
     readings = [_understand(table) for table in tables]
     return FileContent(
-        pl.concat(hours.rows for hours in readings),
+        pl.concat(found.rows for found in readings),
         readings[0].timezone,
         [warning for table in tables for warning in dict.fromkeys(table.warnings)],
         {
-            hours.rows["series"][0]: hours.plant
-            for hours in readings
-            if hours.plant and len(hours.rows)
+            found.rows["series"][0]: found.plant
+            for found in readings
+            if found.plant and len(found.rows)
         },
     )
 
@@ -133,5 +151,7 @@ def _files_at(path: Path) -> list[Path]:
     )
 
 
-def _understand(table: Table) -> Hours:
-    return next(filter(None, (layout(table) for layout in _LAYOUTS)), None) or read_export(table)
+def _understand(table: Table) -> Readings:
+    # Units are given for a user's own columns, which a provider's layout would pass over.
+    layouts = () if table.options.units else _LAYOUTS
+    return next(filter(None, (layout(table) for layout in layouts)), None) or read_export(table)

@@ -1,6 +1,7 @@
 """The site's series from the store: chosen, scaled to kW, dated and checked as the settings say."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from datetime import time
 from typing import TypeVar, cast
@@ -19,17 +20,19 @@ from ...conf.data import (
     WindSeries,
 )
 from ...conf.errors import InputError
+from ...conf.sources import FileSource
 from ...models.series.quality import Checked, check_gaps, check_power, check_weather
 from ...models.series.renewables import pv_capacity_factor, wind_capacity_factor
 from ...models.series.site_data import SiteData, Target, TargetKind
-from ...models.series.timeline import Timeline
+from ...models.series.time_grid import TimeGrid
+from ...models.series.timeline import Timeline, add_up
 from ...models.series.units import POWER_UNITS, WEATHER_NAMES, kw_per
 from ..runtime.workspace import Workspace
-from .dataset import Dataset, converted
+from .dataset import Dataset, kw_per_unit_of
 from .layouts.intervals import Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .providers.updates import usual_delay
-from .store import open_source
+from .store import SourceStore, open_source
 
 _Choice = TypeVar("_Choice", bound=SeriesChoice)
 
@@ -43,6 +46,10 @@ class SiteSeries:
     """Every series that the site uses, by its key under `data`, such as `weather.temperature`."""
 
     checked: dict[str, Checked] = field(default_factory=dict)
+    """Load, wind, PV and prices are at the site's step; weather and others' forecasts are
+    hourly."""
+    hourly: dict[str, Timeline] = field(default_factory=dict)
+    """Load, wind and PV, where the site's step is shorter."""
     absent: dict[str, NothingStoredError] = field(default_factory=dict)
 
     def timeline(self, key: str) -> Timeline | None:
@@ -70,8 +77,16 @@ def load_site_data(workspace: Workspace) -> SiteData:
             raise series.absent[kind]
         if power:
             forecast = series.timeline(f"{kind}.operator_forecast")
-            history = series.checked[kind].timeline
-            targets[kind] = Target(kind, history, power.capacity_kw, weather, forecast)
+            checked, hourly = series.checked[kind], series.hourly.get(kind)
+            targets[kind] = Target(
+                kind,
+                hourly or checked.timeline,
+                power.capacity_kw,
+                weather,
+                forecast,
+                within_hour=hourly and checked.timeline,
+                idle_draw=checked.idle_draw,
+            )
     return SiteData(targets, series.timeline("price"))
 
 
@@ -84,10 +99,29 @@ class _Assembly:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._data = workspace.settings.data
+        self._time_grid = workspace.time_grid
         self._series = SiteSeries()
+        self._datasets: dict[str, Dataset] = {}
         self._uses: dict[tuple[str, Label], str] = {}
 
     def run(self) -> SiteSeries:
+        used = {name for choice in self._data.choices().values() for name in choice.sources()}
+        with ExitStack() as stack:
+            for name in sorted(used):
+                store = stack.enter_context(open_source(self._workspace.data_dir, name))
+                if any(year.hours for year in store.manifest.years):
+                    self._datasets[name] = self._open(name, store)
+            self._add_all()
+        return self._series
+
+    def _open(self, name: str, store: SourceStore) -> Dataset:
+        source, rows = self._data.sources[name], store.scan_merged()
+        if isinstance(source, FileSource) and source.first_day:
+            rows = rows.filter(pl.col("time_utc") >= self._time_grid.clock_time(source.first_day))
+        timezone = self._time_grid.timezone
+        return Dataset(rows, f"the source {name}", timezone, delay=usual_delay(source))
+
+    def _add_all(self) -> None:
         for kind, weather in self._data.weather:
             self._add(f"weather.{kind}", weather, self._weather)
         for kind in ("load", "wind", "pv"):
@@ -97,27 +131,23 @@ class _Assembly:
                 f"{kind}.operator_forecast", power and power.operator_forecast, self._forecast
             )
         self._add("price", self._data.price, self._price)
-        return self._series
 
     def _add(
         self, key: str, choice: _Choice | None, build: Callable[[str, _Choice, Dataset], Checked]
     ) -> None:
         if choice is None:
             return
-        origin, source = f"the source {choice.source}", self._data.sources[choice.source]
-        with open_source(self._workspace.data_dir, choice.source) as store:
-            if not any(year.hours for year in store.manifest.years):
+        for name in choice.sources():
+            if name not in self._datasets:
                 self._series.absent[key] = NothingStoredError(
-                    f"data.{key}: nothing is stored for {origin}. Run `gridmorrow ingest`, and "
-                    "fix what it reports."
+                    f"data.{key}: nothing is stored for the source {name}. Run `gridmorrow "
+                    "ingest`, and fix what it reports."
                 )
                 return
-            timezone = self._workspace.settings.timezone
-            dataset = Dataset(store.scan_hours(), origin, timezone, delay=usual_delay(source))
-            try:
-                self._series.checked[key] = build(key, choice, dataset)
-            except InputError as error:
-                raise InputError(f"data.{key}: {error}") from None
+        try:
+            self._series.checked[key] = build(key, choice, self._datasets[choice.source])
+        except InputError as error:
+            raise InputError(f"data.{key}: {error}") from None
 
     def _claim(self, key: str, choice: SeriesChoice, label: Label) -> Label:
         """A series used twice is a slip; as its own forecast, it would also leak the future."""
@@ -133,38 +163,70 @@ class _Assembly:
         return check_weather(raw, kind)
 
     def _power(self, key: str, power: PowerSeries, dataset: Dataset) -> Checked:
-        kind = cast(TargetKind, key)
+        kind, step_minutes = cast(TargetKind, key), self._time_grid.step_minutes
         if weather := _driving_weather(power):
-            label = dataset.find(power.series, weather)
+            label = dataset.find(cast(str | None, power.series), weather)
             if forecast := dataset.forecast_of(label):
                 modelled = self._from_weather(kind, power, dataset, forecast)
                 self._series.checked[f"{kind}.operator_forecast"] = modelled
-            return self._from_weather(kind, power, dataset, label)
-        label = self._claim(key, power, dataset.find(power.series, kind))
-        raw = _in_site_kw(dataset.timeline(label), power)
-        return check_power(replace(raw, name=f"{kind}_kw"), kind, power.capacity_kw)
+            hourly = self._from_weather(kind, power, dataset, label)
+            if step_minutes < 60:
+                self._series.hourly[key] = hourly.timeline
+            return replace(hourly, timeline=hourly.timeline.spread(step_minutes))
+        if step_minutes < 60:
+            self._series.hourly[key] = self._metered(kind, power, self._time_grid.hourly).timeline
+        return self._metered(kind, power, self._time_grid)
+
+    def _metered(self, kind: TargetKind, power: PowerSeries, time_grid: TimeGrid) -> Checked:
+        parts, seen = [], set()
+        for sign, source, names in power.terms():
+            dataset = self._datasets[source].on(time_grid)
+            registers = names if isinstance(names, tuple) else [names]
+            labels = [dataset.find(name, kind) for name in registers]
+            for label in labels:
+                if (source, label) in seen:
+                    raise InputError(f"{label.series} of the source {source} is in the sum twice.")
+                seen.add((source, label))
+            parts.append(dataset.power_kw(labels).converted("kW", sign * _scale_of(power)))
+        # A part of a sum may well be a series of its own too, as PV is beside a net meter.
+        if len(seen) == 1:
+            self._claim(kind, power, next(iter(seen))[1])
+        total = add_up(parts)
+        if total.frame.is_empty() and len(parts) > 1 and time_grid == self._time_grid:
+            raise InputError(
+                f"{', '.join(part.name for part in parts)} never all have a reading at one time. "
+                "List registers that take turns together, as in series: [day, night]."
+            )
+        return check_power(replace(total, name=f"{kind}_kw"), kind, power.capacity_kw)
 
     def _forecast(self, key: str, choice: PublishedSeries, dataset: Dataset) -> Checked:
         kind = key.partition(".")[0]
         power: PowerSeries = getattr(self._data, kind)
-        name = choice.series or SPANISH_FORECASTS.get(power.series or "", power.series)
+        measured = power.series if isinstance(power.series, str) else None
+        name = choice.series or SPANISH_FORECASTS.get(measured or "", measured)
         if choice.series is None and len(dataset.labels) == 1:
             name = None
         label = self._claim(key, choice, dataset.find(name, kind, is_forecast=True))
-        raw = _in_site_kw(_published_ahead(dataset, label, choice), power)
+        raw = _published_ahead(dataset, label, choice)
+        raw = raw.converted("kW", kw_per_unit_of(label) * _scale_of(power))
         return check_gaps(replace(raw, name=f"{kind}_forecast_kw"))
 
     def _price(self, key: str, price: PriceSeries, dataset: Dataset) -> Checked:
-        label = dataset.find(price.series, key)
+        label, own = dataset.find(price.series, key), self._workspace.settings.currency
         currency, _, energy = label.unit.partition("/")
         if energy not in POWER_UNITS:
-            raise InputError(f"{label.series} is in {label.unit}, not a price such as USD/MWh.")
-        if currency != "USD" and price.usd_per_currency_unit is None:
-            raise InputError(f"{label.series} is in {label.unit}. Set usd_per_currency_unit.")
-        factor = (price.usd_per_currency_unit or 1) / kw_per(energy)
-        raw = _published_ahead(dataset, label, price)
-        raw = converted(raw, "USD/kWh", factor, price.adder_usd_per_kwh)
-        return check_gaps(replace(raw, name="price_usd_per_kwh"))
+            raise InputError(f"{label.series} is in {label.unit}, not a price such as {own}/MWh.")
+        # `price_per_kwh` is in the site's money, but `price_cents_per_kwh` may not be.
+        is_own = currency == own or (currency == "?" and label.series.endswith("price"))
+        if not is_own and price.exchange_rate is None:
+            raise InputError(
+                f"{label.series} is in {label.unit}, and the site's currency is {own}. Set "
+                "currency, or exchange_rate."
+            )
+        raw = _published_ahead(dataset.on(self._time_grid), label, price)
+        factor = (price.exchange_rate or 1) / kw_per(energy)
+        raw = raw.converted(f"{own}/kWh", factor, price.adder_per_kwh)
+        return check_gaps(replace(raw, name="price_per_kwh"))
 
     def _from_weather(
         self, kind: TargetKind, power: PowerSeries, dataset: Dataset, label: Label
@@ -210,11 +272,5 @@ def _published_ahead(dataset: Dataset, label: Label, choice: PublishedSeries) ->
     return dataset.timeline(label, _published(choice))
 
 
-def _in_site_kw(timeline: Timeline, power: PowerSeries) -> Timeline:
-    if timeline.unit not in POWER_UNITS:
-        raise InputError(
-            f"{timeline.name} is in {timeline.unit}, not in a unit of power or energy. Choose "
-            "another series; for weather, describe the panels or turbine."
-        )
-    scale = power.scale.to_kw / power.scale.from_kw if power.scale else 1
-    return converted(timeline, "kW", kw_per(timeline.unit) * scale)
+def _scale_of(power: PowerSeries) -> float:
+    return power.scale.to_kw / power.scale.from_kw if power.scale else 1

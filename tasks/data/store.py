@@ -1,12 +1,15 @@
-"""A site's hourly Parquet store: one folder a source.
+"""A site's Parquet store: one folder a source.
 
 Each file or reply becomes a *piece*, and the pieces are merged into one file a year. Both are named
 by their content, and the manifest that lists them is replaced last, so a crash changes nothing.
+
+Format 1 held only whole hours, without the column `minutes`. Its files are read as they lie.
 """
 
 import gzip
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
@@ -17,12 +20,13 @@ from pydantic import BaseModel, ValidationError
 
 from ...conf.errors import GridmorrowError
 from ..runtime.files import locked, write_bytes, write_parquet, write_text
-from .layouts.intervals import HOURLY
+from .layouts.intervals import INTERVALS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Merge = Callable[[pl.DataFrame], tuple[pl.DataFrame, list[str]]]
-"""From the pieces' rows of one year, in the pieces' order, to that year's hours and warnings."""
+"""From the pieces' rows of one year, in the pieces' order, to that year's intervals and
+warnings."""
 
 
 class Piece(BaseModel):
@@ -91,31 +95,33 @@ class SourceStore:
     def scan_pieces(self, pieces: list[Piece]) -> pl.LazyFrame:
         return _scan([self._piece_path(piece.digest) for piece in pieces])
 
-    def scan_hours(self) -> pl.LazyFrame:
-        """Every stored value as it was read, with the columns of `HOURLY`."""
+    def scan_merged(self) -> pl.LazyFrame:
+        """Every stored value as it was read, with the columns of `INTERVALS`."""
         return _scan([self._folder / "hourly" / year.file for year in self.manifest.years])
 
     def is_merged(self) -> bool:
         files = [self._folder / "hourly" / year.file for year in self.manifest.years]
         return bool(files) and all(file.is_file() for file in files)
 
-    def merge_years(self, merge: Merge, recipe: Callable[[int], object]) -> None:
+    def merge_years(self, merge: Merge, recipe: object = None) -> None:
         """Merge anew each year whose pieces or `recipe` changed, one at a time to spare memory."""
         before = {year.file: year for year in self.manifest.years}
         years = []
         for year in sorted({year for piece in self.manifest.pieces for year in piece.years}):
             pieces = [piece for piece in self.manifest.pieces if year in piece.years]
-            file = f"{year}-{digest_of([piece.digest for piece in pieces], recipe(year))}.parquet"
+            file = f"{year}-{digest_of([piece.digest for piece in pieces], recipe)}.parquet"
             if file not in before or not (self._folder / "hourly" / file).is_file():
                 of_year = self.scan_pieces(pieces).filter(pl.col("time_utc").dt.year() == year)
                 rows, warnings = merge(of_year.collect())
                 _write_rows(self._folder / "hourly" / file, rows)
-                before[file] = Year(file=file, hours=len(rows), warnings=warnings)
+                hours = math.ceil(rows["minutes"].sum() / 60)
+                before[file] = Year(file=file, hours=hours, warnings=warnings)
             years.append(before[file])
         self.manifest.years = years
 
     def commit(self) -> None:
         """Make the manifest's state the stored one, and clear away what it does not list."""
+        self.manifest.format_version = FORMAT_VERSION
         values = self.manifest.model_dump(mode="json")
         values["settled_days"].sort()
         write_text(self._folder / "manifest.json", json.dumps(values, indent=1) + "\n")
@@ -169,4 +175,9 @@ def _write_rows(path: Path, rows: pl.DataFrame) -> None:
 
 
 def _scan(paths: list[Path]) -> pl.LazyFrame:
-    return pl.scan_parquet(paths, glob=False) if paths else HOURLY.to_frame(eager=False)
+    if not paths:
+        return INTERVALS.to_frame(eager=False)
+    # Only the pieces of providers have `fetched_at_utc`.
+    schema = pl.Schema({**INTERVALS, **pl.scan_parquet(paths[0], glob=False).collect_schema()})
+    rows = pl.scan_parquet(paths, glob=False, schema=schema, missing_columns="insert")
+    return rows.with_columns(pl.col("minutes").fill_null(60))

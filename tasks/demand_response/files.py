@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ...conf.compatibility import current_name
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
@@ -34,7 +35,7 @@ def local_read_options(settings: Settings) -> ReadOptions:
 def read_history(
     paths: Sequence[Path], options: ReadOptions, series: str | None
 ) -> tuple[pl.DataFrame, str | None]:
-    """`time_utc`, `price_usd_per_kwh` and `consumption_kw`, and the files' time zone."""
+    """`time_utc`, `price_per_kwh` and `consumption_kw`, and the files' time zone."""
     dataset = _read(paths, options.model_copy(update={"unit": _UNSTATED}))
     prices = _prices(dataset, series)
     if options.unit:
@@ -57,7 +58,7 @@ def read_history(
 
 
 def read_tariff(path: Path, options: ReadOptions) -> pl.DataFrame:
-    """`time_utc` and `price_usd_per_kwh`, for the hours that have a price."""
+    """`time_utc` and `price_per_kwh`, for the hours that have a price."""
     return _prices(_read([path], options.model_copy(update={"unit": _UNSTATED})), None).drop_nulls()
 
 
@@ -70,22 +71,24 @@ def _is_price(label: Label) -> bool:
 
 
 def _prices(dataset: Dataset, series: str | None) -> pl.DataFrame:
-    labels = [label for label in dataset.labels.values() if _is_price(label)]
+    # A proposal's file may hold one price under both of its spellings.
+    by_name = {current_name(name): label for name, label in dataset.labels.items()}
+    labels = [label for label in by_name.values() if _is_price(label)]
     labels = [label for label in labels if label.series == series] or labels
     label = _only([x for x in labels if x.quantity == "price"] or labels, "price", dataset)
     # `price_mwh` is read as an energy, but can only mean a price for that energy.
     coin, _, energy = label.unit.rpartition("/")
     if energy not in POWER_UNITS:
         _log.warning(
-            "%s in %s has no unit, and is read as $/kWh. To state one, name the column like "
-            "price_usd_per_mwh.",
+            "%s in %s has no unit, and is read as a price for a kWh. To state one, name the "
+            "column like price_per_mwh.",
             label.series,
             dataset.origin,
         )
     factor = (0.01 if coin in _MINOR_COINS else 1) / (
         kw_per(energy) if energy in POWER_UNITS else 1
     )
-    return _newest(dataset, label).select("time_utc", price_usd_per_kwh=factor * pl.col("value"))
+    return _newest(dataset, label).select("time_utc", price_per_kwh=factor * pl.col("value"))
 
 
 def _only(labels: Sequence[Label], what: str, dataset: Dataset) -> Label:
@@ -98,7 +101,7 @@ def _only(labels: Sequence[Label], what: str, dataset: Dataset) -> Label:
             "Choose one with --series, or remove the others."
         )
     fix = (
-        "Add a column such as price_usd_per_kwh. To simulate customers on a load, give --simulate."
+        "Add a column such as price_per_kwh. To simulate customers on a load, give --simulate."
         if what == "price"
         else "Add a column such as consumption_kwh."
     )

@@ -66,8 +66,8 @@ def simulate_evidence(
     """On the files' load, or else the site's; by default on its last whole year, if it has one."""
     if files:
         dataset = read_dataset(files, workspace.settings.demand_response.read_options)
-        timeline = dataset.target(series, "load").history
         workspace = workspace.with_settings({"timezone": dataset.timezone})
+        timeline = dataset.on(workspace.time_grid.hourly).target(series, "load").history
     else:
         timeline = load_site_data(workspace).targets["load"].history
     settings = workspace.settings

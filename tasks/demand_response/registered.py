@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...conf.compatibility import with_current_columns
 from ...conf.errors import InputError
 from ...models.demand_response.history import History
 from ...models.demand_response.trained_model import ResponseModel
@@ -42,9 +43,11 @@ class _Pyfunc:
     def predict(self, model_input: Any) -> Floats:
         """Consumption in kW for the last rows of a pandas frame, in which it is missing.
 
-        The columns are `time_utc`, `price_usd_per_kwh` and `consumption_kw`, one row an hour.
+        The columns are `time_utc`, `price_per_kwh` and `consumption_kw`, one row an hour.
         """
-        table = pl.from_pandas(model_input).with_columns(pl.col("time_utc").cast(UTC_TIME))
+        table = with_current_columns(pl.from_pandas(model_input)).with_columns(
+            pl.col("time_utc").cast(UTC_TIME)
+        )
         history = History.from_table(table, self.model.card.calendar_settings())
         known = np.flatnonzero(np.isfinite(history.consumption))
         last = np.flatnonzero(history.hours["time_utc"].is_in(table["time_utc"].implode()))[-1]

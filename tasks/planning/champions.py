@@ -60,13 +60,19 @@ def ready_champions(
     day: date,
     scored_days: Sequence[ScoredDay],
     train: Callable[[list[TargetKind]], object],
+    may_retrain: bool = True,
 ) -> tuple[Champions, Findings]:
-    """A model for every target. If a retraining fails, the old models still plan the day."""
+    """A model for every target. If a retraining fails, the old models still plan the day.
+
+    Without `may_retrain`, as in a re-plan that cannot wait, only a missing model is trained.
+    """
     champions = _load_champions(workspace, data, day)
-    drifts = measure_drift(champions, scored_days, workspace.settings.operations)
+    drifts = measure_drift(champions, scored_days, workspace.settings)
     findings = _describe_drift(drifts)
     due: list[TargetKind] = []
     for kind in data.targets:
+        if kind in champions and not may_retrain:
+            continue
         if reason := _reason_to_train(workspace, champions.get(kind), drifts.get(kind), day):
             _logger.info("Training %s first, as %s.", kind, reason)
             due.append(kind)

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from ...conf.operations import OperationsSettings
+from ...conf.settings import Settings
 from ...models.series.site_data import TargetKind
+from ...models.series.time_grid import TimeGrid
 from ..training.champions import Champion
 from .scoring import ScoredDay, forecast_scores
 
@@ -26,19 +28,23 @@ class Drift:
         return self.recent_mae_kw / self.usual_mae_kw
 
 
-def recent_hours(scored_days: Sequence[ScoredDay], options: OperationsSettings) -> pl.DataFrame:
-    recent = [scored_day.hours for scored_day in scored_days[-options.drift_window_days :]]
+def recent_steps(scored_days: Sequence[ScoredDay], options: OperationsSettings) -> pl.DataFrame:
+    recent = [scored_day.steps for scored_day in scored_days[-options.drift_window_days :]]
     return pl.concat(recent, how="diagonal_relaxed") if recent else pl.DataFrame()
 
 
 def measure_drift(
     champions: Mapping[TargetKind, Champion],
     scored_days: Sequence[ScoredDay],
-    options: OperationsSettings,
+    settings: Settings,
 ) -> dict[TargetKind, Drift]:
     """For each target that has a window of scored hours."""
-    hours = recent_hours(scored_days, options)
-    scores, drifts = forecast_scores(hours), {}
+    options = settings.operations
+    steps = recent_steps(scored_days, options)
+    if len(steps):  # the champion's own errors are those of hourly means
+        hour = TimeGrid(settings.timezone).floor_column(pl.col("time_utc"))
+        steps = steps.group_by(time_utc=hour).agg(pl.col(pl.Float64).mean())
+    scores, drifts = forecast_scores(steps), {}
     for kind, champion in champions.items():
         record = champion.model.record
         usual_kw = float(np.nanmean(np.abs(record.values - record.actual)))
@@ -46,7 +52,7 @@ def measure_drift(
         if recent_kw is None or usual_kw == 0:
             continue
         if (
-            hours[f"{kind}_actual_kw"].count()
+            steps[f"{kind}_actual_kw"].count()
             >= _LEAST_SHARE_SCORED * 24 * options.drift_window_days
         ):
             drifts[kind] = Drift(recent_kw, usual_kw, recent_kw > options.drift_ratio * usual_kw)

@@ -34,8 +34,7 @@ def advise(workspace: Workspace, data: SiteData, usual: SiteOutlook, plan: Plan)
     if settings.demand_response.propose_prices:
         from ..demand_response.nightly import propose_tariff
 
-        inputs = DayInputs.from_outlook(usual, data.price_usd_per_kwh, settings)
-        inputs = inputs.since(plan.local_times[0])
+        inputs = DayInputs.from_outlook(usual, data.price_per_kwh, settings)
         propose = step("propose-prices")(propose_tariff)
         findings += _attempt(
             "No prices are proposed", lambda: propose(workspace, data, usual, inputs, plan.start)

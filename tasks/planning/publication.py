@@ -8,6 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from ...conf.compatibility import with_dollar_columns
+from ...conf.money import format_money
 from ...models.forecasting.selection.forecasts import Forecasts
 from ...models.scheduling import Plan, list_actions
 from ...models.series.site_data import SiteData, TargetKind
@@ -21,8 +23,9 @@ from ..runtime.steps import step
 from ..tracking.prefect_pages import show_page
 from ..tracking.runs import Run
 from .champions import Champions
-from .drift import recent_hours
+from .drift import recent_steps
 from .plan_folders import (
+    CHECKPOINT_JSON,
     FORECAST_CSV,
     NIGHT_JSON,
     PLAN_CSV,
@@ -31,26 +34,31 @@ from .plan_folders import (
     day_folder,
     publish_files,
 )
+from .plan_time import PlanTime
 from .scores_section import scores_section
 from .scoring import ScoredDay, forecast_scores
+from .start import FoundStart
 
 _logger = logging.getLogger(__name__)
-_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
 class PlanRun:
     """All that a nightly run worked out."""
 
-    day: date
+    when: PlanTime
     data: SiteData
     earlier: Sequence[ScoredDay]
     champions: Champions
     forecasts: Mapping[TargetKind, Forecasts]
     outlook: SiteOutlook
     plan: Plan
-    start_note: str
+    start: FoundStart
     findings: Findings
+
+    @property
+    def day(self) -> date:
+        return self.when.day
 
     def model_names(self) -> dict[TargetKind, str]:
         """What forecast each target: its champion, or the fallback that stood in."""
@@ -77,25 +85,26 @@ class PlanRun:
 
 def _morning_page(run: Run, planned: PlanRun) -> Page:
     settings, plan = run.workspace.settings, planned.plan
-    peak = int(plan.hours["net_load_kw"].arg_max() or 0)
+    issued = run.workspace.time_grid.local(planned.when.issued_at)
+    peak = int(plan.steps["net_load_kw"].arg_max() or 0)
     return Page(
         title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {planned.day:%A, %Y-%m-%d}",
         subtitle=(
-            f"{settings.name}, issued at {settings.issue_hour:02}:00 the day before; times in "
-            f"{settings.timezone}. {planned.start_note}"
+            f"{settings.name}, issued at {issued:%H:%M on %Y-%m-%d}; times in "
+            f"{settings.timezone}. {planned.start.note}"
         ),
         facts={
-            "Cost": f"{plan.cost_usd:,.2f} $",
+            "Cost": format_money(plan.cost, plan.currency),
             "Peak net load": (
-                f"{plan.hours['net_load_kw'][peak]:,.0f} kW at {plan.local_times[peak]:%H:%M}"
+                f"{plan.steps['net_load_kw'][peak]:,.0f} kW at {plan.local_times[peak]:%H:%M}"
             ),
             "Reserve confidence": f"{settings.schedule.confidence_pct:g} %",
-            "Hours": str(len(plan.hours)),
+            "Steps": f"{len(plan.steps)} of {plan.step_minutes} minutes",
         },
         actions=list_actions(plan),
         warnings=planned.warnings(),
         sections=[
-            scores_section(planned.earlier, planned.day),
+            scores_section(planned.earlier, planned.day, plan.currency),
             forecast_section(planned.outlook, planned.model_names()),
             *plan_sections(plan),
             *planned.findings.sections,
@@ -105,14 +114,14 @@ def _morning_page(run: Run, planned: PlanRun) -> Page:
 
 def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
     folder = day_folder(run.workspace, planned.day)
-    return {
-        "format_version": _FORMAT_VERSION,
+    results = {
         "site": run.workspace.settings.name,
         "day": str(planned.day),
-        "cost_usd": planned.plan.cost_usd,
+        "issued_at_utc": planned.when.issued_at.isoformat(),
+        "step_minutes": planned.plan.step_minutes,
+        "cost": planned.plan.cost,
         "is_degraded": planned.plan.is_degraded,
         "confidence_pct": run.workspace.settings.schedule.confidence_pct,
-        "warnings": planned.warnings(),
         "models": {
             kind: {
                 "model": name,
@@ -124,13 +133,13 @@ def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
         "plan_csv": str(folder / PLAN_CSV),
         "plan_json": str(folder / PLAN_JSON),
         "report_html": str(folder / REPORT_HTML),
-        "run_id": run.run_id,
-        "mlflow_url": run.url,
+        "run_id": run.run_id,  # the released name of `mlflow_run_id`
     }
+    return run.summary(results, planned.warnings())
 
 
 def _log_plan(run: Run, planned: PlanRun) -> None:
-    recent = forecast_scores(recent_hours(planned.earlier, run.workspace.settings.operations))
+    recent = forecast_scores(recent_steps(planned.earlier, run.workspace.settings.operations))
     reasons = planned.fallback_reasons()
     run.log_metrics(
         {
@@ -151,7 +160,7 @@ def _log_plan(run: Run, planned: PlanRun) -> None:
         }
     )
     for column in ("net_load_kw", "reserve_required_kw"):
-        run.log_history(f"hourly.{column}", planned.plan.hours[column].to_list())
+        run.log_history(f"hourly.{column}", planned.plan.steps[column].to_list())
     run.log_table("error_fits", planned.outlook.fits())
 
 
@@ -164,10 +173,16 @@ def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
         PLAN_CSV: csv_text(planned.plan.table()),
         PLAN_JSON: json_text(planned.plan.to_json()),
         FORECAST_CSV: csv_text(forecast),
+        CHECKPOINT_JSON: json_text(planned.start.checkpoint.model_dump(mode="json")),
         NIGHT_JSON: json_text(summary),
-        **{f"{name}.csv": csv_text(table) for name, table in planned.findings.tables.items()},
+        **{
+            f"{name}.csv": csv_text(with_dollar_columns(table, planned.plan.currency))
+            for name, table in planned.findings.tables.items()
+        },
     }
-    folder = publish_files(run.workspace, planned.day, {**texts, REPORT_HTML: page_html(page)})
+    folder = publish_files(
+        run.workspace, planned.day, planned.when.issued_at, {**texts, REPORT_HTML: page_html(page)}
+    )
     _logger.info("The plan for %s is in %s.", planned.day, folder)
     for warning in page.warnings:
         _logger.warning("%s", warning)

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from ...conf.money import currency_sign
 from ..report.forecast import BAND_PCT, TITLES, band_figure
 from ..report.page import Plot, Section, Table
 from .scoring import ScoredDay, forecast_scores, scored_series
@@ -13,7 +14,7 @@ _HEADING = "Yesterday against what happened"
 _MOST_DAYS_LISTED = 7
 
 
-def scores_section(scored_days: Sequence[ScoredDay], day: date) -> Section:
+def scores_section(scored_days: Sequence[ScoredDay], day: date, currency: str) -> Section:
     if not scored_days:
         return Section(_HEADING, ["No recent day has both a plan and actual values yet."])
     last = scored_days[-1]
@@ -21,35 +22,35 @@ def scores_section(scored_days: Sequence[ScoredDay], day: date) -> Section:
         Plot(
             "yesterday",
             f"{last.day}, as far as it was known at the issue time.",
-            band_figure(last.hours, ["net_load"]),
+            band_figure(last.steps, ["net_load"]),
         ),
         _errors_table(last),
     ]
     if (day - last.day).days > 1:
         blocks.insert(0, f"Yesterday cannot be scored; the newest day that can is {last.day}.")
     if settled := [scored_day for scored_day in scored_days if scored_day.outcome]:
-        blocks.append(_outcomes_table(settled[-_MOST_DAYS_LISTED:]))
+        blocks.append(_outcomes_table(settled[-_MOST_DAYS_LISTED:], currency_sign(currency)))
     return Section(_HEADING, blocks)
 
 
 def _errors_table(scored_day: ScoredDay) -> Table:
-    scores = forecast_scores(scored_day.hours)
+    scores = forecast_scores(scored_day.steps)
     columns = {"mae_kw": "MAE, kW", "bias_kw": "Bias, kW", "coverage_90_pct": "In band, %"}
     rows = [
         {"Series": TITLES[series]}
         | {title: scores.get(f"{series}.{name}") for name, title in columns.items()}
-        for series in scored_series(scored_day.hours)
+        for series in scored_series(scored_day.steps)
     ]
-    caption = f"Forecast less actual, and the hours inside the {BAND_PCT} % band."
+    caption = f"Forecast less actual, and the steps inside the {BAND_PCT} % band."
     return Table("yesterday", caption, pl.DataFrame(rows))
 
 
-def _outcomes_table(scored_days: Sequence[ScoredDay]) -> Table:
+def _outcomes_table(scored_days: Sequence[ScoredDay], sign: str) -> Table:
     rows = [
         {
             "Day": str(scored_day.day),
-            "Planned, $": scored_day.outcome["planned_cost_usd"],
-            "Realised, $": scored_day.outcome["realised_cost_usd"],
+            f"Planned, {sign}": scored_day.outcome["planned_cost"],
+            f"Realised, {sign}": scored_day.outcome["realised_cost"],
             "Unserved, kWh": scored_day.outcome["unserved_kwh"],
             "Reserve sufficed": (
                 f"{scored_day.outcome['reserve_sufficed_hours']:.0f} of "

@@ -3,20 +3,24 @@
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...models.scheduling import Plan, settle
+from ...models.operation.course import Course, Meter
 from ...models.series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
 from ...models.series.time_grid import UTC_TIME, day_range
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
-from .plan_folders import FORECAST_CSV, NIGHT_JSON, PLAN_JSON, day_folder
-from .start import read_plan
+from .plan_folders import FORECAST_CSV, NIGHT_JSON, PLAN_JSON, folders_in_force
+from .plan_time import PlanTime
+from .stored_plans import plans_since, read_checkpoint, read_plan
 
 _logger = logging.getLogger(__name__)
 # A source may publish days late, so days are scored for longer than the drift window.
@@ -26,25 +30,25 @@ _GRACE_DAYS = 7
 @dataclass(frozen=True, eq=False)
 class ScoredDay:
     day: date
-    hours: pl.DataFrame
+    steps: pl.DataFrame
     """Its forecast.csv, and `<series>_actual_kw` where that is known."""
     run_id: str
     outcome: Mapping[str, float] = field(default_factory=dict)
-    """How the plan fared; empty until the last hour of the day is known."""
+    """How the plan fared; empty until the last step of the day is known."""
 
 
-def scored_series(hours: pl.DataFrame) -> list[str]:
-    return [name.removesuffix("_actual_kw") for name in hours.columns if "_actual_kw" in name]
+def scored_series(steps: pl.DataFrame) -> list[str]:
+    return [name.removesuffix("_actual_kw") for name in steps.columns if "_actual_kw" in name]
 
 
-def forecast_scores(hours: pl.DataFrame) -> dict[str, float]:
-    """Each series' error and its band's coverage, over the hours whose actual is known."""
+def forecast_scores(steps: pl.DataFrame) -> dict[str, float]:
+    """Each series' error and its band's coverage, over the steps whose actual is known."""
     scores = {}
-    for series in scored_series(hours):
+    for series in scored_series(steps):
         actual = pl.col(f"{series}_actual_kw")
         error = pl.col(f"{series}_kw") - actual
         is_inside = actual.is_between(f"{series}_lower_kw", f"{series}_upper_kw")
-        row = hours.select(
+        row = steps.select(
             mae_kw=error.abs().mean(), bias_kw=error.mean(), coverage_90_pct=100 * is_inside.mean()
         ).row(0, named=True)
         scores |= {f"{series}.{name}": value for name, value in row.items() if value is not None}
@@ -54,7 +58,7 @@ def forecast_scores(hours: pl.DataFrame) -> dict[str, float]:
 def _with_actuals(forecast: pl.DataFrame, data: SiteData) -> pl.DataFrame:
     times = forecast["time_utc"].to_numpy()
     actuals: dict[TargetKind, pl.Series] = {
-        kind: pl.Series(target.history.truth(times), nan_to_null=True).round(3)
+        kind: pl.Series(target.readings.truth(times), nan_to_null=True).round(3)
         for kind, target in data.targets.items()
         if f"{kind}_kw" in forecast.columns
     }
@@ -64,39 +68,46 @@ def _with_actuals(forecast: pl.DataFrame, data: SiteData) -> pl.DataFrame:
     )
 
 
-def _settle(plan: Plan, hours: pl.DataFrame) -> Mapping[str, float]:
-    actual_kw = hours["net_load_actual_kw"].tail(len(plan.hours))
-    return {} if actual_kw[-1] is None else settle(plan, actual_kw.to_numpy()).metrics()
+def _outcome(
+    workspace: Workspace, day: date, folders: list[Path], meter: Meter
+) -> dict[str, float]:
+    """The totals of the day's plans, each run from the state that really came about."""
+    plans = [read_plan(folder / PLAN_JSON) for folder in folders]
+    (first, _), (_, end) = plans[0].span_utc, plans[-1].span_utc
+    if np.isnan(meter(plans[-1].steps["time_utc"][-1:].to_numpy())).all():
+        return {}
+    checkpoint = read_checkpoint(folders[0], plans[0])
+    leading = plans_since(workspace, checkpoint.time, day)
+    return Course.follow(checkpoint, [*leading, *plans], meter, end).totals(since=first)
 
 
-def _score_day(workspace: Workspace, day: date, data: SiteData) -> ScoredDay | None:
-    folder = day_folder(workspace, day)
-    if not folder.exists():
+def _score_day(workspace: Workspace, day: date, data: SiteData, meter: Meter) -> ScoredDay | None:
+    """The forecast that is scored is that of the day's first plan."""
+    if not (folders := list(folders_in_force(workspace, day).values())):
         return None
+    first = folders[0]
     try:
-        forecast = pl.read_csv(folder / FORECAST_CSV, schema_overrides={"time_utc": UTC_TIME})
-        hours = _with_actuals(forecast, data)
-        scored_day = ScoredDay(day, hours, json.loads((folder / NIGHT_JSON).read_text())["run_id"])
-        forecast_scores(hours)
-        return replace(scored_day, outcome=_settle(read_plan(folder / PLAN_JSON), hours))
+        forecast = pl.read_csv(first / FORECAST_CSV, schema_overrides={"time_utc": UTC_TIME})
+        if read_plan(first / PLAN_JSON).step_minutes != workspace.settings.step_minutes:
+            return None
+        steps = _with_actuals(forecast, data)
+        forecast_scores(steps)
+        run_id = json.loads((first / NIGHT_JSON).read_text())["run_id"]
+        return ScoredDay(day, steps, run_id, _outcome(workspace, day, folders, meter))
     except (OSError, ValueError, KeyError, InputError, pl.exceptions.PolarsError):
-        _logger.warning("%s is not as it was written, so that day is not scored.", folder)
+        _logger.warning("%s is not as it was written, so that day is not scored.", first)
         return None
 
 
 @step("score-earlier-days")
-def score_earlier_days(run: Run, data: SiteData, day: date) -> list[ScoredDay]:
+def score_earlier_days(run: Run, data: SiteData, when: PlanTime) -> list[ScoredDay]:
     """The recent days, oldest first. A day that is over gets its scores in its own run."""
-    workspace = run.workspace
-    first = day - timedelta(days=workspace.settings.operations.drift_window_days + _GRACE_DAYS)
-    scored = (_score_day(workspace, past, data) for past in day_range(first, day)[:-1])
-    scored_days = [
-        scored_day for scored_day in scored if scored_day and forecast_scores(scored_day.hours)
-    ]
-    for scored_day in scored_days:
-        if scored_day.outcome:
-            scores = {**forecast_scores(scored_day.hours), **scored_day.outcome}
-            run.amend(
-                scored_day.run_id, {f"actual.{name}": value for name, value in scores.items()}
-            )
-    return scored_days
+    workspace, meter = run.workspace, partial(data.net_load_kw, known_at=when.issued_at)
+    first = when.day - timedelta(days=workspace.settings.operations.drift_window_days + _GRACE_DAYS)
+    found = (_score_day(workspace, day, data, meter) for day in day_range(first, when.day)[:-1])
+    days = [scored for scored in found if scored and forecast_scores(scored.steps)]
+    for scored in days:
+        if scored.outcome:
+            scores = {**forecast_scores(scored.steps), **scored.outcome}
+            run.amend(scored.run_id, {f"actual.{name}": value for name, value in scores.items()})
+    return days

@@ -1,50 +1,83 @@
-"""Reads the files that say in which state a plan starts."""
+"""Finds the state that a plan starts in, and says where it comes from."""
 
-import json
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from ...conf.errors import InputError
 from ...conf.loading import load_model
 from ...conf.settings import Settings
-from ...conf.text import decode_text
-from ...models.operation.carry_over import MeasuredState, carry_over
-from ...models.scheduling import Plan, PlantState
+from ...models.operation.course import Checkpoint, Meter, no_meter
+from ...models.operation.starting_state import (
+    OLDEST_MEASUREMENT,
+    MeasuredState,
+    Start,
+    starting_state,
+)
+from ...models.scheduling import PlantState
+from ...models.series.time_grid import TimeGrid
+from .stored_plans import PlanRecord
+
+
+@dataclass(frozen=True)
+class FoundStart:
+    state: PlantState
+    checkpoint: Checkpoint
+    note: str
+    """A sentence on where the state comes from."""
+    warnings: list[str]
 
 
 def find_start(
-    settings: Settings, moment: datetime, previous_plan: Path | None, measured_state: Path | None
-) -> tuple[PlantState, str]:
-    """The state at `moment`, and a sentence on where it comes from.
+    settings: Settings,
+    moment: datetime,
+    record: PlanRecord,
+    state_file: Path | None,
+    meter: Meter = no_meter,
+) -> FoundStart:
+    """The state at `moment`, from `state_file` or else from `operations.state_file`, if any.
 
-    What was measured wins over what was planned, and that over the settings. `previous_plan` need
-    not exist.
+    A fault in the first is an error. A fault in the second must not cost a scheduled run its plan,
+    and is a warning.
     """
-    moment = moment.astimezone(ZoneInfo(settings.timezone))
-    previous = read_plan(previous_plan) if previous_plan and previous_plan.exists() else None
-    measured = load_model(measured_state, MeasuredState) if measured_state else None
+    time_grid, warnings = TimeGrid.of(settings), []
+    moment = time_grid.local(moment)
+
+    def start_from(path: Path | None) -> Start:
+        measured = load_model(path, MeasuredState) if path else None
+        try:
+            if path and measured and not (state_file or measured.time):
+                _require_fresh(path, moment)
+            return starting_state(
+                settings.site, moment, record.plans, record.checkpoint, meter, measured
+            )
+        except InputError as error:
+            raise InputError(f"{path}: {error}" if path else error) from None
+
+    path = state_file or settings.operations.state_file
     try:
-        state = carry_over(settings.site, moment, previous, measured)
+        start = start_from(path)
     except InputError as error:
-        raise InputError(f"{measured_state}: {error}") from None
+        if state_file or not path:
+            raise
+        warnings.append(f"operations.state_file is not used. {error}")
+        path, start = None, start_from(None)
+
     source = "the settings (generators off)"
-    if previous and previous.covers(moment):
-        source = f"the plan of {previous.local_times[0].date()}"
-    elif previous:
-        source += f", as the plan of {previous.local_times[0].date()} does not reach this one"
-    if measured_state:
-        source = f"{measured_state.name} and, for what that leaves out, from {source}"
-    return state, f"The starting state is taken from {source}."
+    if record.plans:
+        last = f"the plan of {record.plans[-1].local_times[0].date()}"
+        source = last if start.is_continued else f"{source}, as {last} does not reach this one"
+    if start.is_continued and start.metered_until:
+        until = time_grid.local(start.metered_until)
+        source += f", run against the meter until {until:%H:%M on %Y-%m-%d}"
+    if path:
+        source = f"{path.name} and, for what that leaves out, from {source}"
+    return FoundStart(
+        start.state, start.checkpoint, f"The starting state is taken from {source}.", warnings
+    )
 
 
-def read_plan(path: Path) -> Plan:
-    """A plan from its `plan.json`."""
-    try:
-        return Plan.from_json(json.loads(decode_text(path.read_bytes(), str(path))))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (InputError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not a plan.json as gridmorrow writes it; give another. {error}"
-        ) from None
+def _require_fresh(path: Path, moment: datetime) -> None:
+    written = datetime.fromtimestamp(path.stat().st_mtime, UTC)
+    if moment - written > OLDEST_MEASUREMENT:
+        raise InputError(f"It has no time, and was last written on {written:%Y-%m-%d}.")

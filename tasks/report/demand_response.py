@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from ...conf.money import currency_sign
 from ...models.demand_response.model_ranking import ModelRanking
 from ...models.demand_response.model_selection import ResponseCandidate
 from ...models.demand_response.trained_model import ModelCard
@@ -38,7 +39,9 @@ _VIOLINS = ("linear_5", "fnn_5", "rnn", "lstm")
 _GOALS = {"peak": "the net load's peak", "cost": "the schedule's cost"}
 
 
-def study_page(study: ModelRanking, trial: Trial | None, objective: str) -> Page:
+def study_page(
+    study: ModelRanking, trial: Trial | None, objective: str, currency: str = "USD"
+) -> Page:
     scores, days = study.champion.scores, study.history.hours["day"]
     facts = {
         "Champion": study.champion.name,
@@ -49,7 +52,7 @@ def study_page(study: ModelRanking, trial: Trial | None, objective: str) -> Page
     if study.response:
         facts["Rebound"] = f"{study.response.rebound_pct:z.0f} %"
     whose = "Simulated customers" if study.model.card.is_simulated else "Measured consumption"
-    trial_sections = [_trial_section(trial, objective)] if trial else []
+    trial_sections = [_trial_section(trial, objective, currency_sign(currency))] if trial else []
     return Page(
         "How customers answer prices",
         f"{whose}, {days[0]} to {days[-1]}",
@@ -114,14 +117,14 @@ def _rollout_section(study: ModelRanking) -> Section:
     )
 
 
-def _trial_section(trial: Trial, objective: str) -> Section:
+def _trial_section(trial: Trial, objective: str, sign: str) -> Section:
     figure, (prices, loads) = new_figure(rows=2)
     means = trial.hours.group_by("strategy", "hour", maintain_order=True).mean().sort("hour")
     for strategy in trial.strategies["strategy"]:
         hours = means.filter(strategy=strategy)
-        prices.stairs(hours["price_usd_per_kwh"], baseline=None, label=strategy, linewidth=1.5)
+        prices.stairs(hours["price_per_kwh"], baseline=None, label=strategy, linewidth=1.5)
         loads.stairs(hours["load_kw"], baseline=None, linewidth=1.5)
-    for axes, label in ((prices, "price, $/kWh"), (loads, "load, kW")):
+    for axes, label in ((prices, f"price, {sign}/kWh"), (loads, "load, kW")):
         axes.set_ylabel(label)
         label_hours(axes, range(24))
     add_legend(figure)
@@ -129,9 +132,9 @@ def _trial_section(trial: Trial, objective: str) -> Section:
         "strategy": "prices",
         "mean_daily_peak_kw": "daily peak, kW",
         "peak_saving_pct": "saved, % of peak",
-        "cost_usd": "cost, $",
+        "cost": f"cost, {sign}",
         "cost_saving_pct": "saved, % of cost",
-        "paid_price_usd_per_kwh": "paid, $/kWh",
+        "paid_price_per_kwh": f"paid, {sign}/kWh",
     }
     return Section(
         "Proposed prices",
@@ -146,9 +149,13 @@ def _trial_section(trial: Trial, objective: str) -> Section:
 
 
 def tariff_section(
-    table: pl.DataFrame, load_kw: Floats, card: ModelCard, metrics: Mapping[str, float]
+    table: pl.DataFrame,
+    load_kw: Floats,
+    card: ModelCard,
+    metrics: Mapping[str, float],
+    currency: str,
 ) -> Section:
-    """`table` has `hour`, `usual_price_usd_per_kwh`, `price_usd_per_kwh` and `shift_kw`."""
+    """`table` has `hour`, `usual_price_per_kwh`, `price_per_kwh` and `shift_kw`."""
     text = (
         f"By the {card.name} model the tariff changes the load's peak by "
         f"{metrics['tariff_peak_change_kw']:+z,.1f} kW, the day's energy by "
@@ -156,30 +163,41 @@ def tariff_section(
         f"{metrics['tariff_deferred_kwh']:+z,.1f} kWh. The plan counts on this, and its reserve "
         "covers the model's error."
     )
-    figure = _price_figure(table, load_kw, "announced", "load, kW")
+    figure = _price_figure(table, load_kw, "announced", "load, kW", currency)
     return Section("Tariff", [text, Plot("tariff", "The tariff and its effect.", figure)])
 
 
 def proposal_section(
-    table: pl.DataFrame, net_load_kw: Floats, objective: str, metrics: Mapping[str, float]
+    table: pl.DataFrame,
+    net_load_kw: Floats,
+    objective: str,
+    metrics: Mapping[str, float],
+    currency: str,
 ) -> Section:
     text = (
         f"These prices aim to lower {_GOALS[objective]}, without raising the mean price. "
         "Against the usual tariff they should change the peak by "
         f"{metrics['proposal_peak_change_kw']:+z,.1f} kW and the cost by "
-        f"{metrics['proposal_cost_change_usd']:+z,.2f} $, with the reserve for the model's error. "
-        "The plan does not count on them: to adopt them, run `nightly` again with --tariff "
-        "proposed_prices.csv."
+        f"{metrics['proposal_cost_change']:+z,.2f} {currency_sign(currency)}, with the reserve "
+        "for the model's error. The plan does not count on them: to adopt them, run `nightly` "
+        "again with --tariff-file proposed_prices.csv."
     )
-    figure = _price_figure(table, net_load_kw, "proposed", "net load, kW")
+    figure = _price_figure(table, net_load_kw, "proposed", "net load, kW", currency)
     return Section("Proposed prices", [text, Plot("proposal", "The proposal's effect.", figure)])
 
 
-def _price_figure(table: pl.DataFrame, usual_kw: Floats, label: str, quantity: str) -> Figure:
+def _price_figure(
+    table: pl.DataFrame, usual_kw: Floats, label: str, quantity: str, currency: str
+) -> Figure:
     figure, (prices, loads) = new_figure(rows=2)
     shifted_kw = usual_kw + table["shift_kw"].to_numpy()
     panels = (
-        (prices, "price, $/kWh", table["usual_price_usd_per_kwh"], table["price_usd_per_kwh"]),
+        (
+            prices,
+            f"price, {currency_sign(currency)}/kWh",
+            table["usual_price_per_kwh"],
+            table["price_per_kwh"],
+        ),
         (loads, quantity, usual_kw, shifted_kw),
     )
     for axes, heading, usual, changed in panels:

@@ -167,7 +167,7 @@ def _by_hour(evaluation: Evaluation) -> Figure:
 
 def _weeks(evaluation: Evaluation) -> Figure:
     """The weeks around the champion's median day and around its worst."""
-    hours = evaluation.hours
+    hours = evaluation.steps
     miss = (pl.col(evaluation.champion) - pl.col("actual")).abs().mean().alias("miss")
     ranked = hours.group_by("day").agg(miss).drop_nulls().sort("miss", "day")["day"]
     figure, panels = new_figure(rows=2)
@@ -189,7 +189,7 @@ def _weeks(evaluation: Evaluation) -> Figure:
 def _scatter(evaluation: Evaluation) -> Figure:
     names = _featured(evaluation)[:2]
     figure, panels = new_figure(columns=len(names))
-    hours = evaluation.hours.drop_nulls("actual")
+    hours = evaluation.steps.drop_nulls("actual")
     for axes, name in zip(panels, names, strict=True):
         axes.scatter(hours["actual"], hours[name], s=3, alpha=0.25, linewidths=0, rasterized=True)
         axes.axline((hours["actual"][0],) * 2, slope=1, color="black", linewidth=0.8)

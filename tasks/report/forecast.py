@@ -23,32 +23,32 @@ def stand_in_warnings(targets: Iterable[Target]) -> list[str]:
     return []
 
 
-def band_figure(hours: pl.DataFrame, series: Sequence[str]) -> Figure:
+def band_figure(steps: pl.DataFrame, series: Sequence[str]) -> Figure:
     """A panel for each series in a day's forecast table."""
     figure, panels = new_figure(len(series))
-    middles = np.arange(len(hours)) + 0.5
+    middles = np.arange(len(steps)) + 0.5
     for name, axes in zip(series, panels, strict=True):
-        band = hours[f"{name}_lower_kw"], hours[f"{name}_upper_kw"]
+        band = steps[f"{name}_lower_kw"], steps[f"{name}_upper_kw"]
         axes.fill_between(
             middles, *band, color=COLOURS[0], alpha=0.2, lw=0, label=f"{BAND_PCT} % band"
         )
-        axes.plot(middles, hours[f"{name}_kw"], color=COLOURS[0], label="Forecast")
-        if f"{name}_actual_kw" in hours.columns:
-            axes.plot(middles, hours[f"{name}_actual_kw"], "k.-", lw=1, label="Actual")
+        axes.plot(middles, steps[f"{name}_kw"], color=COLOURS[0], label="Forecast")
+        if f"{name}_actual_kw" in steps.columns:
+            axes.plot(middles, steps[f"{name}_actual_kw"], "k.-", lw=1, label="Actual")
         axes.set(title=TITLES[name], ylabel="kW")
-        label_hours(axes, hours["hour"].to_list())
+        label_hours(axes, steps["hour"].to_list())
     add_legend(figure)
     return figure
 
 
 def forecast_section(outlook: SiteOutlook, model_names: Mapping[TargetKind, str]) -> Section:
-    hours = outlook.table(BAND_PCT)
+    steps = outlook.table(BAND_PCT)
     captions = {kind: f"Forecast by {name}." for kind, name in model_names.items()}
     captions = {"net_load": "Load less wind and PV: what the plan must meet.", **captions}
     return Section(
         "Forecasts",
         [
-            Plot(f"forecast_{series}", caption, band_figure(hours, [series]))
+            Plot(f"forecast_{series}", caption, band_figure(steps, [series]))
             for series, caption in captions.items()
         ],
     )

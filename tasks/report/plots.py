@@ -46,8 +46,14 @@ def add_legend(figure: Figure) -> None:
 
 
 def label_hours(axes: Axes, clock_hours: Sequence[int]) -> None:
-    """Label an axis on which the day's n-th real hour runs from n to n + 1."""
-    ticks = [index for index, hour in enumerate(clock_hours) if hour % 3 == 0]
+    """Label an axis on which the day's n-th real step, which lies in `clock_hours[n]`, runs from n
+    to n + 1."""
+    hours = list(clock_hours)
+    per_hour = max(map(hours.count, hours[-1:]), default=1)
+    # A re-plan may begin within an hour, whose start is then off the axis.
+    ticks = [
+        hours.index(h) for h in dict.fromkeys(hours) if h % 3 == 0 and hours.count(h) >= per_hour
+    ]
     axes.set_xticks(ticks, [f"{clock_hours[index]:02d}:00" for index in ticks])
     axes.set_xlim(0, len(clock_hours))
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ...conf.money import currency_sign
 from ...models.operation.replay import ReplayResult, Strategy
 from .page import Plot, Section, Table
 from .plots import add_legend, new_figure
@@ -43,11 +44,12 @@ def _level() -> pl.Expr:
 
 
 def _tabulate_totals(result: ReplayResult) -> Table:
+    sign = currency_sign(result.currency)
     frame = result.totals.select(
         pl.col("strategy").replace(_NAMES).alias("Strategy"),
         _level(),
-        pl.col("planned_cost_usd").alias("Planned, $"),
-        pl.col("realised_cost_usd").alias("Realised, $"),
+        pl.col("planned_cost").alias(f"Planned, {sign}"),
+        pl.col("realised_cost").alias(f"Realised, {sign}"),
         pl.col("unserved_kwh").alias("Unserved, kWh"),
         pl.col("reserve_sufficed_pct").alias("Reserve sufficed, % of hours"),
         pl.col("reserve_delivered_pct").alias("And was delivered, %"),
@@ -75,7 +77,7 @@ def _tabulate_savings(result: ReplayResult) -> Table:
     caption = (
         "What the forecast and its reserve save in realised cost; a negative figure is a loss. "
         "Unserved load burns no fuel, so it is also priced as lost load, at "
-        f"{result.options.lost_load_usd_per_kwh:g} $/kWh. Where the "
+        f"{result.options.lost_load_per_kwh:g} {currency_sign(result.currency)}/kWh. Where the "
         "two unserved energies differ, no level took the baseline any closer."
     )
     return Table("replay_savings", caption, frame)
@@ -86,9 +88,11 @@ def _plot_trade_off(result: ReplayResult) -> Plot:
     for (strategy, name), marker in zip(_NAMES.items(), "ox^*", strict=True):
         runs = result.runs_of(strategy)
         axes.plot(
-            runs["unserved_kwh"], runs["realised_cost_usd"], marker=marker, mfc="none", label=name
+            runs["unserved_kwh"], runs["realised_cost"], marker=marker, mfc="none", label=name
         )
-    axes.set(xlabel="Unserved energy, kWh", ylabel="Realised cost, $")
+    axes.set(
+        xlabel="Unserved energy, kWh", ylabel=f"Realised cost, {currency_sign(result.currency)}"
+    )
     axes.set_xscale("symlog", linthresh=10)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_formatter("{x:,.0f}")

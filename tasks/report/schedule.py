@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from ...conf.money import currency_sign, format_money
 from ...models.scheduling import Plan, list_actions
-from ...models.series.local_time import label_hours as name_hours
+from ...models.series.local_time import label_times
 from ...models.series.time_grid import Floats
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
@@ -25,14 +26,17 @@ _OTHER_COLOURS = {
 _NEGLIGIBLE = 5e-4
 
 
-def plan_page(plan: Plan, site_name: str, note: str) -> Page:
+def plan_page(plan: Plan, site_name: str, note: str, warnings: list[str]) -> Page:
     """The page of a plan that was made from a table, without forecasts."""
     return Page(
         title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {plan.local_times[0].date()}",
         subtitle=f"{site_name}, times in {plan.timezone}. {note}",
-        facts={"Cost": f"{plan.cost_usd:,.2f} $", "Hours": str(len(plan.hours))},
+        facts={
+            "Cost": format_money(plan.cost, plan.currency),
+            "Steps": f"{len(plan.steps)} of {plan.step_minutes} minutes",
+        },
         actions=list_actions(plan),
-        warnings=plan.warnings(),
+        warnings=warnings,
         sections=plan_sections(plan),
     )
 
@@ -42,26 +46,26 @@ def plan_sections(plan: Plan) -> list[Section]:
     plots = [_plot_dispatch(plan), *charge, _plot_reserve(plan)]
     return [
         Section("Dispatch", [*plots, _tabulate_cost(plan)]),
-        Section("Hour by hour", [Table("dispatch", "In kW.", dispatch_table(plan))]),
+        Section("Step by step", [Table("dispatch", "In kW.", dispatch_table(plan))]),
     ]
 
 
 def dispatch_table(plan: Plan) -> pl.DataFrame:
-    """By hour, the net load, what meets it (charging is negative), and the reserve."""
+    """By step, the net load, what meets it (charging is negative), and the reserve."""
     supplies = _drop_idle(_supplies_kw(plan))
     return pl.DataFrame(
         {
-            "Hour": name_hours(plan.local_times),
-            "Net load": plan.hours["net_load_kw"],
+            "Hour": label_times(plan.local_times),
+            "Net load": plan.steps["net_load_kw"],
             **supplies,
-            "Reserve": plan.hours["reserve_kw"],
+            "Reserve": plan.steps["reserve_kw"],
         }
     )
 
 
 def _by_generator(plan: Plan, quantity: str) -> dict[str, Floats]:
     """One series for each generator or, where that would crowd the page, their sum."""
-    series = {g.name: plan.hours[f"{g.name}.{quantity}"].to_numpy() for g in plan.site.generators}
+    series = {g.name: plan.steps[f"{g.name}.{quantity}"].to_numpy() for g in plan.site.generators}
     is_clashing = series.keys() & {*_OTHER_COLOURS, "Hour", "Net load", "Reserve"}
     if len(series) > _MOST_UNITS_SHOWN or is_clashing:
         return {"Generators": np.sum(list(series.values()), axis=0)}
@@ -69,19 +73,19 @@ def _by_generator(plan: Plan, quantity: str) -> dict[str, Floats]:
 
 
 def _sum_batteries(plan: Plan, quantity: str) -> Floats:
-    columns = (plan.hours[f"{unit.name}.{quantity}"].to_numpy() for unit in plan.site.batteries)
-    return sum(columns, np.zeros(len(plan.hours)))
+    columns = (plan.steps[f"{unit.name}.{quantity}"].to_numpy() for unit in plan.site.batteries)
+    return sum(columns, np.zeros(len(plan.steps)))
 
 
 def _supplies_kw(plan: Plan) -> dict[str, Floats]:
-    hours = plan.hours
+    steps = plan.steps
     supplies = _by_generator(plan, "output_kw")
     supplies["Battery"] = _sum_batteries(plan, "discharge_kw") - _sum_batteries(plan, "charge_kw")
     if plan.site.grid:
-        supplies["Grid"] = (hours["import_kw"] - hours["export_kw"]).to_numpy()
+        supplies["Grid"] = (steps["import_kw"] - steps["export_kw"]).to_numpy()
     signs = {"Interrupted": 1, "Dumped": -1, "Unserved": 1, "Surplus": -1}
     return supplies | {
-        name: sign * hours[f"{name.lower()}_kw"].to_numpy() for name, sign in signs.items()
+        name: sign * steps[f"{name.lower()}_kw"].to_numpy() for name, sign in signs.items()
     }
 
 
@@ -93,25 +97,28 @@ def _stack(axes: Axes, series: Mapping[str, Floats]) -> None:
     """Bars from zero: positive values upward, negative ones downward."""
     colours = dict(zip(series, _UNIT_COLOURS, strict=False)) | _OTHER_COLOURS
     top = bottom = 0
+    width = 0.9 if len(next(iter(series.values()))) <= 25 else 1.0
     for name, values in _drop_idle(series).items():
         base = np.where(values >= 0, top, bottom)
-        axes.bar(np.arange(len(values)) + 0.5, values, 0.9, base, label=name, color=colours[name])
+        axes.bar(np.arange(len(values)) + 0.5, values, width, base, label=name, color=colours[name])
         top, bottom = top + values.clip(0), bottom + values.clip(None, 0)
     axes.use_sticky_edges = False
 
 
 def _label(axes: Axes, plan: Plan, unit: str) -> None:
     axes.set_ylabel(unit)
-    if len(plan.hours) <= 25:
+    if len(plan.steps) * plan.step_minutes <= 25 * 60:
         label_hours(axes, [hour.hour for hour in plan.local_times])
     else:
-        axes.set_xlabel(f"Hours from {plan.local_times[0]:%Y-%m-%d %H:%M}")
+        axes.set_xlabel(
+            f"Steps of {plan.step_minutes} minutes from {plan.local_times[0]:%Y-%m-%d %H:%M}"
+        )
 
 
 def _plot_dispatch(plan: Plan) -> Plot:
     figure, (axes,) = new_figure()
     _stack(axes, _supplies_kw(plan))
-    axes.stairs(plan.hours["net_load_kw"], baseline=None, color="black", lw=1.4, label="Net load")
+    axes.stairs(plan.steps["net_load_kw"], baseline=None, color="black", lw=1.4, label="Net load")
     _label(axes, plan, "kW")
     add_legend(figure)
     return Plot("dispatch", "What meets the net load. Bars below zero take power.", figure)
@@ -121,7 +128,7 @@ def _plot_charge(plan: Plan) -> Plot:
     figure, (axes,) = new_figure()
     axes.set_prop_cycle(color=[*COLOURS[2:], *COLOURS[:2]])  # the first as in the other plots
     for unit in plan.site.batteries:
-        energy_kwh = [plan.start.battery_kwh[unit.name], *plan.hours[f"{unit.name}.energy_kwh"]]
+        energy_kwh = [plan.start.battery_kwh[unit.name], *plan.steps[f"{unit.name}.energy_kwh"]]
         (line,) = axes.plot(energy_kwh, label=unit.name)
         for limit_kwh in (unit.min_kwh, unit.max_kwh):
             axes.axhline(limit_kwh, color=line.get_color(), linestyle=":", linewidth=1)
@@ -133,14 +140,14 @@ def _plot_charge(plan: Plan) -> Plot:
 
 def _plot_reserve(plan: Plan) -> Plot:
     directions = {"reserve": "Upward", "down_reserve": "Downward"}
-    kinds = [kind for kind in directions if f"{kind}_kw" in plan.hours.columns]
+    kinds = [kind for kind in directions if f"{kind}_kw" in plan.steps.columns]
     figure, panels = new_figure(len(kinds))
     for kind, axes in zip(kinds, panels, strict=True):
         held = _by_generator(plan, f"{kind}_kw") | {"Battery": _sum_batteries(plan, f"{kind}_kw")}
         if plan.site.grid:
-            held["Grid"] = plan.hours[f"grid_{kind}_kw"].to_numpy()
+            held["Grid"] = plan.steps[f"grid_{kind}_kw"].to_numpy()
         _stack(axes, held)
-        required_kw = plan.hours[f"{kind}_required_kw"]
+        required_kw = plan.steps[f"{kind}_required_kw"]
         axes.stairs(required_kw, baseline=None, color="black", lw=1.4, label="Required")
         axes.set_ylim(bottom=0)
         _label(axes, plan, f"{directions[kind]}, kW")
@@ -149,7 +156,7 @@ def _plot_reserve(plan: Plan) -> Plot:
 
 
 def _describe_cost(plan: Plan) -> str:
-    sentence = f"The plan costs {plan.cost_usd:,.2f} $"
+    sentence = f"The plan costs {format_money(plan.cost, plan.currency)}"
     if plan.emissions_kg:
         sentence += f" and gives off {plan.emissions_kg:,.0f} kg of CO2"
     if plan.is_degraded:
@@ -160,8 +167,10 @@ def _describe_cost(plan: Plan) -> str:
 
 
 def _tabulate_cost(plan: Plan) -> Table:
-    parts = {part: usd for part, usd in plan.cost_by_part_usd.items() if abs(usd) > _NEGLIGIBLE}
-    parts["total"] = plan.cost_usd
+    parts = {part: cost for part, cost in plan.cost_by_part.items() if abs(cost) > _NEGLIGIBLE}
+    parts["total"] = plan.cost
     names = [part.replace("_", " ").capitalize() for part in parts]
-    frame = pl.DataFrame({"Part": names, "Cost, $": list(parts.values())})
+    frame = pl.DataFrame(
+        {"Part": names, f"Cost, {currency_sign(plan.currency)}": list(parts.values())}
+    )
     return Table("cost_by_part", _describe_cost(plan), frame)

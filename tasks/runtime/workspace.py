@@ -56,7 +56,7 @@ class Workspace:
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Workspace":
         """A copy with some settings changed, nested as in the YAML. None changes nothing."""
-        merged = _merge(self.settings.model_dump(), changes)
+        merged = _merge(self.settings.model_dump(exclude_unset=True), changes)
         try:
             return replace(self, settings=Settings.model_validate(merged))
         except ValidationError as error:
@@ -65,7 +65,7 @@ class Workspace:
 
     @property
     def time_grid(self) -> TimeGrid:
-        return TimeGrid(self.settings.timezone, self.settings.issue_hour)
+        return TimeGrid.of(self.settings)
 
     @property
     def data_dir(self) -> Path:

@@ -26,14 +26,13 @@ def read_measurements(
     table = read_table(path, options)
     rows = pl.DataFrame(
         {
-            "time": read_times(table, find_time_column(table), time_grid.timezone).dt.truncate(
-                "1h"
-            ),
+            "time": read_times(table, find_time_column(table), time_grid.timezone),
             "meter": table.text(table.require("meter", "bus")),
             "angle": table.numbers(table.require("angle_deg")),
             "load": table.numbers(table.require("load_kw")),
         }
     ).with_row_index()
+    rows = rows.with_columns(time_grid.hourly.floor_column(pl.col("time")))
     if options.stamp == "end":
         rows = rows.with_columns(pl.col("time") - timedelta(hours=1))
     if known_at is not None:
@@ -56,8 +55,8 @@ def read_measurements(
     stamps = rows["time"].to_numpy()
     times = np.arange(stamps.min(), stamps.max() + HOUR, HOUR)
     meters = sorted(rows["meter"].unique(), key=lambda name: (len(name), name))
-    if len(times) * len(meters) > limits.MAX_HOURLY_VALUES:
-        raise InputError(f"{path} spans over {limits.MAX_HOURLY_VALUES:,} values. Check its years.")
+    if len(times) * len(meters) > limits.MAX_VALUES:
+        raise InputError(f"{path} spans over {limits.MAX_VALUES:,} values. Check its years.")
     columns = rows["meter"].cast(pl.Enum(meters)).to_physical().to_numpy()
     values = np.full((2, len(times), len(meters)), np.nan)
     values[:, (stamps - times[0]) // HOUR, columns] = rows.select("angle", "load").to_numpy().T

@@ -1,7 +1,7 @@
 """The two steps of a nightly run at a site with a network: the read list and the check of the
 plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -69,7 +69,12 @@ def check_dispatch(workspace: Workspace, plan: Plan) -> Findings:
     if all(unit.bus is None for unit in units):
         return Findings()
     settings = workspace.settings.sampling
-    network, times = load_network(settings), plan.hours["time_utc"].to_numpy()
+    # The power flow is hourly, so each hour is checked in its step of the largest net load.
+    hour = plan.time_grid.hourly.floor_column(pl.col("time_utc"))
+    steps = plan.steps.sort(pl.col("net_load_kw").abs()).with_columns(time_utc=hour)
+    steps = steps.unique("time_utc", keep="last").sort("time_utc")
+    plan = replace(plan, steps=steps, step_minutes=60)
+    network, times = load_network(settings), plan.steps["time_utc"].to_numpy()
     simulation = Simulation.solve(network, times, place_plan(network, plan), settings)
     metrics = {
         f"network_{name}": value

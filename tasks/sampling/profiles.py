@@ -42,7 +42,7 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
     if choice.files:
         dataset = read_dataset([Path(file) for file in choice.files], choice.read_options)
         time_grid = TimeGrid(dataset.timezone or time_grid.timezone)
-        loads, pv, notes = _sort_series(dataset, choice.series)
+        loads, pv, notes = _sort_series(dataset.on(time_grid), choice.series)
         warnings = dataset.warnings
     elif workspace.settings.data.load is None:
         raise InputError(
@@ -52,7 +52,7 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
         targets = load_site_data(workspace).targets
         loads, pv = [targets["load"].history], targets["pv"].history if "pv" in targets else None
     if choice.pv_file:
-        pv_data = read_dataset([Path(choice.pv_file)], choice.read_options)
+        pv_data = read_dataset([Path(choice.pv_file)], choice.read_options).on(time_grid.hourly)
         pv = pv_data.timeline(pv_data.find(None, "pv"))
     times = choose_hours(time_grid, _common_span(loads), choice.start, days)
     pv_shape = None if pv is None else _shape_pv(pv, times, notes)
@@ -87,7 +87,7 @@ def choose_hours(
     if not time_grid.local_day(span[0]) <= start <= last_whole:
         raise InputError(
             f"The data run from {span[0]:%Y-%m-%d %H:%M} to {span[1]:%Y-%m-%d %H:%M} UTC, and hold "
-            f"no whole day from {start} on. Give more data, or another day with --start."
+            f"no whole day from {start} on. Give more data, or another day with --first-day."
         )
     first, last = time_grid.hours([start])["time_utc"][0], span[1]
     if days is not None:
@@ -139,7 +139,7 @@ def _shape_pv(pv: Timeline, times: Times, notes: list[str]) -> Floats:
     if np.isnat(moved).any():
         raise InputError(
             f"The PV series {pv.name} covers neither all the days of the loads nor a whole year. "
-            "Give a longer one with --pv."
+            "Give a longer one with --pv-file."
         )
     if borrowed := np.count_nonzero(moved != times):
         notes.append(f"PV of another year stands in for {borrowed} hours.")

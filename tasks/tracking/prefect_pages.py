@@ -56,7 +56,7 @@ def show_page(run: Run, page: Page) -> None:
 
 def show_plans(plans: Sequence[Mapping[str, Any]]) -> None:
     """Show one row a plan as an artifact of the current flow run."""
-    columns = ("site", "day", "cost_usd", "is_degraded", "error", "mlflow_url")
+    columns = ("site", "day", "cost", "currency", "is_degraded", "error", "mlflow_url")
     rows = [{column: plan.get(column) for column in columns} for plan in plans]
     table = Table("nights", "Plans", pl.DataFrame(rows, infer_schema_length=None))
     create_markdown_artifact(_table_markdown(table), key="backfill-nights")

@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from ...conf.compatibility import with_dollar_columns, with_dollar_names
 from ..report.page import Page, Plot
 from ..runtime.files import csv_text, json_text, locked
+from ..runtime.summary import Summary
 from ..runtime.workspace import Workspace
 from .mlflow_store import TrackingError, is_remote, mlflow_client, ui_address
 from .provenance import flat_settings, provenance_tags
@@ -48,14 +50,24 @@ class Run:
         address = ui_address(self.workspace)
         return f"{address}/#/experiments/{self.experiment_id}/runs/{self.run_id}"
 
+    def summary(self, results: Mapping[str, Any], warnings: Sequence[str] = ()) -> dict[str, Any]:
+        """The JSON of the command that this run records."""
+        return Summary(results, warnings, self._currency, self.run_id, self.url).to_json()
+
+    @property
+    def _currency(self) -> str:
+        return self.workspace.settings.currency
+
     def log_params(self, params: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
 
+        params = with_dollar_names(params, self._currency)
         batch = [Param(_key(key), str(value)[:_MAX_PARAM_LENGTH]) for key, value in params.items()]
         self._attempt(lambda client: client.log_batch(self.run_id, params=batch))
 
     def log_metrics(self, metrics: Mapping[str, float | None]) -> None:
         """Log one value a name; missing values are left out."""
+        metrics = with_dollar_names(metrics, self._currency)
         self._log_points([(name, value, 0) for name, value in metrics.items()])
 
     def log_history(self, name: str, values: Sequence[float | None]) -> None:
@@ -69,6 +81,7 @@ class Run:
         self._attempt(lambda client: client.log_batch(self.run_id, tags=batch))
 
     def log_table(self, name: str, frame: pl.DataFrame) -> None:
+        frame = with_dollar_columns(frame, self._currency)
         self._log_bytes("tables", f"{name}.csv", csv_text(frame).encode())
 
     def log_json(self, name: str, value: Any) -> None:

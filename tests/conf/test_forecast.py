@@ -7,8 +7,8 @@ from gridmorrow.conf.forecast import ForecastSettings
 @pytest.mark.parametrize(
     ("values", "words"),
     [
-        ({"holiday_country": "XQ"}, "mend holiday_country"),
-        ({"holiday_country": "US", "holiday_subdivision": "Narnia"}, "mend holiday_country"),
+        ({"holiday_country": "XQ"}, "fix holiday_country"),
+        ({"holiday_country": "US", "holiday_subdivision": "Narnia"}, "fix holiday_country"),
         ({"holiday_subdivision": "NY"}, "needs a holiday_country"),
         ({"models": []}, "at least 1"),
         ({"models": ["prophet"]}, "seasonal_naive"),

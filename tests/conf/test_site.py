@@ -17,9 +17,8 @@ BACKWARDS = {"start": "2025-06-12 08:00", "end": "2025-06-12 07:00"}
         ({"batteries": [battery(min_kwh=100)]}, "battery B: .* no room"),
         ({"batteries": [battery(final_kwh=101)]}, "battery B: .* set final_kwh between"),
         ({"batteries": [battery(charge_efficiency=90)]}, "less than or equal to 1"),
-        ({"generators": [], "batteries": []}, "nothing to schedule"),
-        ({"grid": {"import_limit_kw": 1, "tariff_usd_per_kwh": [1, 2]}}, "24"),
-        ({"grid": {"import_limit_kw": 1, "weekend_tariff_usd_per_kwh": 1}}, "for other days"),
+        ({"grid": {"import_limit_kw": 1, "tariff_per_kwh": [1, 2]}}, "24"),
+        ({"grid": {"import_limit_kw": 1, "weekend_tariff_per_kwh": 1}}, "for other days"),
     ],
 )
 def test_contradictions_are_refused_before_solving(site, words):

@@ -62,4 +62,4 @@ def test_two_workers_with_postgresql_give_the_local_plan(
     assert min(executed.values()) > 0
     assert len(optuna.get_all_study_names(f"{postgresql}/optuna")) == 24
     run = MlflowClient(f"{postgresql}/mlflow").get_run(spread["run_id"])
-    assert run.data.metrics["cost_usd"] == local["cost_usd"]
+    assert run.data.metrics["cost"] == local["cost"]

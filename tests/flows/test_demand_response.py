@@ -50,7 +50,7 @@ def test_a_users_history_gives_a_champion_that_a_simulation_cannot_displace(run,
 
 
 def test_flat_prices_give_no_elasticity_and_no_model_for_the_nights(run, home):
-    table = history_table(simulation().history).with_columns(price_usd_per_kwh=0.2)
+    table = history_table(simulation().history).with_columns(price_per_kwh=0.2)
     summary = run(table, "--models", "static_power,linear_1,calendar", "--json")
     assert (summary["is_identified"], summary["elasticity"]) == (False, None)
     assert "cannot be identified" in Path(summary["report_html"]).read_text()

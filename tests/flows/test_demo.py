@@ -4,7 +4,7 @@ from pathlib import Path
 import polars as pl
 
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.planning.start import read_plan
+from gridmorrow.tasks.scheduling import read_plan
 from support.site import runs_of
 
 

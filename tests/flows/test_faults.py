@@ -14,8 +14,8 @@ from optuna.storages.journal import JournalFileBackend
 
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.data.site_series import load_site_data
-from gridmorrow.tasks.planning.start import read_plan
 from gridmorrow.tasks.runtime.workspace import Workspace
+from gridmorrow.tasks.scheduling import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, start, write_site
 
 DAY = "2016-11-01"
@@ -99,7 +99,7 @@ def test_two_first_runs_started_together_both_end_cleanly(tmp_path):
     assert [run.returncode for run in runs] == [0, 0], outputs
     assert not any("Traceback" in log for _, log in outputs)
     first, second = (json.loads(summary) for summary, _ in outputs)
-    assert first["cost_usd"] == pytest.approx(second["cost_usd"])
+    assert first["cost"] == pytest.approx(second["cost"])
     assert check_plan(read_plan(home / "output/site/latest/plan.json")) == []
     assert len(mlflow_of(home).search_model_versions()) == 1
     assert {path.name for path in home.iterdir() if path.is_dir()} == {"data", "mlruns", "output"}

@@ -12,7 +12,7 @@ from gridmorrow.conf.loading import PRESETS
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.tasks.data import known_data
-from gridmorrow.tasks.planning.start import read_plan
+from gridmorrow.tasks.scheduling import read_plan
 from support.provider_files import EASTERN
 from support.providers import live_settings, stand_in
 from support.site import night
@@ -53,7 +53,7 @@ def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data)
 
     plans = [read_plan(Path(summary["plan_json"])) for summary in nights.values()]
     assert [check_plan(plan) for plan in plans] == [[]] * 30
-    assert [len(plan.hours) for plan in plans] == [24] * 14 + [25] + [24] * 15
+    assert [len(plan.steps) for plan in plans] == [24] * 14 + [25] + [24] * 15
     assert [day for day in days if nights[day]["models"]["load"]["fallback_reason"]] == outage
     assert [day for day in days if "Source nyiso" in str(nights[day]["warnings"])] == outage
 

@@ -14,7 +14,7 @@ from prefect.client.schemas.filters import ArtifactFilter
 
 from gridmorrow.flows.servers import free_port
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.planning.start import read_plan
+from gridmorrow.tasks.scheduling import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
@@ -52,7 +52,7 @@ def test_a_day_of_25_hours_gets_a_checked_plan_and_its_page(first_night):
         "2016-10-30T02:00:00+01:00",
     ]
     assert len(table) == 25
-    assert table["cost_usd"].sum() == pytest.approx(summary["cost_usd"], abs=1e-3)
+    assert table["cost"].sum() == pytest.approx(summary["cost"], abs=1e-3)
     page = text_of(summary, "report.html")
     headings = ["What to do", "What to worry about", "Yesterday against", "Forecasts"]
     assert sorted(headings, key=page.index) == headings
@@ -78,7 +78,7 @@ def test_mlflow_has_a_run_for_each_target_and_hour(first_night):
     assert "reward" in hour.data.params
     trials = mlflow_of(home).get_metric_history(hour.info.run_id, "trial_mae")
     assert hour.data.metrics["validation_mae"] in [trial.value for trial in trials]
-    assert metrics_of(home, summary)["cost_usd"] == summary["cost_usd"]
+    assert metrics_of(home, summary)["cost"] == summary["cost"]
 
 
 def test_the_prefect_and_mlflow_runs_link_to_each_other(first_night):
@@ -90,7 +90,7 @@ def test_the_prefect_and_mlflow_runs_link_to_each_other(first_night):
         own = ArtifactFilter(flow_run_id={"any_": [flow_run_id]})
         artifacts = {each.key: each.data for each in client.read_artifacts(artifact_filter=own)}
     assert summary["run_id"] in artifacts["mlflow-run"]
-    assert f"{summary['cost_usd']:,.2f}" in artifacts["site-nightly-summary"]
+    assert f"{summary['cost']:,.2f}" in artifacts["site-nightly-summary"]
 
 
 def test_the_registered_model_gives_the_nights_forecast_through_mlflow(first_night):
@@ -123,7 +123,7 @@ def test_later_nights_reuse_the_model_carry_the_state_and_score_the_earlier(cli,
     (home / "state.yaml").write_text("battery_kwh: {battery: 50}")
     rest = night(cli, home, "2016-11-03", "--from-hour", 15, "--state", home / "state.yaml")
     plan = read_plan(Path(rest["plan_json"]))
-    assert (len(plan.hours), plan.start.battery_kwh) == (9, {"battery": 50})
+    assert (len(plan.steps), plan.start.battery_kwh) == (9, {"battery": 50})
 
 
 def test_old_models_are_retrained_and_a_past_day_gets_the_model_of_its_time(cli, home):
@@ -168,7 +168,7 @@ def inbox():
 
 
 def test_degraded_and_failed_nights_say_so_everywhere(cli, home, inbox):
-    plant = {"generators": [{"name": "small", "max_kw": 20, "fuel_usd_per_kwh": 0.3}]}
+    plant = {"generators": [{"name": "small", "max_kw": 20, "fuel_per_kwh": 0.3}]}
     write_site(home, site=plant, operations={"notification_block": "custom-webhook/inbox"})
     summary = night(cli, home, "2016-11-01", exit_code=3)
     assert "Degraded plan" in text_of(summary, "report.html")

@@ -42,5 +42,5 @@ def trained(name="calendar"):
 
 def history_table(history):
     return history.hours.select("time_utc").with_columns(
-        price_usd_per_kwh=pl.Series(history.price), consumption_kw=pl.Series(history.consumption)
+        price_per_kwh=pl.Series(history.price), consumption_kw=pl.Series(history.consumption)
     )

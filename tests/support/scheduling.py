@@ -8,23 +8,23 @@ from hypothesis import strategies as st
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import SiteSettings
 from gridmorrow.models.scheduling import DayInputs, PlantState, plan_day
-from gridmorrow.models.series.time_grid import HOUR, TimeGrid
+from gridmorrow.models.series.time_grid import TimeGrid
 
 ZONE = "America/New_York"
 DAYS_BY_LENGTH = {23: date(2019, 3, 10), 24: date(2019, 6, 12), 25: date(2019, 11, 3)}
 
 
 def day_inputs(net_load_kw, reserve_kw=0.0, day=DAYS_BY_LENGTH[24], **more):
-    """As many hours from the day's local midnight as there are values."""
+    """As many steps from the day's local midnight as there are values."""
     count = len(net_load_kw)
     midnight = TimeGrid(ZONE).hours([day])["time_utc"].to_numpy()[0]
     reserve = np.broadcast_to(np.array(reserve_kw, float), count)
-    times = midnight + HOUR * np.arange(count)
+    times = midnight + np.timedelta64(more.get("step_minutes", 60), "m") * np.arange(count)
     return DayInputs(times, ZONE, np.array(net_load_kw, float), reserve, **more)
 
 
 def generator(name="G", **settings):
-    return {"name": name, "max_kw": 100, "fuel_usd_per_kwh": 1, **settings}
+    return {"name": name, "max_kw": 100, "fuel_per_kwh": 1, **settings}
 
 
 def battery(**settings):
@@ -45,7 +45,7 @@ def solve(site, inputs, start=None, **options):
 
 
 def column(plan, name):
-    return plan.hours[name].round(4).to_list()
+    return plan.steps[name].round(4).to_list()
 
 
 def _tenths(lowest, highest):
@@ -67,11 +67,11 @@ def _random_generator(draw, name, day):
         name,
         max_kw=max_kw,
         min_kw=max_kw * draw(_tenths(0, 1)) / 2,
-        fuel_usd_per_kwh=draw(_tenths(1, 5)) / 10,
-        running_usd_per_hour=draw(_tenths(0, 2)),
-        start_usd=draw(_tenths(0, 5)),
-        stop_usd=draw(_tenths(0, 1)),
-        reserve_usd_per_kw=draw(_tenths(0, 1)) / 10,
+        fuel_per_kwh=draw(_tenths(1, 5)) / 10,
+        running_per_hour=draw(_tenths(0, 2)),
+        start_cost=draw(_tenths(0, 5)),
+        stop_cost=draw(_tenths(0, 1)),
+        reserve_per_kw=draw(_tenths(0, 1)) / 10,
         min_up_hours=draw(st.integers(1, 5)),
         min_down_hours=draw(st.integers(1, 4)),
         ramp_up_kw_per_hour=draw(_maybe(_tenths(10, 60))),
@@ -93,7 +93,7 @@ def _random_battery(draw, name):
         discharge_efficiency=draw(_tenths(7, 10)) / 10,
         reserve_hours=draw(st.sampled_from([1, 3])),
         may_end_higher=draw(st.booleans()),
-        wear_usd_per_kwh=draw(_tenths(0, 1)) / 20,
+        wear_per_kwh=draw(_tenths(0, 1)) / 20,
     )
 
 
@@ -101,8 +101,8 @@ _random_grid = st.fixed_dictionaries(
     {
         "import_limit_kw": _tenths(0, 120),
         "export_limit_kw": _tenths(0, 50),
-        "export_usd_per_kwh": st.sampled_from([None, 0.08]),
-        "demand_charge_usd_per_kw": _tenths(0, 3),
+        "export_per_kwh": st.sampled_from([None, 0.08]),
+        "demand_charge_per_kw": _tenths(0, 3),
         "holds_reserve": st.booleans(),
     }
 )
@@ -110,7 +110,7 @@ _random_grid = st.fixed_dictionaries(
 
 @st.composite
 def random_problems(draw):
-    """A site, a day of 23, 24 or 25 hours, and a starting state that may be out of bounds."""
+    """A site, 23, 24 or 25 steps of any length, and a starting state that may be out of bounds."""
     length = draw(st.sampled_from(list(DAYS_BY_LENGTH)))
     day = DAYS_BY_LENGTH[length]
     site = SiteSettings(
@@ -119,7 +119,7 @@ def random_problems(draw):
         grid=draw(_maybe(_random_grid)),
         interruptible_pct=draw(_tenths(0, 20)),
         dump_limit_kw=draw(_maybe(_tenths(0, 40))),
-        carbon_usd_per_kg=draw(_tenths(0, 1)) / 10,
+        carbon_per_kg=draw(_tenths(0, 1)) / 10,
     )
     status = {"is_on": st.booleans(), "hours_in_status": _maybe(st.integers(0, 6))}
     status["output_kw"] = _maybe(_tenths(0, 130))
@@ -133,4 +133,5 @@ def random_problems(draw):
     random = np.random.default_rng(draw(st.integers(0, 999)))
     wave_kw = draw(_tenths(0, 30)) * np.sin(np.arange(length) / 4) + random.normal(0, 5, length)
     prices = random.uniform(-0.1, 0.5, length)
-    return site, day_inputs(draw(_tenths(0, 70)) + wave_kw, 5, day, price_usd_per_kwh=prices), start
+    more = {"price_per_kwh": prices, "step_minutes": draw(st.sampled_from([60, 15, 30]))}
+    return site, day_inputs(draw(_tenths(0, 70)) + wave_kw, 5, day, **more), start

@@ -23,4 +23,4 @@ def ingest(workspace, now=datetime(2030, 1, 1, tzinfo=UTC), rebuild=False):
 def stored(workspace):
     """The first source's data."""
     with open_source(workspace.data_dir, next(iter(workspace.settings.data.sources))) as store:
-        return Dataset(store.scan_hours().collect().lazy(), "the store")
+        return Dataset(store.scan_merged().collect().lazy(), "the store")

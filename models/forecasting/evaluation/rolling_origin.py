@@ -65,7 +65,7 @@ def _describe_span(target: Target, time_grid: TimeGrid) -> str:
 
 def split_before(target: Target, first_day: date, settings: Settings) -> tuple[Target, Split]:
     """What was known when the forecast for `first_day` was issued, and its split."""
-    known = target.until(TimeGrid(settings.timezone, settings.issue_hour).issue_time(first_day))
+    known = target.until(TimeGrid.of(settings).issue_time(first_day))
     return known, split_days(known, settings)
 
 
@@ -105,7 +105,7 @@ def forecast_test_days(
     At each origin they learn again from all that was known then. Tuning, the ensemble's weights
     and the choice of champion stay as they were before the test.
     """
-    time_grid, options = TimeGrid(settings.timezone, settings.issue_hour), settings.forecast
+    time_grid, options = TimeGrid.of(settings), settings.forecast
     selected = split.inputs.select(target)
     known = target.until(time_grid.issue_time(test_days[0]))
     choice = choose_champion(candidates, known, split, settings)
@@ -136,6 +136,7 @@ def forecast_test_days(
     }
     if "operator" in options.models and not options.is_operator_an_input:
         forecasts |= _operator_baseline(target, ladder, days, settings)
+    forecasts = {name: hourly.at_steps(target, settings) for name, hourly in forecasts.items()}
     return Contest(list(test_days), split, candidates, champion.name, forecasts)
 
 

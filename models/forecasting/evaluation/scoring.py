@@ -62,7 +62,7 @@ class Evaluation:
     """By model, from the lowest MAE to the highest."""
     by_hour: pl.DataFrame
     by_season: pl.DataFrame
-    hours: pl.DataFrame
+    steps: pl.DataFrame
     """`time_utc`, `day`, `hour`, `actual`, each model, and the champion's `lower` and `upper`."""
     ensemble_weights: Mapping[str, float]
     covariates: tuple[str, ...]
@@ -72,7 +72,7 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class _Scorer:
-    """Scores one model's forecasts on any subset of the test's real hours."""
+    """Scores one model's forecasts on any subset of the test's real steps."""
 
     actual: Floats
     forecast: Floats
@@ -99,10 +99,10 @@ class _Scorer:
 
 
 def score_contest(contest: Contest, target: Target, settings: Settings) -> Evaluation:
-    """Score every model on the same hours: those of the test whose actual is known and sound."""
-    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
-    selected, hours = contest.split.inputs.select(target), time_grid.hours(contest.test_days)
-    actual = selected.history.truth(hours["time_utc"].to_numpy())
+    """Score every model on the same steps: those of the test whose actual is known and sound."""
+    time_grid = TimeGrid.of(settings)
+    selected, steps = contest.split.inputs.select(target), time_grid.steps(contest.test_days)
+    actual = selected.readings.truth(steps["time_utc"].to_numpy())
     naive_mae = _naive_mae(selected, time_grid, contest.split.train + contest.split.validation)
     scorers = {
         name: _scorer(
@@ -121,7 +121,7 @@ def score_contest(contest: Contest, target: Target, settings: Settings) -> Evalu
         if target.capacity and "mae" in scores[name]:
             scores[name]["mae_over_capacity_pct"] = 100 * scores[name]["mae"] / target.capacity
 
-    seasons = np.array(_SEASONS)[hours["day"].dt.month().to_numpy() % 12 // 3]
+    seasons = np.array(_SEASONS)[steps["day"].dt.month().to_numpy() % 12 // 3]
     lower, upper = scorers[contest.champion].bands[BAND_LEVELS_PCT[0]]
     columns = {"actual": actual, **{name: scorers[name].forecast for name in ranking}}
     ensembles = [c.forecaster for c in contest.candidates if isinstance(c.forecaster, Ensemble)]
@@ -134,9 +134,9 @@ def score_contest(contest: Contest, target: Target, settings: Settings) -> Evalu
         champion=contest.champion,
         baseline=baseline,
         metrics={name: {key: scores[name].get(key) for key in METRICS} for name in ranking},
-        by_hour=_score_groups(scorers, "hour", hours["hour"].to_numpy()),
+        by_hour=_score_groups(scorers, "hour", steps["hour"].to_numpy()),
         by_season=_score_groups(scorers, "season", seasons),
-        hours=hours.drop("day_index")
+        steps=steps.drop("day_index", "clock_step")
         .with_columns(**columns, lower=lower, upper=upper)
         .fill_nan(None),
         ensemble_weights=ensembles[0].weights if ensembles else {},
@@ -161,8 +161,8 @@ def _scorer(outlook: TargetOutlook, actual: Floats, kind: TargetKind, naive_mae:
 
 def _naive_mae(target: Target, time_grid: TimeGrid, days: list[date]) -> float:
     """MASE's unit: the mean change over a week (load) or a day (wind and PV) before the test."""
-    times, lag = time_grid.hour_starts(days), HOUR * (168 if target.kind == "load" else 24)
-    change = target.history.truth(times) - target.history.truth(times - lag)
+    times, lag = time_grid.step_starts(days), HOUR * (168 if target.kind == "load" else 24)
+    change = target.readings.truth(times) - target.readings.truth(times - lag)
     return float(mean_of_known(np.abs(change), (0, 1)))
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 
 import holidays
 import numpy as np
+from numpy.typing import NDArray
 
 from ....conf.settings import Settings
 from ...series.time_grid import Floats
@@ -53,17 +55,32 @@ def working_day_features(settings: Settings, days: Sequence[date]) -> dict[str, 
     }
 
 
+def days_off(settings: Settings, days: Sequence[date]) -> NDArray[np.bool_]:
+    """Which days are at a weekend or a major holiday."""
+    major, _ = _holidays(settings, days)
+    return np.array([day.weekday() >= _SATURDAY or day in major for day in days], bool)
+
+
 def _holidays(settings: Settings, days: Sequence[date]) -> tuple[set[date], set[date]]:
     """The major and the minor holidays around `days`."""
-    country = settings.forecast.country_of_holidays(settings.timezone)
-    if country is None or not days:
+    if not days:
+        return set(), set()
+    years = range(min(days).year - 1, max(days).year + 2)
+    options = settings.forecast
+    return _holidays_in(
+        options.country_of_holidays(settings.timezone), options.holiday_subdivision, years
+    )
+
+
+@lru_cache(maxsize=32)
+def _holidays_in(
+    country: str | None, subdivision: str | None, years: range
+) -> tuple[set[date], set[date]]:
+    if country is None:
         return set(), set()
     try:
         calendar = holidays.country_holidays(
-            country,
-            subdiv=settings.forecast.holiday_subdivision,
-            years=range(min(days).year - 1, max(days).year + 2),
-            language="en_US",
+            country, subdiv=subdivision, years=years, language="en_US"
         )
     except NotImplementedError:  # a time zone's country that the library does not cover
         return set(), set()

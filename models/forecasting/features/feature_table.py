@@ -48,7 +48,7 @@ class FeatureTable:
 
 def build_features(target: Target, settings: Settings, days: Sequence[date]) -> FeatureTable:
     """The features of `days`, each from what was known at its own issue time."""
-    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    time_grid = TimeGrid.of(settings)
     window = known_values(
         target.history, time_grid, days, past_hours(time_grid, days, _WINDOW_DAYS)
     )

@@ -65,7 +65,7 @@ class InputProfile:
     def learn(
         cls, target: Target, covariates: Sequence[str], days: Sequence[date], settings: Settings
     ) -> Self:
-        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid.of(settings)
         ages, _ = _age_and_gap_hours(target.history, time_grid, days[-365:])
         usual_age_hours = int(np.quantile(ages, _USUAL_AGE_QUANTILE, method="lower"))
         return cls(tuple(covariates), usual_age_hours)
@@ -90,7 +90,7 @@ class InputProfile:
         self, target: Target, days: Sequence[date], settings: Settings
     ) -> list[str | None]:
         """For each day, in words, what is wrong with the target's newest hours."""
-        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid.of(settings)
         ages, gaps = _age_and_gap_hours(target.history, time_grid, days)
         is_late = ages > self.usual_age_hours + settings.forecast.late_hours
         has_gaps = gaps > settings.forecast.gap_hours
@@ -126,7 +126,7 @@ def _age_and_gap_hours(
     history: Timeline, time_grid: TimeGrid, days: Sequence[date]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """At each issue time, the newest known hour's age and the missing hours of the 24 up to it."""
-    this_hour = time_grid.issue_times(days).astype("datetime64[h]").astype("datetime64[us]")
+    this_hour = time_grid.issue_times(days)
     hours = np.subtract(this_hour[:, None], HOUR * np.arange(1, _LOOK_BACK_HOURS + 25))
     is_missing = np.isnan(known_values(history, time_grid, days, hours))
     ages = np.cumprod(is_missing[:, :_LOOK_BACK_HOURS], axis=1).sum(1)

@@ -79,7 +79,7 @@ class FallbackLadder:
     @classmethod
     def fit(cls, target: Target, split: Split, settings: Settings, champion: Floats) -> Self:
         """Learn from the selected inputs. `champion` is its forecast of the calibration days."""
-        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid.of(settings)
         actual = actual_values(target, time_grid, split.calibration)
 
         def band_scale(forecast: Floats) -> float:

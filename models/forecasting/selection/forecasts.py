@@ -1,16 +1,18 @@
 """Forecasts that are always there: the champion's, or a fallback's with the reason."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
+from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import Floats
+from ...series.time_grid import Floats, TimeGrid
 from ..features.history import actual_values, fill_unknown
 from ..features.input_profile import covariates_of, has_covariate, spoken
 from ..forecaster import Forecaster
+from ..within_hour import shape_hours
 from .fallback import Fallback, FallbackLadder
 
 
@@ -21,9 +23,9 @@ class Forecasts:
     model: str
     days: list[date]
     values: Floats
-    """Days by 24 clock hours."""
+    """Days by 24 clock hours or, after `at_steps`, by the site's clock steps."""
     actual: Floats
-    """Likewise; NaN where the hour is unknown, was repaired, or was withdrawn as faulty."""
+    """Likewise; NaN where the value is unknown, was repaired, or was withdrawn as faulty."""
     fallbacks: Mapping[date, Fallback]
 
     @property
@@ -31,6 +33,15 @@ class Forecasts:
         """For each day, how much wider than usual its bands should be."""
         scales = {day: fallback.band_scale for day, fallback in self.fallbacks.items()}
         return np.array([scales.get(day, 1.0) for day in self.days])
+
+    def at_steps(self, target: Target, settings: Settings) -> "Forecasts":
+        """Hourly forecasts with a shape within the hour, beside the readings of each step."""
+        if settings.step_minutes == 60:
+            return self
+        actual = target.readings.truth(TimeGrid.of(settings).step_starts(self.days))
+        return replace(
+            self, values=shape_hours(target, settings, self.days, self.values), actual=actual
+        )
 
 
 def with_fallbacks(

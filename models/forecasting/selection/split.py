@@ -49,7 +49,7 @@ def known_days(target: Target, time_grid: TimeGrid) -> list[date]:
 
 def split_days(target: Target, settings: Settings) -> Split:
     """Split the days that `target` knows. With little history, each held-out part is a quarter."""
-    options, time_grid = settings.forecast, TimeGrid(settings.timezone, settings.issue_hour)
+    options, time_grid = settings.forecast, TimeGrid.of(settings)
     days = _enough_days(target, time_grid)[-options.history_days :][_WARM_UP_DAYS:]
 
     quarter = len(days) // 4

@@ -92,7 +92,7 @@ def with_ensemble(
     """The candidates and, if the settings list it, their ensemble."""
     if "ensemble" not in settings.forecast.models:
         return list(candidates)
-    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    time_grid = TimeGrid.of(settings)
     actual = actual_values(target, time_grid, split.validation)
     validation = {candidate.name: candidate.validation for candidate in candidates}
     weights = choose_weights(validation, actual)
@@ -109,7 +109,7 @@ def choose_champion(
 
     A season's small lead is mostly luck, and a blend is the safer bet for the other seasons.
     """
-    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    time_grid = TimeGrid.of(settings)
     actual = actual_values(target, time_grid, split.calibration)
     hour_counts = {c.name: (~np.isnan(c.calibration + actual)).sum() for c in candidates}
     if not any(hour_counts.values()):

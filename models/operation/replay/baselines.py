@@ -28,18 +28,18 @@ def tune_fixed_rule(drivers_kw: Floats, excess_kw: Floats, confidence_pct: float
 def recall_net_load(
     data: SiteData, time_grid: TimeGrid, days: Sequence[date], history_days: int
 ) -> list[ProbabilitySequence | None]:
-    """For each real hour, the net load as distributed at that hour of the days before its issue.
+    """For each real step, the net load as distributed at that time of the days before its issue.
 
     As in the paper, load, wind and PV are discretised apart and taken to be independent. None
     where one of them has no known value.
     """
-    hours = time_grid.hours(days)
-    times = hours["time_utc"].to_numpy()
-    issued = time_grid.issue_times(days)[hours["day_index"].to_numpy()]
+    steps = time_grid.steps(days)
+    times = steps["time_utc"].to_numpy()
+    issued = time_grid.issue_times(days)[steps["day_index"].to_numpy()]
     earlier = np.subtract.outer(times, np.arange(1, history_days + 1, dtype="timedelta64[D]"))
     samples_kw = np.stack(
         [
-            NET_LOAD_SIGN[kind] * target.history.as_of(earlier, issued[:, None])
+            NET_LOAD_SIGN[kind] * target.readings.as_of(earlier, issued[:, None])
             for kind, target in data.targets.items()
         ],
         axis=1,

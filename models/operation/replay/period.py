@@ -12,8 +12,8 @@ from scipy.special import logit
 from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ...scheduling.day_inputs import DayInputs
-from ...series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
-from ...series.time_grid import Floats, TimeGrid, to_datetime64
+from ...series.site_data import SiteData, TargetKind
+from ...series.time_grid import Floats, TimeGrid
 from ...uncertainty import ProbabilitySequence, SiteOutlook, estimate_site
 from ...uncertainty.history import ForecastRecord
 from .baselines import recall_net_load, tune_fixed_rule
@@ -28,9 +28,10 @@ _HIGHEST_SAMPLED_PCT = 99
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """Consecutive test days. Arrays and lists have one entry for each of their real hours."""
+    """Consecutive test days. Arrays and lists have one entry for each of their real steps."""
 
     settings: Settings
+    data: SiteData
     day_slices: Mapping[date, slice]
     actual_kw: Floats
     """The net load as it turned out; NaN where it was not measured."""
@@ -50,34 +51,33 @@ class Period:
         first_day: date,
     ) -> "Period":
         """`forecasts` are out of sample; those before `first_day` calibrate and tune."""
-        time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+        time_grid = TimeGrid.of(settings)
         common_start = max(record.days[0] for record in forecasts.values())
         outlook = estimate_site(data, forecasts, settings, common_start)
-        times = outlook.hours["time_utc"].to_numpy()
-        is_test = (outlook.hours["day"] >= first_day).to_numpy()
-        counts = outlook.hours.filter(is_test).group_by("day", maintain_order=True).len()
+        times = outlook.steps["time_utc"].to_numpy()
+        is_test = (outlook.steps["day"] >= first_day).to_numpy()
+        counts = outlook.steps.filter(is_test).group_by("day", maintain_order=True).len()
         days, edges = counts["day"].to_list(), accumulate(counts["len"], initial=0)
 
-        tuned_at = to_datetime64(time_grid.issue_time(first_day))
-        signed = [(NET_LOAD_SIGN[kind], target.history) for kind, target in data.targets.items()]
-        actual_kw = np.sum([sign * history.truth(times) for sign, history in signed], axis=0)
-        known_kw = np.sum(
-            [sign * history.as_of(times, tuned_at) for sign, history in signed], axis=0
-        )
+        actual_kw = data.net_load_kw(times)
+        known_kw = data.net_load_kw(times, known_at=time_grid.issue_time(first_day))
         is_earlier = ~is_test & np.isfinite(known_kw + actual_kw)
         recalled = recall_net_load(data, time_grid, days, settings.schedule.replay.history_days)
-        _check_data(first_day, int(is_earlier.sum()), actual_kw[is_test])
+        _check_data(
+            first_day, int(is_earlier.sum()) // time_grid.steps_per_hour, actual_kw[is_test]
+        )
 
         test = slice(int(is_test.argmax()), None)
-        inputs = DayInputs.from_outlook(outlook, data.price_usd_per_kwh, settings).select(test)
+        inputs = DayInputs.from_outlook(outlook, data.price_per_kwh, settings).select(test)
         drivers_kw = _find_drivers(outlook)
         return cls(
             settings,
+            data,
             {day: slice(*span) for day, span in zip(days, pairwise(edges), strict=True)},
             actual_kw[test],
             replace(inputs, chances=None),
             outlook.shortfalls[test],
-            _bridge_gaps(recalled, first_day),
+            _bridge_gaps(recalled, first_day, time_grid.steps_per_day),
             drivers_kw[test],
             drivers_kw[is_earlier],
             (known_kw - outlook.net_load_kw)[is_earlier],
@@ -138,15 +138,15 @@ def _check_data(first_day: date, earlier_hours: int, actual_kw: Floats) -> None:
 
 
 def _bridge_gaps(
-    recalled: list[ProbabilitySequence | None], first_day: date
+    recalled: list[ProbabilitySequence | None], first_day: date, steps_per_day: int
 ) -> list[ProbabilitySequence]:
     """Through a gap in the data longer than its memory, a site would keep yesterday's figures."""
     bridged: list[ProbabilitySequence] = []
     for sequence in recalled:
-        if sequence is None and len(bridged) < 24:
+        if sequence is None and len(bridged) < steps_per_day:
             raise InputError(
                 f"The schedule without forecasting has no history before {first_day}. "
                 "Start later or raise schedule.replay.history_days."
             )
-        bridged.append(sequence or bridged[-24])
+        bridged.append(sequence or bridged[-steps_per_day])
     return bridged

@@ -24,11 +24,12 @@ class ReplayResult:
     days: pl.DataFrame
     """The rows of `replay_days` for every strategy and level."""
     options: ReplaySettings
+    currency: str = "USD"
 
     @cached_property
     def totals(self) -> pl.DataFrame:
         """One row for each strategy and level. Perfect foresight has the level 100."""
-        lost_usd = self.options.lost_load_usd_per_kwh * pl.col("unserved_kwh")
+        lost_cost = self.options.lost_load_per_kwh * pl.col("unserved_kwh")
         pct_per_hour = 100 / pl.col("measured_hours")
         order = pl.Enum(["forecast", *BASELINES, "perfect_foresight"])
         return (
@@ -37,13 +38,15 @@ class ReplayResult:
             .with_columns(
                 reserve_sufficed_pct=pl.col("reserve_sufficed_hours") * pct_per_hour,
                 reserve_delivered_pct=pl.col("reserve_delivered_hours") * pct_per_hour,
-                cost_with_lost_load_usd=pl.col("realised_cost_usd") + lost_usd,
+                cost_with_lost_load=pl.col("realised_cost") + lost_cost,
             )
             .sort(pl.col("strategy").cast(order), "confidence_pct")
         )
 
     def adding(self, runs: Sequence[pl.DataFrame]) -> "ReplayResult":
-        return ReplayResult(pl.concat([self.days, *runs], how="diagonal"), self.options)
+        return ReplayResult(
+            pl.concat([self.days, *runs], how="diagonal"), self.options, self.currency
+        )
 
     def runs_of(self, strategy: Strategy) -> pl.DataFrame:
         return self.totals.filter(pl.col("strategy") == strategy)
@@ -96,25 +99,25 @@ class ReplayResult:
 def _compare(ours: dict, runs: pl.DataFrame, perfect: dict) -> dict[str, float]:
     """Load that goes unserved burns no fuel, so realised cost alone rewards a careless plan."""
     same = runs.row(by_predicate=pl.col("confidence_pct") == ours["confidence_pct"], named=True)
-    matched_usd, matched_kwh = _match_unserved(runs, ours["unserved_kwh"])
+    matched_cost, matched_kwh = _match_unserved(runs, ours["unserved_kwh"])
 
     def saving_pct(cost: str, other: dict) -> float:
         return _saving_pct(ours[cost], other[cost])
 
     return {
-        "planned_saving_pct": saving_pct("planned_cost_usd", same),
-        "realised_saving_pct": saving_pct("realised_cost_usd", same),
-        "saving_with_lost_load_pct": saving_pct("cost_with_lost_load_usd", same),
-        "equal_unserved_saving_pct": _saving_pct(ours["realised_cost_usd"], matched_usd),
+        "planned_saving_pct": saving_pct("planned_cost", same),
+        "realised_saving_pct": saving_pct("realised_cost", same),
+        "saving_with_lost_load_pct": saving_pct("cost_with_lost_load", same),
+        "equal_unserved_saving_pct": _saving_pct(ours["realised_cost"], matched_cost),
         "unserved_kwh": ours["unserved_kwh"],
         "baseline_unserved_kwh": matched_kwh,
-        "above_perfect_pct": -saving_pct("realised_cost_usd", perfect),
-        "above_perfect_with_lost_load_pct": -saving_pct("cost_with_lost_load_usd", perfect),
+        "above_perfect_pct": -saving_pct("realised_cost", perfect),
+        "above_perfect_with_lost_load_pct": -saving_pct("cost_with_lost_load", perfect),
     }
 
 
-def _saving_pct(cost_usd: float, other_usd: float) -> float:
-    return 100 * (other_usd - cost_usd) / abs(other_usd) if other_usd else np.nan
+def _saving_pct(cost: float, other_cost: float) -> float:
+    return 100 * (other_cost - cost) / abs(other_cost) if other_cost else np.nan
 
 
 def _match_unserved(runs: pl.DataFrame, unserved_kwh: float) -> tuple[float, float]:
@@ -123,8 +126,8 @@ def _match_unserved(runs: pl.DataFrame, unserved_kwh: float) -> tuple[float, flo
     Cost climbs ever faster as unserved energy falls, so a straight line between two runs would
     make the baseline look dearer than it is. The line is drawn over the logarithm instead.
     """
-    best = runs.group_by("unserved_kwh").agg(pl.col("realised_cost_usd").min())
-    amounts_kwh, costs_usd = best.sort("unserved_kwh")
+    best = runs.group_by("unserved_kwh").agg(pl.col("realised_cost").min())
+    amounts_kwh, costs = best.sort("unserved_kwh")
     nearest_kwh = float(np.clip(unserved_kwh, amounts_kwh[0], amounts_kwh[-1]))
-    cost_usd = np.interp(np.log1p(nearest_kwh), amounts_kwh.log1p(), costs_usd.cum_min())
-    return float(cost_usd), nearest_kwh
+    cost = np.interp(np.log1p(nearest_kwh), amounts_kwh.log1p(), costs.cum_min())
+    return float(cost), nearest_kwh

@@ -1,14 +1,15 @@
 """Simulates the test days one by one with a single strategy."""
 
-from datetime import timedelta
+from functools import partial
 
-import numpy as np
 import polars as pl
 
+from ....conf.compatibility import current_name
 from ...progress import Progress, ignore_progress
-from ...scheduling.planner import plan_day
-from ...scheduling.settlement import settle
-from ...series.time_grid import HOUR, TimeGrid, to_datetime64
+from ...scheduling import Plan, plan_day
+from ...series.time_grid import TimeGrid
+from ..course import Checkpoint, Course
+from ..starting_state import starting_state
 from .period import Period, Strategy
 
 
@@ -17,22 +18,29 @@ def replay_days(
 ) -> pl.DataFrame:
     """One row of totals for each day.
 
-    A plan is made before the day ahead of it has ended. So it starts from the state that was
-    expected at the issue time, and is settled from the state that really came about.
+    A plan is made before the day ahead of it has ended. So it starts from the state that a nightly
+    run would have found, and is settled from the state that really came about.
     """
-    settings = period.settings
-    time_grid = TimeGrid(settings.timezone, settings.issue_hour)
+    settings, time_grid = period.settings, TimeGrid.of(period.settings)
     whole = period.inputs(strategy, confidence_pct)
-    expected = real = None
+    plans: list[Plan] = []
+    checkpoint = real = None
     rows = []
-    for day, hours in period.day_slices.items():
-        inputs, actual_kw = whole.select(hours), period.actual_kw[hours]
-        plan = plan_day(inputs, settings.site, settings.schedule, expected)
-        settled = settle(plan, actual_kw, real)
-        next_issue = to_datetime64(time_grid.issue_time(day + timedelta(days=1)))
-        seen_kw = np.where(inputs.times_utc + HOUR <= next_issue, actual_kw, np.nan)
-        expected, real = settle(plan, seen_kw, real).end_state, settled.end_state
-        rows.append({"day": day, **settled.metrics(), "degraded_days": float(plan.is_degraded)})
+    for day, steps in period.day_slices.items():
+        inputs = whole.select(steps)
+        meter = partial(period.data.net_load_kw, known_at=time_grid.issue_time(day))
+        start = starting_state(settings.site, inputs.local_times[0], plans, checkpoint, meter)
+        plan, checkpoint = (
+            plan_day(inputs, settings.site, settings.schedule, start.state),
+            start.checkpoint,
+        )
+        plans = [earlier for earlier in plans if earlier.span_utc[1] > checkpoint.time] + [plan]
+
+        real = real or Checkpoint.at_start_of(plan)
+        (run,) = Course.follow(real, [plan], period.data.net_load_kw, plan.span_utc[1]).runs
+        real = Checkpoint(time=plan.span_utc[1], state=run.end_state)
+        totals = {current_name(name): total for name, total in run.metrics().items()}
+        rows.append({"day": day, **totals, "degraded_days": float(plan.is_degraded)})
         progress(f"Replaying {strategy} at {confidence_pct:g} %", len(rows), len(period.day_slices))
     return pl.DataFrame(rows).select(
         pl.lit(strategy).alias("strategy"),

@@ -6,6 +6,7 @@ from .problem import Block, Problem, add_reserves, pyo
 
 def add_battery(block: Block, unit: BatterySettings, problem: Problem) -> None:
     steps, start_kwh = problem.steps, problem.start.battery_kwh[unit.name]
+    step_hours = problem.step_hours
     block.charge = pyo.Var(steps, bounds=(0, unit.max_charge_kw))
     block.discharge = pyo.Var(steps, bounds=(0, unit.max_discharge_kw))
     block.energy = pyo.Var(
@@ -20,22 +21,22 @@ def add_battery(block: Block, unit: BatterySettings, problem: Problem) -> None:
         rule=lambda b, t: (
             b.energy[t]
             == b.energy_before[t]
-            + unit.charge_efficiency * b.charge[t]
-            - b.discharge[t] / unit.discharge_efficiency
+            + step_hours * unit.charge_efficiency * b.charge[t]
+            - step_hours * b.discharge[t] / unit.discharge_efficiency
         ),
     )
-    _limit_flows(block, unit, steps)
+    _limit_flows(block, unit, problem)
     _reach_final_charge(block, unit)
     # Where surplus can be dumped freely, charging while discharging gains nothing, and the
     # tie-break removes it. Only a limited dump makes the binaries worth their solving time.
     if problem.site.dump_limit_kw is not None:
         _keep_one_direction(block, unit, steps)
-    block.cost = unit.wear_usd_per_kwh * sum(block.discharge.values())
+    block.cost = unit.wear_per_kwh * step_hours * sum(block.discharge.values())
 
 
-def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
-    """Flow and reserve share the power, and the energy or room there is at the hour's start."""
-    start_kwh = block.energy_before[0]
+def _limit_flows(block: Block, unit: BatterySettings, problem: Problem) -> None:
+    """Flow and reserve share the power, and the energy or room there is at the step's start."""
+    steps, step_hours, start_kwh = problem.steps, problem.step_hours, block.energy_before[0]
     none = [0] * (len(steps) + 1)
     below, is_below, above, is_above = none, none, none, none
     if start_kwh < unit.min_kwh:
@@ -45,7 +46,9 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
     block.excursion = sum(below[1:]) + sum(above[1:])
 
     def called(reserve: Block, t: int) -> Block:
-        return sum(reserve[hour] for hour in steps[: t + 1][-unit.reserve_hours :])
+        return sum(
+            reserve[step] for step in steps[: t + 1][-problem.steps_in(unit.reserve_hours) :]
+        )
 
     block.discharge_power = pyo.Constraint(
         steps,
@@ -56,7 +59,7 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
     block.discharge_energy = pyo.Constraint(
         steps,
         rule=lambda b, t: (
-            b.discharge[t] + called(b.reserve, t)
+            step_hours * (b.discharge[t] + called(b.reserve, t))
             <= unit.discharge_efficiency * (b.energy_before[t] + below[t] - unit.min_kwh)
         ),
     )
@@ -67,14 +70,14 @@ def _limit_flows(block: Block, unit: BatterySettings, steps: range) -> None:
     block.charge_room = pyo.Constraint(
         steps,
         rule=lambda b, t: (
-            b.charge[t] + called(b.down_reserve, t)
+            step_hours * (b.charge[t] + called(b.down_reserve, t))
             <= (unit.max_kwh - b.energy_before[t] + above[t]) / unit.charge_efficiency
         ),
     )
 
 
 def _track_excursion(block: Block, limit_kwh: float, side: int, steps: range) -> tuple[list, list]:
-    """How far, and whether, a battery that starts beyond a limit still is before each hour."""
+    """How far, and whether, a battery that starts beyond a limit still is before each step."""
     first_kwh = side * (block.energy_before[0] - limit_kwh)
     block.outside = pyo.Var(steps, bounds=(0, first_kwh))
     block.is_outside = pyo.Var(steps, domain=pyo.Binary)

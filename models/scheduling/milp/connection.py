@@ -7,8 +7,8 @@ from .problem import Block, Problem, add_reserves, pyo
 
 def add_connection(block: Block, grid: GridSettings, problem: Problem) -> None:
     steps = problem.steps
-    buying = problem.prices.import_usd_per_kwh.tolist()
-    selling = problem.prices.export_usd_per_kwh.tolist()
+    buying = problem.prices.import_per_kwh.tolist()
+    selling = problem.prices.export_per_kwh.tolist()
     block.bought = pyo.Var(steps, bounds=(0, grid.import_limit_kw))
     block.sold = pyo.Var(steps, bounds=(0, grid.export_limit_kw))
     block.supply = [block.bought[t] - block.sold[t] for t in steps]
@@ -17,10 +17,9 @@ def add_connection(block: Block, grid: GridSettings, problem: Problem) -> None:
     _limit_reserve(block, grid, problem)
     _keep_one_direction(block, grid, [t for t in steps if selling[t] > buying[t]])
     peak_rise_kw = _track_peaks(block, problem)
-    carbon_usd_per_kwh = grid.emissions_kg_per_kwh * problem.site.carbon_usd_per_kg
-    block.cost = grid.demand_charge_usd_per_kw * peak_rise_kw + sum(
-        (buying[t] + carbon_usd_per_kwh) * block.bought[t] - selling[t] * block.sold[t]
-        for t in steps
+    carbon_per_kwh = grid.emissions_kg_per_kwh * problem.site.carbon_per_kg
+    block.cost = grid.demand_charge_per_kw * peak_rise_kw + problem.step_hours * sum(
+        (buying[t] + carbon_per_kwh) * block.bought[t] - selling[t] * block.sold[t] for t in steps
     )
 
 
@@ -50,7 +49,7 @@ def _keep_one_direction(block: Block, grid: GridSettings, steps: list[int]) -> N
 
 def _track_peaks(block: Block, problem: Problem) -> Block:
     """The total by which the plan raises its months' peaks; the old peak is already paid for."""
-    months = [month_of(hour) for hour in problem.inputs.hours]
+    months = [month_of(time) for time in problem.inputs.local_times]
     paid_kw = dict.fromkeys(months, 0.0) | {months[0]: problem.start.peak_import_kw}
     block.peak_rise = pyo.Var(list(paid_kw), bounds=(0, None))
     block.monthly_peak = pyo.Constraint(

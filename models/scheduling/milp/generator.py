@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from ....conf.site import GeneratorSettings
-from ...series.time_grid import HOUR, to_datetime64
+from ...series.time_grid import to_datetime64
 from ..state import GeneratorState
 from .problem import Block, Problem, add_reserves, pyo
 
@@ -19,22 +19,20 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     block.was_on = [int(state.is_on), *block.is_on.values()]
     block.is_out = _find_outages(unit, problem)
 
-    _limit_output(block, unit, steps)
+    _limit_output(block, unit, problem)
     _tie_reserve_to_status(block, problem)
     _count_switches(block, steps)
-    _keep_up(block, unit, state, steps)
-    _keep_down(block, unit, state, steps)
-    _limit_ramps(block, unit, state, steps)
+    _keep_up(block, unit, state, problem)
+    _keep_down(block, unit, state, problem)
+    _limit_ramps(block, unit, state, problem)
 
-    carbon_usd_per_kwh = unit.emissions_kg_per_kwh * problem.site.carbon_usd_per_kg
-    block.cost = sum(
-        (unit.fuel_usd_per_kwh + carbon_usd_per_kwh) * block.supply[t]
-        + unit.running_usd_per_hour * block.is_on[t]
-        + unit.start_usd * block.start[t]
-        + unit.stop_usd * block.stop[t]
-        + unit.reserve_usd_per_kw * (block.reserve[t] + block.down_reserve[t])
+    carbon_per_kwh = unit.emissions_kg_per_kwh * problem.site.carbon_per_kg
+    block.cost = problem.step_hours * sum(
+        (unit.fuel_per_kwh + carbon_per_kwh) * block.supply[t]
+        + unit.running_per_hour * block.is_on[t]
+        + unit.reserve_per_kw * (block.reserve[t] + block.down_reserve[t])
         for t in steps
-    )
+    ) + sum(unit.start_cost * block.start[t] + unit.stop_cost * block.stop[t] for t in steps)
 
 
 def order_twins(model: Block, problem: Problem) -> None:
@@ -47,7 +45,8 @@ def order_twins(model: Block, problem: Problem) -> None:
     for unit, block in zip(problem.site.generators, model.generator.values(), strict=True):
         is_tied = unit.ramp_up_kw_per_hour or unit.ramp_down_kw_per_hour or any(block.is_out)
         has_just_switched = problem.start.generators[unit.name].hours_in_status == 0
-        if unit.min_up_hours == unit.min_down_hours == 1 and not (is_tied or has_just_switched):
+        least_steps = problem.steps_in(max(unit.min_up_hours, unit.min_down_hours))
+        if least_steps == 1 and not (is_tied or has_just_switched):
             twins[unit.model_copy(update={"name": "", "bus": None})].append(block)
     model.twin_order = pyo.ConstraintList()
     for blocks in twins.values():
@@ -58,19 +57,21 @@ def order_twins(model: Block, problem: Problem) -> None:
 
 def _find_outages(unit: GeneratorSettings, problem: Problem) -> list[bool]:
     spans = [outage.span_utc(problem.inputs.timezone) for outage in unit.outages]
+    step = problem.inputs.time_grid.step
     return [
-        any(
-            to_datetime64(start) < hour + HOUR and hour < to_datetime64(end) for start, end in spans
-        )
-        for hour in problem.inputs.times_utc
+        any(to_datetime64(start - step) < time < to_datetime64(end) for start, end in spans)
+        for time in problem.inputs.times_utc
     ]
 
 
-def _limit_output(block: Block, unit: GeneratorSettings, steps: range) -> None:
+def _limit_output(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+    steps = problem.steps
     block.output_floor = pyo.Constraint(
         steps, rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t]
     )
-    withheld_kw = unit.max_kw - _switching_kw(unit, unit.ramp_up_kw_per_hour)
+    withheld_kw = unit.max_kw - _switching_kw(
+        unit, (unit.ramp_up_kw_per_hour or 0) * problem.step_hours
+    )
     block.output_ceiling = pyo.Constraint(
         steps,
         rule=lambda b, t: (
@@ -97,51 +98,56 @@ def _count_switches(block: Block, steps: range) -> None:
     )
 
 
-def _hours_owed(state: GeneratorState, least_hours: int) -> int:
-    """For how many more hours the starting status must last."""
-    return 0 if state.hours_in_status is None else least_hours - state.hours_in_status
+def _steps_owed(state: GeneratorState, least_hours: int, problem: Problem) -> int:
+    """For how many more steps the starting status must last."""
+    held_hours = state.hours_in_status
+    return 0 if held_hours is None else problem.steps_in(least_hours - held_hours)
 
 
-def _keep_up(block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range) -> None:
-    owed = _hours_owed(state, unit.min_up_hours) if state.is_on else 0
+def _keep_up(
+    block: Block, unit: GeneratorSettings, state: GeneratorState, problem: Problem
+) -> None:
+    owed = _steps_owed(state, unit.min_up_hours, problem) if state.is_on else 0
 
     def rule(b: Block, t: int) -> object:
         # An outage ends a run, and with it the duty to stay on.
-        back = max((hour + 1 for hour in range(t + 1) if b.is_out[hour]), default=0)
-        first = min(t, max(back, t - unit.min_up_hours + 1))
+        back = max((step + 1 for step in range(t + 1) if b.is_out[step]), default=0)
+        first = min(t, max(back, t - problem.steps_in(unit.min_up_hours) + 1))
         is_still_owed = t < owed and back == 0
-        return sum(b.start[hour] for hour in range(first, t + 1)) + int(is_still_owed) <= b.is_on[t]
+        return sum(b.start[step] for step in range(first, t + 1)) + int(is_still_owed) <= b.is_on[t]
 
-    block.min_up = pyo.Constraint(steps, rule=rule)
+    block.min_up = pyo.Constraint(problem.steps, rule=rule)
 
 
-def _keep_down(block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range) -> None:
-    owed = 0 if state.is_on else _hours_owed(state, unit.min_down_hours)
+def _keep_down(
+    block: Block, unit: GeneratorSettings, state: GeneratorState, problem: Problem
+) -> None:
+    owed = 0 if state.is_on else _steps_owed(state, unit.min_down_hours, problem)
 
     def rule(b: Block, t: int) -> object:
-        recent = range(max(0, t - unit.min_down_hours + 1), t + 1)
-        return sum(b.stop[hour] for hour in recent) + int(t < owed) <= 1 - b.is_on[t]
+        recent = range(max(0, t - problem.steps_in(unit.min_down_hours) + 1), t + 1)
+        return sum(b.stop[step] for step in recent) + int(t < owed) <= 1 - b.is_on[t]
 
-    block.min_down = pyo.Constraint(steps, rule=rule)
+    block.min_down = pyo.Constraint(problem.steps, rule=rule)
 
 
 def _switching_kw(unit: GeneratorSettings, ramp_kw: float | None) -> float:
-    """The most output in the hour after a start, or before a stop, under this ramp."""
+    """The most output in the step after a start, or before a stop, under this ramp."""
     return min(max(ramp_kw or unit.max_kw, unit.min_kw), unit.max_kw)
 
 
 def _limit_ramps(
-    block: Block, unit: GeneratorSettings, state: GeneratorState, steps: range
+    block: Block, unit: GeneratorSettings, state: GeneratorState, problem: Problem
 ) -> None:
     """Each case has its own term (running on, starting, stopping), which keeps the LP tight."""
-    first_kw = 0.0
+    steps, first_kw = problem.steps, 0.0
     if state.is_on and state.output_kw is None:
         steps = steps[1:]
     elif state.is_on and state.output_kw is not None:
         first_kw = min(max(state.output_kw, unit.min_kw), unit.max_kw)
     before = [first_kw, *block.supply.values()]
 
-    if rise_kw := unit.ramp_up_kw_per_hour:
+    if rise_kw := (unit.ramp_up_kw_per_hour or 0) * problem.step_hours:
         start_kw = _switching_kw(unit, rise_kw)
         block.ramp_up = pyo.Constraint(
             steps,
@@ -152,7 +158,7 @@ def _limit_ramps(
                 - unit.min_kw * b.stop[t]
             ),
         )
-    if fall_kw := unit.ramp_down_kw_per_hour:
+    if fall_kw := (unit.ramp_down_kw_per_hour or 0) * problem.step_hours:
         stop_kw = _switching_kw(unit, fall_kw)
         block.ramp_down = pyo.Constraint(
             [t for t in steps if not block.is_out[t]],

@@ -1,5 +1,6 @@
 """Everything that one program is built from."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import pyomo.core
 from ....conf.schedule import ScheduleSettings
 from ....conf.site import SiteSettings
 from ...series.time_grid import Floats
-from ...tariffs.prices import GridPrices, find_prices
+from ...tariffs.prices import GridPrices, find_prices, money_scale
 from ..day_inputs import DayInputs
 from ..state import PlantState
 
@@ -32,6 +33,18 @@ class Problem:
     def steps(self) -> range:
         return range(len(self.inputs.times_utc))
 
+    @property
+    def step_hours(self) -> float:
+        return self.inputs.step_minutes / 60
+
+    def steps_in(self, hours: float) -> int:
+        """How many steps it takes to last this long."""
+        return math.ceil(hours / self.step_hours)
+
+    @cached_property
+    def money_scale(self) -> float:
+        return money_scale(self.site, self.prices.import_per_kwh if self.site.grid else None)
+
     @cached_property
     def down_reserve_kw(self) -> Floats | None:
         """What is to be held downward: without figures of its own, as much as upward."""
@@ -43,7 +56,7 @@ class Problem:
     @cached_property
     def prices(self) -> GridPrices:
         assert self.site.grid is not None
-        return find_prices(self.site.grid, self.inputs.hours, self.inputs.price_usd_per_kwh)
+        return find_prices(self.site.grid, self.inputs.local_times, self.inputs.price_per_kwh)
 
 
 def add_reserves(block: Block, problem: Problem) -> None:

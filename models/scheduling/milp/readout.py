@@ -9,8 +9,8 @@ from .problem import Block, Problem
 _DECIMALS = 6
 
 
-def read_hours(model: Block, problem: Problem) -> pl.DataFrame:
-    """One row an hour. A unit's columns are its name, a dot and the quantity."""
+def read_steps(model: Block, problem: Problem) -> pl.DataFrame:
+    """One row a step. A unit's columns are its name, a dot and the quantity."""
     inputs, site = problem.inputs, problem.site
     columns: dict[str, np.ndarray] = {"net_load_kw": np.asarray(inputs.net_load_kw, float)}
     for unit, block in zip(site.generators, model.generator.values(), strict=True):
@@ -25,8 +25,8 @@ def read_hours(model: Block, problem: Problem) -> pl.DataFrame:
     if site.grid:
         columns["import_kw"] = _read(model.grid.bought)
         columns["export_kw"] = _read(model.grid.sold)
-        columns["import_price_usd_per_kwh"] = problem.prices.import_usd_per_kwh
-        columns["export_price_usd_per_kwh"] = problem.prices.export_usd_per_kwh
+        columns["import_price_per_kwh"] = problem.prices.import_per_kwh
+        columns["export_price_per_kwh"] = problem.prices.export_per_kwh
         columns |= _read_reserves(model.grid, "grid_", problem)
     for name in ("interrupted", "dumped", "unserved", "surplus"):
         columns[f"{name}_kw"] = _read(getattr(model, name))
@@ -47,6 +47,6 @@ def _read_reserves(block: Block, prefix: str, problem: Problem) -> dict[str, Flo
 
 
 def _read(*variables: Block) -> Floats:
-    """The sum of hourly variables, none of which is negative but for the solver's rounding."""
-    values = [[hour.value or 0.0 for hour in variable.values()] for variable in variables]
+    """The sum of variables by step, none of which is negative but for the solver's rounding."""
+    values = [[step.value or 0.0 for step in variable.values()] for variable in variables]
     return np.abs(np.round(np.sum(values, axis=0, dtype=float).clip(0), _DECIMALS))

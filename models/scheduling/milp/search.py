@@ -16,8 +16,8 @@ _POLISH_SECONDS = 600.0
 
 @dataclass(frozen=True)
 class Solution:
-    cost_usd: float
-    bound_usd: float | None
+    cost: float
+    cost_bound: float | None
     is_time_limited: bool
 
 

@@ -8,9 +8,9 @@ from .connection import add_connection
 from .generator import add_generator, order_twins
 from .problem import Block, Problem, pyo
 
-# The weights of the tie-break, for a kWh: far below any real price.
-_IDLE_USD = 1e-4
-_FAINT_USD = 2e-6
+# The weights of the tie-break, for a kWh at prices in dollars: far below any real one.
+_IDLE_PER_KWH = 1e-4
+_FAINT_PER_KWH = 2e-6
 # Probabilities are scaled up so that a solver's tolerance cannot swallow a point of the tail.
 _PROBABILITY_SCALE = 1e4
 
@@ -41,9 +41,8 @@ def build_model(problem: Problem) -> Block:
 
     _balance_power(model, problem)
     _hold_reserve(model, problem)
-    model.cost = site.interruption_usd_per_kwh * sum(model.interrupted.values()) + sum(
-        unit.cost for unit in model.units
-    )
+    interrupted_kwh = problem.step_hours * sum(model.interrupted.values())
+    model.cost = site.interruption_per_kwh * interrupted_kwh + sum(u.cost for u in model.units)
     misses = [
         sum(model.unserved.values()),
         sum(model.surplus.values()),
@@ -62,13 +61,13 @@ def _break_ties(model: Block, problem: Problem) -> Block:
     terms = []
     for t in problem.steps:
         for battery in model.battery.values():
-            terms.append(_IDLE_USD * battery.discharge[t] - _FAINT_USD * battery.energy[t])
+            terms.append(_IDLE_PER_KWH * battery.discharge[t] - _FAINT_PER_KWH * battery.energy[t])
         for generator in model.generator.values():
-            terms.append(_FAINT_USD * (generator.reserve[t] + generator.down_reserve[t]))
+            terms.append(_FAINT_PER_KWH * (generator.reserve[t] + generator.down_reserve[t]))
         if problem.site.grid:
             held = model.grid.reserve[t] + model.grid.down_reserve[t]
-            terms.append(_IDLE_USD * model.grid.sold[t] + 2 * _FAINT_USD * held)
-    return sum(terms)
+            terms.append(_IDLE_PER_KWH * model.grid.sold[t] + 2 * _FAINT_PER_KWH * held)
+    return problem.money_scale * problem.step_hours * sum(terms)
 
 
 def _balance_power(model: Block, problem: Problem) -> None:

@@ -14,11 +14,11 @@ EASTERN = "America/New_York"
 
 
 @dataclass(frozen=True)
-class Hours:
+class Readings:
     """A table as it is understood."""
 
     rows: pl.DataFrame
-    """With the columns of `hourly.HOURLY`."""
+    """With the columns of `intervals.INTERVALS`."""
     timezone: str | None = None
     """The local time of the place that the data is from, where the layout implies it."""
     plant: str = ""

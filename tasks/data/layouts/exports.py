@@ -10,7 +10,7 @@ import polars as pl
 from ....conf.errors import InputError
 from ....models.series.units import POWER_UNITS, WEATHER_UNITS, is_energy
 from ..parsing.headers import is_number, is_timestamp
-from ..parsing.names import is_time_name, parse_unit, split_unit
+from ..parsing.names import is_time_name, parse_unit, plain_name, split_unit
 from ..parsing.table import Integers, Table
 from ..parsing.timestamps import (
     END_NAME,
@@ -21,8 +21,8 @@ from ..parsing.timestamps import (
     read_clock,
     read_seconds,
 )
-from .common import Hours, named_rows
-from .intervals import Label, Timing, to_hourly
+from .common import Readings, named_rows
+from .intervals import Label, Timing, to_intervals
 
 _SERIES_NAME = re.compile(
     r"(series|meter|site|customer|household|building|feeder|device|sensor|channel|zone|area|node"
@@ -41,7 +41,7 @@ _UNIT_COLUMNS = ("unit", "units", "uom")
 _UNIT_FIX = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 
 
-def read_export(table: Table) -> Hours:
+def read_export(table: Table) -> Readings:
     """Any table with a column of times and columns of numbers."""
     if not table.has_header:
         raise InputError(
@@ -57,7 +57,8 @@ def read_export(table: Table) -> Hours:
     others = [c for c in table.columns if c not in times and not _has_timestamps(table, c)]
     keys = _series_columns(table, times, others)
     names, codes = _series_of_rows(table, keys)
-    columns = _value_columns(table, [column for column in others if column not in keys])
+    given_units = _given_units(table)
+    columns = _value_columns(table, [c for c in others if c not in keys], given_units)
     timing = _read_timing(table, time_column, issue, codes)
     stems = Counter(split_unit(column)[0] for column in columns)
     rows = []
@@ -65,12 +66,12 @@ def read_export(table: Table) -> Hours:
         stem = split_unit(column)[0]
         stem = stem if stem and stems[stem] == 1 else column
         series = [f"{name}/{stem}" if len(columns) > 1 else name for name in names] or [stem]
-        labels, label_codes = _label_rows(table, column, series, codes)
+        labels, label_codes = _label_rows(table, column, series, codes, given_units)
         labels = [replace(label, is_forecast=issue is not None) for label in labels]
         values = table.numbers(column)
         _check_running_total(table, values, labels, label_codes)
-        rows.append(to_hourly(table, timing, values, labels, label_codes))
-    return Hours(pl.concat(rows), table.options.timezone)
+        rows.append(to_intervals(table, timing, values, labels, label_codes))
+    return Readings(pl.concat(rows), table.options.timezone)
 
 
 def _with_a_row_for_each_time(table: Table) -> Table:
@@ -134,8 +135,25 @@ def _series_of_rows(table: Table, keys: list[str]) -> tuple[list[str], Integers]
     return names, codes
 
 
-def _value_columns(table: Table, columns: list[str]) -> list[str]:
-    with_unit = [column for column in columns if split_unit(column)[1]]
+def _given_units(table: Table) -> dict[str, str]:
+    """The units that the options give, by column. A column may be named without its header's
+    unit."""
+    stems = Counter(split_unit(column)[0] for column in table.columns)
+    by_stem = {stem: c for c in table.columns if stems[stem := split_unit(c)[0]] == 1}
+    units = {}
+    for name, text in (table.options.units or {}).items():
+        column = table.find(name) or by_stem.get(plain_name(name)) or table.require(name)
+        units[column] = parse_unit(text)
+        if units[column] is None:
+            raise InputError(
+                f"{text!r}, given for {name} with --units (setting: units), is no unit such as kW, "
+                "kWh, W/m2 or EUR/MWh."
+            )
+    return units
+
+
+def _value_columns(table: Table, columns: list[str], given_units: dict[str, str]) -> list[str]:
+    with_unit = [column for column in columns if column in given_units or split_unit(column)[1]]
     bare = [
         column
         for column in columns
@@ -152,7 +170,7 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
             f"{table.name} has no column of readings among {', '.join(table.columns[:20])}. "
             "Check that they are numbers, and that the header names each, such as load_kw."
         )
-    if bare:
+    if bare and not given_units:
         table.warnings.append(
             f"{table.name}: left out for want of a unit: {', '.join(bare[:20])}. "
             f"To read them, give {_UNIT_FIX}."
@@ -161,8 +179,10 @@ def _value_columns(table: Table, columns: list[str]) -> list[str]:
 
 
 def _label_rows(
-    table: Table, column: str, series: list[str], codes: Integers
+    table: Table, column: str, series: list[str], codes: Integers, given_units: dict[str, str]
 ) -> tuple[list[Label], Integers]:
+    if column in given_units:
+        return [_label(name, column, given_units[column]) for name in series], codes
     stated = split_unit(column)[1]
     given = table.options.unit and parse_unit(table.options.unit)
     if table.options.unit and not given:
@@ -170,7 +190,9 @@ def _label_rows(
     unit_column = table.find(*_UNIT_COLUMNS)
     if stated or not unit_column:
         if stated in POWER_UNITS and given in POWER_UNITS and stated != given:
-            table.warnings.append(f"{table.name}: {column} is read in {stated}, as it says.")
+            table.warnings.append(
+                f"{table.name}: {column} is read in {stated}, as it says. --units overrides that."
+            )
         return [_label(name, column, stated or given or "") for name in series], codes
     units, unit_codes = table.labels(unit_column)
     units = [parse_unit(unit) or unit or given for unit in units]

@@ -1,4 +1,4 @@
-"""Readings at any step, as hourly values."""
+"""Readings at any step, as intervals of 15, 30 or 60 minutes that start on a quarter hour."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from ....models.series.units import is_energy
 from ..parsing.table import Integers, Table
 
 LABEL_COLUMNS = ("series", "quantity", "is_forecast", "unit")
-HOURLY = pl.Schema(
+INTERVALS = pl.Schema(
     {
         "series": pl.String(),
         "quantity": pl.String(),
@@ -20,12 +20,16 @@ HOURLY = pl.Schema(
         "unit": pl.String(),
         "time_utc": UTC_TIME,
         "known_at_utc": UTC_TIME,  # null where the file does not say
-        "value": pl.Float64(),
-        "coverage": pl.Float64(),  # the share of the hour that has readings
+        "minutes": pl.Int64(),
+        "value": pl.Float64(),  # energy as so much an hour
+        "coverage": pl.Float64(),  # the share of the interval that has readings
         "is_conflict": pl.Boolean(),  # one timestamp had different values, which were averaged
     }
 )
 
+QUARTER_MINUTES = 15
+
+_QUARTER_S = 60 * QUARTER_MINUTES
 _STEADY_READINGS = 8
 _JITTER_S = 60
 
@@ -75,32 +79,38 @@ class _Readings:
         return gaps
 
 
-def to_hourly(
+def to_intervals(
     table: Table,
     timing: Timing,
     values: pl.Series,
     labels: Sequence[Label],
     codes: Integers | None = None,
 ) -> pl.DataFrame:
-    """`HOURLY` rows of a column whose row `i` belongs to `labels[codes[i]]`, or to the one label.
+    """`INTERVALS` rows of a column whose row `i` belongs to `labels[codes[i]]`, or to the one
+    label.
 
-    Power is averaged over time and energy is added up. A reading holds for one step or until the
-    next, and is shared out if it lies across two hours.
+    A reading holds for one step or until the next. Whole hours and half hours stay as they are.
+    All else is averaged into quarter hours, and shared out where it lies across several.
     """
     codes = np.zeros(len(table), np.int64) if codes is None else codes
     readings = _merge_repeats(table, _in_order(timing, values, codes))
     if not len(readings.rows):
-        return HOURLY.to_frame()
+        return INTERVALS.to_frame()
     if timing.is_spot:
         start_s = readings.seconds // 3600 * 3600
-        hours = _average(readings, start_s, np.full(len(start_s), 3600))
+        means = _average(readings, start_s, np.full(len(start_s), 3600))
     else:
         is_summed = np.array([is_energy(label.unit) for label in labels])[codes[readings.rows]]
-        hours = _average(*_intervals(table, readings, timing, is_summed))
-    rows = hours["row"].to_numpy()
+        means = _average(*_intervals(table, readings, timing, is_summed))
+    rows = means["row"].to_numpy()
     known_us = None if timing.known_s is None else pl.Series(timing.known_s[rows] * 10**6)
     described = pl.DataFrame([vars(label) for label in labels])[codes[rows]]
-    return hours.hstack(described).with_columns(known_at_utc=known_us).select(*HOURLY).cast(HOURLY)
+    return (
+        means.hstack(described)
+        .with_columns(known_at_utc=known_us)
+        .select(*INTERVALS)
+        .cast(INTERVALS)
+    )
 
 
 def _in_order(timing: Timing, values: pl.Series, codes: Integers) -> _Readings:
@@ -213,25 +223,28 @@ def _find_steps(table: Table, readings: _Readings, is_end: bool, is_summed: bool
 
 
 def _average(readings: _Readings, start_s: Integers, length_s: Integers) -> pl.DataFrame:
-    hours = start_s // 3600
-    overhang_s = start_s + length_s - (hours + 1) * 3600
-    if (is_across := overhang_s > 0).any():
-        pieces = np.repeat(np.arange(len(hours)), 1 + is_across)
-        is_tail = np.diff(pieces, prepend=-1) == 0
-        head_s = length_s - np.maximum(overhang_s, 0)
-        readings, hours = readings[pieces], hours[pieces] + is_tail
-        length_s = np.where(is_tail, overhang_s[pieces], head_s[pieces])
-    is_first = (np.diff(hours, prepend=-(2**40)) != 0) | (np.diff(readings.groups, prepend=-1) != 0)
-    firsts = np.flatnonzero(is_first)
+    is_whole = ((length_s == 1800) | (length_s == 3600)) & (start_s % _QUARTER_S == 0)
+    span_s, slot_s = np.where(is_whole, length_s, _QUARTER_S), start_s // _QUARTER_S * _QUARTER_S
+    end_s = start_s + length_s
+    if (end_s > slot_s + span_s).any():
+        counts = (end_s - slot_s - 1) // span_s + 1
+        pieces = np.repeat(np.arange(len(counts)), counts)
+        place = np.arange(len(pieces)) - (counts.cumsum() - counts)[pieces]
+        readings, span_s = readings[pieces], span_s[pieces]
+        slot_s = slot_s[pieces] + place * span_s
+        length_s = np.minimum(end_s[pieces], slot_s + span_s) - np.maximum(start_s[pieces], slot_s)
+    is_new_slot = np.diff(slot_s, prepend=-(2**40)) != 0
+    firsts = np.flatnonzero(is_new_slot | (np.diff(readings.groups, prepend=-1) != 0))
     covered_s = np.add.reduceat(length_s, firsts)
     means = np.add.reduceat(readings.values * length_s, firsts) / covered_s
-    is_alone = np.diff(firsts, append=len(hours)) == 1
+    is_alone = np.diff(firsts, append=len(slot_s)) == 1
     return pl.DataFrame(
         {
             "row": readings.rows[firsts],
-            "time_utc": hours[firsts] * 3600 * 10**6,
+            "time_utc": slot_s[firsts] * 10**6,
+            "minutes": span_s[firsts] // 60,
             "value": np.where(is_alone, readings.values[firsts], means),
-            "coverage": np.minimum(covered_s / 3600, 1),
+            "coverage": np.minimum(covered_s / span_s[firsts], 1),
             "is_conflict": np.logical_or.reduceat(readings.is_conflict, firsts),
         }
     )

@@ -6,11 +6,11 @@ from zoneinfo import available_timezones
 from ....conf.errors import InputError
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
-from .common import Hours
-from .intervals import Label, Timing, to_hourly
+from .common import Readings
+from .intervals import Label, Timing, to_intervals
 
 
-def read_ninja(table: Table) -> Hours | None:
+def read_ninja(table: Table) -> Readings | None:
     """A download of either style, also when a spreadsheet has saved it again."""
     time_column = table.find("time", "time_utc", "utc")
     output = table.find("electricity", "electricity_kw", "output", "output_kw", "kw")
@@ -28,8 +28,8 @@ def read_ninja(table: Table) -> Hours | None:
             table.warnings.append(f"{table.name}: the provider lacked weather for {count} hours.")
     zone = re.search(r"local_time in ([\w/+-]+)", table.title)
     timezone = zone[1] if zone and zone[1] in available_timezones() else None
-    rows = to_hourly(table, timing, values, [Label(kind, kind, False, "kW")])
-    return Hours(rows, timezone, _describe_plant(title))
+    rows = to_intervals(table, timing, values, [Label(kind, kind, False, "kW")])
+    return Readings(rows, timezone, _describe_plant(title))
 
 
 def _kind_of_plant(table: Table, heading: str) -> str:

@@ -10,8 +10,8 @@ from ..parsing.names import plain_name
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
 from ..parsing.unpacking import ZipTime
-from .common import EASTERN, Hours, named_rows, on_the_eve
-from .intervals import Label, Timing, to_hourly
+from .common import EASTERN, Readings, named_rows, on_the_eve
+from .intervals import Label, Timing, to_intervals
 
 ZONES = ("CAPITL", "CENTRL", "DUNWOD", "GENESE", "HUD VL", "LONGIL", "MHK VL", "MILLWD", "N.Y.C.")
 ZONES += ("NORTH", "WEST")
@@ -24,7 +24,7 @@ PRICES_OUT = time(11)
 _FORECAST_RUN_LENGTH = timedelta(minutes=10)
 
 
-def read_nyiso(table: Table) -> Hours | None:
+def read_nyiso(table: Table) -> Readings | None:
     """`pal`, `palIntegrated`, `isolf`, `damlbmp_zone`, or an export of hourly load by zone."""
     time_column = table.find("time_stamp")
     if time_column and table.find("ptid") and table.find("name"):
@@ -39,7 +39,7 @@ def read_nyiso(table: Table) -> Hours | None:
     return None
 
 
-def _read_by_zone(table: Table, time_column: str, name: str) -> Hours:
+def _read_by_zone(table: Table, time_column: str, name: str) -> Readings:
     names, codes = named_rows(table, name)
     seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=codes))
     price = next((column for column in table.columns if column.startswith("lbmp")), None)
@@ -57,10 +57,10 @@ def _read_by_zone(table: Table, time_column: str, name: str) -> Hours:
         timing = Timing(seconds, 3600 if is_hourly else 300)
         quantity, unit = "load", "MW"
     labels = [Label(name.upper(), quantity, False, unit) for name in names]
-    return Hours(to_hourly(table, timing, table.numbers(column), labels, codes), EASTERN)
+    return Readings(to_intervals(table, timing, table.numbers(column), labels, codes), EASTERN)
 
 
-def _read_forecast(table: Table, time_column: str) -> Hours:
+def _read_forecast(table: Table, time_column: str) -> Readings:
     seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=table.part_of_row))
     known_s = np.zeros(len(table), np.int64)
     for index in np.unique(table.part_of_row):
@@ -70,9 +70,9 @@ def _read_forecast(table: Table, time_column: str) -> Hours:
     timing = Timing(seconds, 3600, known_s=known_s)
     zones = {plain_name(zone): zone for zone in (*ZONES, JOINT_ZONE, TOTAL)}
     columns = {zone: column for name, zone in zones.items() if (column := table.find(name))}
-    return Hours(
+    return Readings(
         pl.concat(
-            to_hourly(table, timing, table.numbers(column), [Label(zone, "load", True, "MW")])
+            to_intervals(table, timing, table.numbers(column), [Label(zone, "load", True, "MW")])
             for zone, column in columns.items()
         ),
         EASTERN,

@@ -8,8 +8,8 @@ import polars as pl
 from ..parsing.names import split_unit
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
-from .common import Hours
-from .intervals import Label, Timing, to_hourly
+from .common import Readings
+from .intervals import Label, Timing, to_intervals
 
 TEMPERATURE, IRRADIANCE, WIND_SPEED = "temperature_2m", "shortwave_radiation", "wind_speed_100m"
 _QUANTITIES = {TEMPERATURE: "temperature", IRRADIANCE: "irradiance", WIND_SPEED: "wind_speed"}
@@ -20,7 +20,7 @@ _VARIABLE = re.compile(
 )
 
 
-def read_open_meteo(table: Table) -> Hours | None:
+def read_open_meteo(table: Table) -> Readings | None:
     """A JSON reply or CSV download. `_previous_dayN` columns become vintages of a forecast."""
     variables = {
         column: (found[1], int(found[2] or 0), unit)
@@ -39,8 +39,10 @@ def read_open_meteo(table: Table) -> Hours | None:
         is_mean_of_hour_before = name.endswith(("radiation", "irradiance"))
         timing = Timing(seconds, 3600, is_mean_of_hour_before, known_s)
         quantity = "wind_speed" if name.startswith("wind") else _QUANTITIES.get(name, "")
-        rows.append(to_hourly(table, timing, values, [Label(name, quantity, lead_days > 0, unit)]))
-    return Hours(pl.concat(rows))
+        rows.append(
+            to_intervals(table, timing, values, [Label(name, quantity, lead_days > 0, unit)])
+        )
+    return Readings(pl.concat(rows))
 
 
 def _at_100_metres(

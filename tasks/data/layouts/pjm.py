@@ -9,8 +9,8 @@ import polars as pl
 from ..parsing.names import split_unit
 from ..parsing.table import Integers, Table
 from ..parsing.timestamps import Clock, read_seconds
-from .common import EASTERN, Hours, named_rows, on_the_eve
-from .intervals import Label, Timing, to_hourly
+from .common import EASTERN, Readings, named_rows, on_the_eve
+from .intervals import Label, Timing, to_intervals
 
 TOTAL = "RTO"
 PRICES_OUT = time(13, 30)
@@ -36,7 +36,7 @@ _ZONE_NAMES = """AE AECO AEP AP APS ATSI BC BGE CE COMED DAY DAYTON DEOK DOM DPL
 _ZONES = {zone.lower(): zone for zone in _ZONE_NAMES.split()}
 
 
-def read_data_miner(table: Table) -> Hours | None:
+def read_data_miner(table: Table) -> Readings | None:
     """A download or API reply of load, wind, solar, prices or a forecast."""
     start = _find_timestamp(table, _STARTS)
     if not start or not (column := table.find(*_FEEDS)):
@@ -55,10 +55,10 @@ def read_data_miner(table: Table) -> Hours | None:
     if column == "total_lmp_da":
         known_s = on_the_eve(seconds, EASTERN, PRICES_OUT)
     timing = Timing(seconds, _step_s(seconds), known_s=known_s)
-    return Hours(to_hourly(table, timing, values, labels, codes), EASTERN)
+    return Readings(to_intervals(table, timing, values, labels, codes), EASTERN)
 
 
-def read_zone_file(table: Table) -> Hours | None:
+def read_zone_file(table: Table) -> Readings | None:
     """`Datetime` and a column such as `DEOK_MW`: Eastern time, timestamped at the hour's end."""
     time_column = table.find("datetime")
     zones = {c: _ZONES.get(c.removesuffix("_mw")) for c in table.columns if c != time_column}
@@ -73,11 +73,11 @@ def read_zone_file(table: Table) -> Hours | None:
     seconds = read_seconds(table, time_column, Clock(EASTERN, is_end=is_end))
     timing = Timing(seconds, 3600, is_end)
     rows = (
-        to_hourly(table, timing, table.numbers(column), [Label(zone, "load", False, "MW")])
+        to_intervals(table, timing, table.numbers(column), [Label(zone, "load", False, "MW")])
         for column, zone in zones.items()
         if zone
     )
-    return Hours(pl.concat(rows), EASTERN)
+    return Readings(pl.concat(rows), EASTERN)
 
 
 def _find_timestamp(table: Table, stems: tuple[str, ...]) -> str | None:

@@ -8,8 +8,8 @@ import polars as pl
 from ..parsing.headers import is_timestamp
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
-from .common import Hours, named_rows, on_the_eve
-from .intervals import Label, Timing, to_hourly
+from .common import Readings, named_rows, on_the_eve
+from .intervals import Label, Timing, to_intervals
 
 SPANISH_FORECASTS = {
     "total load actual": "total load forecast",
@@ -38,7 +38,7 @@ _OBSERVATIONS = {
 _METRIC = {"degF": "degC", "mph": "km/h"}
 
 
-def read_london(table: Table) -> Hours | None:
+def read_london(table: Table) -> Readings | None:
     """Low Carbon London: household, tariff, time in GMT and kWh in the half hour."""
     if len(table.columns) < 4 or table.options.columns:
         return None
@@ -54,10 +54,12 @@ def read_london(table: Table) -> Hours | None:
     is_end = table.options.stamp == "end"
     timing = Timing(read_seconds(table, time_column, Clock("UTC")), 1800, is_end)
     labels = [Label(name, "load", False, "kWh") for name in names]
-    return Hours(to_hourly(table, timing, table.numbers(energy), labels, codes), "Europe/London")
+    return Readings(
+        to_intervals(table, timing, table.numbers(energy), labels, codes), "Europe/London"
+    )
 
 
-def read_spain(table: Table) -> Hours | None:
+def read_spain(table: Table) -> Readings | None:
     """ENTSO-E's Spanish load, generation and prices, with the operator's forecasts."""
     if not (table.find("time") and table.find("total load actual")):
         return None
@@ -71,11 +73,11 @@ def read_spain(table: Table) -> Hours | None:
         quantity, out = _SPANISH_SERIES.get(name, ("", None))
         label = Label(name, quantity, "forecast" in name, "EUR/MWh" if "price" in name else "MW")
         timing = Timing(seconds, known_s=on_the_eve(seconds, _MADRID, out) if out else None)
-        rows.append(to_hourly(table, timing, table.numbers(column), [label]))
-    return Hours(pl.concat(rows), _MADRID)
+        rows.append(to_intervals(table, timing, table.numbers(column), [label]))
+    return Readings(pl.concat(rows), _MADRID)
 
 
-def read_observations(table: Table) -> Hours | None:
+def read_observations(table: Table) -> Readings | None:
     """Weather Underground's reports of one station."""
     if not (table.find("valid_time_gmt") and table.find("obs_id") and table.find("temp")):
         return None
@@ -89,5 +91,5 @@ def read_observations(table: Table) -> Hours | None:
         if column := table.find(name):
             unit = _METRIC.get(unit, unit) if is_metric else unit
             labels = [Label(prefix + name, quantity, False, unit) for prefix in prefixes]
-            rows.append(to_hourly(table, timing, table.numbers(column), labels, codes))
-    return Hours(pl.concat(rows))
+            rows.append(to_intervals(table, timing, table.numbers(column), labels, codes))
+    return Readings(pl.concat(rows))

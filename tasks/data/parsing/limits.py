@@ -8,7 +8,7 @@ MAX_MEMBERS = 20_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
 """Rows times columns of one table."""
-MAX_HOURLY_VALUES = 50_000_000
+MAX_VALUES = 50_000_000
 """Hours of all series together, gaps included."""
 
 FIRST_YEAR, LAST_YEAR = 1940, 2100

@@ -4,13 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from ....conf.money import is_currency
 from ....models.series.units import POWER_UNITS, WEATHER_UNITS
 
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
 _SIGNS = str.maketrans(
     {"°": " deg", "$": " usd ", "€": " eur ", "£": " gbp ", "%": " pct ", "/": " per "}
 )
-_PRICE = re.compile(r"(?:^|_)(?:(usd|eur|gbp|chf|[cn]ad|aud|[nsd][oek]k|ct|p)_)?per_([km])whr?$")
+_PRICE = re.compile(r"(?:^|_)(?:([a-z]{3}|ct|p)_)?per_([km])whr?$")
 _TIME_WORDS = re.compile(
     r"time(?!_?zone)|date|stamp|datum|zeit|fecha|heure|"
     r"(^|_)(ts|dt|utc|day|hour|hora|start|begin|from|end|ending|to|period|interval|von|bis)($|_)"
@@ -73,7 +74,10 @@ def split_unit(name: str) -> tuple[str, str | None]:
     """A plain name without its unit, and the unit: `load_kw` gives `load` and `kW`."""
     if price := _PRICE.search(name):
         energy = "kWh" if price[2] == "k" else "MWh"
-        return name[: price.start()], f"{(price[1] or '?').upper()}/{energy}"
+        coin = (price[1] or "").upper()
+        if coin in ("CT", "P") or (coin and is_currency(coin)):
+            return name[: price.start()], f"{coin}/{energy}"
+        return name[: price.end(1) if coin else price.start()], f"?/{energy}"
     if name.endswith(("w_per_h", "wh_per_h")):
         return name, None  # people write kW/h for power and for energy
     if "temp" in name and name.endswith(("_c", "_f")):

@@ -10,9 +10,10 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....conf.reading import ReadOptions
-from ..merging import merge_files
+from ..merging import SERIES_KEY, merge_files
 from ..parsing.unpacking import Part
 from ..reading import read_content
+from ..resampling import WHOLE
 from .client import Client
 
 
@@ -23,14 +24,16 @@ class Reply:
     name: str
     data: bytes
     rows: pl.DataFrame
-    """Finished hours, with the columns of `hourly.HOURLY`."""
+    """Finished intervals, with the columns of `intervals.INTERVALS`."""
 
     @classmethod
     def parse(cls, name: str, data: bytes) -> "Reply":
         if name.endswith(".csv") and not data.endswith(b"\n"):
             raise InputError(f"{name} is cut short.")
         rows = read_content(Part(name, data), ReadOptions()).rows
-        return cls(name, data, merge_files(rows)[0])
+        is_last = pl.col("time_utc") == pl.col("time_utc").max().over(SERIES_KEY)
+        is_running = is_last & (pl.col("coverage") < WHOLE)
+        return cls(name, data, merge_files(rows)[0].filter(~is_running))
 
 
 class Feed(ABC):
@@ -64,8 +67,9 @@ class Feed(ABC):
         day = pl.col("time_utc").dt.convert_time_zone(self.timezone).dt.truncate("1d")
         length = (pl.col("day").dt.offset_by("1d") - pl.col("day")).dt.total_hours()
         return (
-            rows.group_by(day=day)
-            .agg(hours=pl.struct("series", "time_utc").n_unique() / rows["series"].n_unique())
+            rows.unique(["series", "time_utc"])
+            .group_by(day=day)
+            .agg(hours=pl.sum("minutes") / 60 / rows["series"].n_unique())
             .select(pl.col("day").dt.date(), is_whole=pl.col("hours") >= length)
         )
 

@@ -10,8 +10,9 @@ from ....conf.errors import GridmorrowError, InputError
 from ....conf.sources import NinjaSource, NyisoSource, OpenMeteoSource, PjmSource, Source
 from ....models.series.time_grid import UTC_TIME, day_range
 from ..file_updates import Update
-from ..layouts.intervals import HOURLY
+from ..layouts.intervals import INTERVALS
 from ..merging import SERIES_KEY
+from ..resampling import INTERVAL_END
 from ..store import Manifest, Piece, SourceStore, digest_of
 from .client import Client, NotFoundError, ProviderDownError
 from .feed import Feed, Reply
@@ -31,7 +32,7 @@ _HOLES_STAY_AFTER = timedelta(days=100)
 
 
 def usual_delay(source: Source) -> timedelta:
-    """How long after its hour ends a measurement of this source is usually known."""
+    """How long after its interval ends a measurement of this source is usually known."""
     if isinstance(source, PjmSource):
         return timedelta(hours=usual_delay_hours(source))
     return timedelta(hours=0 if isinstance(source, NinjaSource) else source.delay_hours)
@@ -58,7 +59,7 @@ def update_live(store: SourceStore, source: _Live, now: datetime, rebuild: bool 
     except (InputError, NotFoundError, ProviderDownError) as fault:
         update.faults.append(fault)
     manifest.last_asked_utc, manifest.first_day_asked = now, first_day
-    store.merge_years(lambda rows: (_date_revisions(rows), []), recipe=lambda _: None)
+    store.merge_years(lambda rows: (_date_revisions(rows), []))
     store.commit()
     return update
 
@@ -111,11 +112,10 @@ def _known_by(
 
     That is its usual time of publication, but after the last run that went without it.
     """
-    hour_end = pl.col("time_utc") + timedelta(hours=1)
-    rows = rows.filter(pl.col("known_at_utc").fill_null(hour_end) <= now)
-    known_at = pl.col("known_at_utc").fill_null(hour_end + delay)
+    rows = rows.filter(pl.col("known_at_utc").fill_null(INTERVAL_END) <= now)
+    known_at = pl.col("known_at_utc").fill_null(INTERVAL_END + delay)
     if manifest.last_asked_utc and manifest.first_day_asked and manifest.last_asked_utc < now:
-        was_wanted = ~pl.col("is_forecast") & (hour_end.dt.date() > manifest.first_day_asked)
+        was_wanted = ~pl.col("is_forecast") & (INTERVAL_END.dt.date() > manifest.first_day_asked)
         since = pl.lit(manifest.last_asked_utc + timedelta(seconds=1)).cast(UTC_TIME)
         known_at = pl.max_horizontal(known_at, pl.when(was_wanted).then(since))
     fetched_at = pl.lit(now).cast(UTC_TIME)
@@ -144,8 +144,8 @@ def _keep(
 
 def _without_known_rows(store: SourceStore, rows: pl.DataFrame) -> pl.DataFrame:
     """Most of a reply repeats what is stored, and need not be stored again."""
-    key = [*SERIES_KEY, "time_utc", "vintage", "value"]
-    stored = _with_vintage(store.scan_hours()).sort("known_at_utc").unique(key[:-1], keep="last")
+    key = [*SERIES_KEY, "time_utc", "minutes", "vintage", "value"]
+    stored = _with_vintage(store.scan_merged()).sort("known_at_utc").unique(key[:-1], keep="last")
     news = _with_vintage(rows.lazy()).join(stored, on=key, how="anti", nulls_equal=True)
     return news.drop("vintage").collect()
 
@@ -155,8 +155,8 @@ def _with_vintage(rows: pl.LazyFrame) -> pl.LazyFrame:
 
 
 def _date_revisions(rows: pl.DataFrame) -> pl.DataFrame:
-    """An hour's first value keeps its date; a changed one is known from when it was fetched."""
-    key = (*SERIES_KEY, "time_utc", "vintage")
+    """An interval's first value keeps its date; a changed one is known from when it was fetched."""
+    key = (*SERIES_KEY, "time_utc", "minutes", "vintage")
     before = pl.col("value").shift(1).over(key)
     return (
         _with_vintage(rows.lazy())
@@ -172,6 +172,6 @@ def _date_revisions(rows: pl.DataFrame) -> pl.DataFrame:
             .otherwise("fetched_at_utc")
         )
         .sort(*key, maintain_order=True)
-        .select(*HOURLY)
+        .select(*INTERVALS)
         .collect()
     )

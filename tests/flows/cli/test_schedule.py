@@ -9,7 +9,7 @@ import pytest
 SITE = """
 site:
   generators:
-    - {name: "G<b>", max_kw: 100, min_kw: 10, fuel_usd_per_kwh: 1, start_usd: 5, min_up_hours: 3}
+    - {name: "G<b>", max_kw: 100, min_kw: 10, fuel_per_kwh: 1, start_cost: 5, min_up_hours: 3}
   batteries: []
   interruptible_pct: 0
 """
@@ -29,16 +29,16 @@ def schedule(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("case", "hours", "cost_usd"), [("ordinary", 24, 285.4142), ("surplus", 23, 83.9999)]
+    ("case", "hours", "cost"), [("ordinary", 24, 285.4142), ("surplus", 23, 83.9999)]
 )
-def test_reference_days(cli, real_data, tmp_path, case, hours, cost_usd):
+def test_reference_days(cli, real_data, tmp_path, case, hours, cost):
     path = real_data.parent / "cases" / f"{case}_day.csv"
     if not path.exists():
         pytest.skip("the reference days are not beside GRIDMORROW_DATA")
     result = cli("schedule", path, "--json", "--home", tmp_path)
     plan = json.loads(result.stdout)
     assert (result.exit_code, len(plan["hours"])) == (0, hours)
-    assert plan["cost_usd"] == pytest.approx(cost_usd, abs=1e-4)
+    assert plan["cost"] == pytest.approx(cost, abs=1e-4)
 
 
 def test_a_degraded_plan_is_written_marked_and_exits_3(schedule):

@@ -59,7 +59,7 @@ def test_no_proposal_leaves_the_bounds_or_raises_the_mean_price(seed, rebound, i
 
 
 def test_a_usual_tariff_outside_the_bounds_is_refused():
-    with pytest.raises(InputError, match="price_bounds_usd_per_kwh"):
+    with pytest.raises(InputError, match="price_bounds_per_kwh"):
         propose_prices(pricing_day([50.0] * 24, usual=0.3), Settings(), 0.3)
 
 
@@ -68,4 +68,4 @@ def test_proposals_lower_the_true_customers_peak():
     flat, proposed, oracle = trial.by_strategy().values()
     assert flat["highest_peak_kw"] == pytest.approx(110)
     assert 1 < proposed["peak_saving_pct"] < oracle["peak_saving_pct"] + 1
-    assert proposed["paid_price_usd_per_kwh"] < flat["paid_price_usd_per_kwh"]
+    assert proposed["paid_price_per_kwh"] < flat["paid_price_per_kwh"]

@@ -53,7 +53,7 @@ def test_models_learn_again_at_each_origin():
 
 def test_scores_agree_with_a_plain_calculation_over_real_hours():
     evaluation = evaluate(TARGET, settings_for("seasonal_naive", "linear", "ridge"))
-    hours, naive = evaluation.hours, evaluation.metrics["seasonal_naive"]
+    hours, naive = evaluation.steps, evaluation.metrics["seasonal_naive"]
     load = heated_load(160)[0]
     misses = TIME_GRID.spread(TEST_DAYS, np.abs(load[100:] - load[93:153]))
     assert len(hours) == 60 * 24 + 1
@@ -93,7 +93,7 @@ def test_observed_weather_is_labelled():
 
 def test_pv_is_scored_against_its_capacity_and_its_bands_by_day():
     evaluation = evaluate(replace(pv_target(160), capacity=40.0), settings_for())
-    ridge, daylight = evaluation.metrics["ridge"], evaluation.hours.filter(pl.col("actual") > 0)
+    ridge, daylight = evaluation.metrics["ridge"], evaluation.steps.filter(pl.col("actual") > 0)
     is_inside = daylight.select(pl.col("actual").is_between("lower", "upper").mean()).item()
     assert ridge["mae_over_capacity_pct"] == pytest.approx(100 * ridge["mae"] / 40)
     assert ridge["coverage_90_pct"] == pytest.approx(100 * is_inside)

@@ -35,7 +35,7 @@ def test_perfect_foresight_costs_what_it_planned_across_a_clock_change(period):
     days = replay_days(period, "perfect_foresight", 100)
     assert days["measured_hours"].to_list() == [24, 25, 24]
     assert days["unserved_kwh"].sum() == 0
-    np.testing.assert_allclose(days["realised_cost_usd"], days["planned_cost_usd"], atol=1e-3)
+    np.testing.assert_allclose(days["realised_cost"], days["planned_cost"], atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +54,8 @@ def test_no_plan_sees_what_follows_its_issue_time(period, strategy):
     extra_kw = np.zeros((40, 24))
     extra_kw[-3, 22:] = extra_kw[-2:] = 70
     calm, stormy = (replay_days(p, strategy, 95) for p in (period, prepare(extra_kw)))
-    assert stormy["planned_cost_usd"][:2].equals(calm["planned_cost_usd"][:2])
-    assert stormy["realised_cost_usd"][1] > calm["realised_cost_usd"][1]
+    assert stormy["planned_cost"][:2].equals(calm["planned_cost"][:2])
+    assert stormy["realised_cost"][1] > calm["realised_cost"][1]
 
 
 def test_too_few_earlier_days_are_refused():
@@ -71,9 +71,9 @@ def test_the_fixed_rule_finds_a_known_quantile():
 
 
 def result_of(*runs):
-    names = ["strategy", "confidence_pct", "realised_cost_usd", "unserved_kwh"]
+    names = ["strategy", "confidence_pct", "realised_cost", "unserved_kwh"]
     days = pl.DataFrame(runs, names, orient="row").with_columns(
-        day=FIRST_DAY, **dict.fromkeys([*HOURS, "planned_cost_usd"], 1.0)
+        day=FIRST_DAY, **dict.fromkeys([*HOURS, "planned_cost"], 1.0)
     )
     return ReplayResult(days, ReplaySettings())
 

@@ -3,7 +3,7 @@ from support.scheduling import bare_site, battery, day_inputs, generator, solve
 
 
 def test_actions_come_in_time_order():
-    site = bare_site(generator(running_usd_per_hour=1), batteries=[battery(wear_usd_per_kwh=0.1)])
+    site = bare_site(generator(running_per_hour=1), batteries=[battery(wear_per_kwh=0.1)])
     start = {"generators": {"G": {"is_on": True}}}
     plan = solve(site, day_inputs([10, -20, -30, 160]), start | {"battery_kwh": {"B": 0}})
     assert list_actions(plan)[:3] == [

@@ -11,9 +11,9 @@ from gridmorrow.models.scheduling import check_plan
 from gridmorrow.models.scheduling.milp import generator as generator_block
 from support.scheduling import bare_site, battery, day_inputs, generator, solve
 
-GRID = {"import_limit_kw": 10, "export_limit_kw": 5, "tariff_usd_per_kwh": 0.5}
-UNIT = generator(min_kw=20, running_usd_per_hour=1)
-STORE = battery(max_charge_kw=10, max_discharge_kw=10, wear_usd_per_kwh=5)
+GRID = {"import_limit_kw": 10, "export_limit_kw": 5, "tariff_per_kwh": 0.5}
+UNIT = generator(min_kw=20, running_per_hour=1)
+STORE = battery(max_charge_kw=10, max_discharge_kw=10, wear_per_kwh=5)
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def plan():
 
 
 def test_the_plan_is_sound_to_begin_with(plan):
-    assert plan.hours["G.output_kw"].to_list() == [0, 40, 80, 0, 40]
+    assert plan.steps["G.output_kw"].to_list() == [0, 40, 80, 0, 40]
     assert check_plan(plan) == []
 
 
@@ -51,13 +51,13 @@ def test_the_plan_is_sound_to_begin_with(plan):
         ({"grid_reserve_kw": 1}, "import with reserve"),
         ({"grid_down_reserve_kw": 16}, "export with reserve"),
         ({"export_kw": 1}, "trade in both directions"),
-        ({"cost_usd": 0}, "hour's cost"),
+        ({"cost": 0}, "step's cost"),
     ],
     ids=str,
 )
 def test_a_changed_figure_is_found_in_its_hour(plan, changes, words):
     is_second = pl.int_range(pl.len()) == 1
-    hours = plan.hours.with_columns(
+    hours = plan.steps.with_columns(
         pl.when(is_second).then(value).otherwise(name).alias(name)
         for name, value in changes.items()
     )
@@ -73,7 +73,7 @@ def test_a_changed_figure_is_found_in_its_hour(plan, changes, words):
         ({"ramp_up_kw_per_hour": 39}, {}, "G's rise at 2019-06-12T02:00"),
         ({"ramp_down_kw_per_hour": 79}, {}, "G's fall at 2019-06-12T03:00"),
         ({"outages": [{"start": "2019-06-12 04:59", "end": "2019-06-13"}]}, {}, "outage"),
-        ({"start_usd": 1}, {}, "total for starts"),
+        ({"start_cost": 1}, {}, "total for starts"),
         ({}, {"final_kwh": 49}, "miss of final_kwh"),
         ({}, {"reserve_hours": 5, "min_kwh": 35}, "B's discharge with reserve"),
         ({}, {"min_kwh": 55}, "excursion"),

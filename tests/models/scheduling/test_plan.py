@@ -14,7 +14,7 @@ from support.scheduling import day_inputs, solve
         ({"hours": [{"time": "", "time_utc": "2019-06-12T04:00:00Z"}]}, "damaged"),
         ({"timezone": "Mars/Base"}, "damaged"),
         ({"start_state": {}}, "damaged"),
-        ({"cost_by_part_usd": {"fuel": "much"}}, "damaged"),
+        ({"cost_by_part": {"fuel": "much"}}, "damaged"),
     ],
     ids=str,
 )

@@ -21,9 +21,9 @@ def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(p
     plan = solve(site, inputs, start, has_down_reserve=has_down, gap_pct=GAP_PCT)
     stored = Plan.from_json(json.loads(json.dumps(plan.to_json())))
     assert check_plan(stored) == []
-    assert stored.hours.equals(plan.hours)
+    assert stored.steps.equals(plan.steps)
     if not plan.is_degraded:
-        assert settle(plan, inputs.net_load_kw).cost_usd == pytest.approx(plan.cost_usd, abs=0.01)
+        assert settle(plan, inputs.net_load_kw).cost == pytest.approx(plan.cost, abs=0.01)
 
 
 @given(random_problems(), st.lists(st.integers(50, 99), min_size=2, max_size=2, unique=True))
@@ -34,17 +34,17 @@ def test_a_higher_confidence_never_plans_cheaper(problem, levels_pct):
     lower, higher = (
         solve(site, replace(inputs, reserve_kw=kw), start, gap_pct=GAP_PCT) for kw in reserves_kw
     )
-    least_usd = lower.cost_usd - abs(lower.cost_usd) * lower.gap_pct / 100
+    least_cost = lower.cost - abs(lower.cost) * lower.gap_pct / 100
     assert higher.is_degraded or not lower.is_degraded
-    assert higher.is_degraded or higher.cost_usd >= least_usd - 0.002
+    assert higher.is_degraded or higher.cost >= least_cost - 0.002
 
 
 @given(random_problems(), st.integers(0, 99))
 def test_settlement_balances_power_within_the_plants_limits(problem, seed):
     site, inputs, start = problem
     plan = solve(site, inputs, start, gap_pct=20)
-    actual_kw = inputs.net_load_kw + np.random.default_rng(seed).normal(0, 25, len(plan.hours))
-    hours = settle(plan, actual_kw).hours
+    actual_kw = inputs.net_load_kw + np.random.default_rng(seed).normal(0, 25, len(plan.steps))
+    hours = settle(plan, actual_kw).steps
     supply_kw = hours["interrupted_kw"] + hours["unserved_kw"] - hours["dumped_kw"]
     supply_kw -= hours["surplus_kw"]
     for unit in site.generators:

@@ -8,9 +8,9 @@ from support.scheduling import bare_site, battery, column, day_inputs, generator
 @pytest.fixture(scope="module")
 def plan():
     """G follows a flat 80 kW; the battery rests at 50 kWh and holds 20 kW of reserve."""
-    unit = generator(min_kw=30, reserve_usd_per_kw=0.1, start_usd=7)
-    site = bare_site(unit, batteries=[battery(wear_usd_per_kwh=0.5)], interruptible_pct=10)
-    site = site.model_copy(update={"interruption_usd_per_kwh": 3})
+    unit = generator(min_kw=30, reserve_per_kw=0.1, start_cost=7)
+    site = bare_site(unit, batteries=[battery(wear_per_kwh=0.5)], interruptible_pct=10)
+    site = site.model_copy(update={"interruption_per_kwh": 3})
     return solve(site, day_inputs([80] * 4, 20))
 
 
@@ -22,8 +22,8 @@ def test_a_shortage_takes_headroom_then_the_battery_then_flexible_load(plan):
     assert column(settled, "unserved_kw") == [0, 0, 15, 0]
     assert settled.end_state.battery_kwh == {"B": 40}
     assert settled.metrics() == {
-        "planned_cost_usd": 320 + 7,
-        "realised_cost_usd": 395 + 7 + 0.5 * 50 + 3 * 15,
+        **dict.fromkeys(["planned_cost", "planned_cost_usd"], 320 + 7),
+        **dict.fromkeys(["realised_cost", "realised_cost_usd"], 395 + 7 + 0.5 * 50 + 3 * 15),
         "unserved_kwh": 15,
         "generated_kwh": 395,
         "emissions_kg": 0,
@@ -51,13 +51,13 @@ def test_it_starts_from_the_real_state_and_counts_only_measured_hours(plan):
 
 
 def test_a_generator_that_the_plan_left_off_stays_off():
-    idle = solve(bare_site(generator(running_usd_per_hour=1)), day_inputs([0]))
+    idle = solve(bare_site(generator(running_per_hour=1)), day_inputs([0]))
     assert settle(idle, np.array([9.0])).unserved_kwh == 9
 
 
 def test_the_battery_is_spent_before_the_months_peak_is_raised():
-    grid = {"import_limit_kw": 99, "tariff_usd_per_kwh": 0.1, "demand_charge_usd_per_kw": 10}
+    grid = {"import_limit_kw": 99, "tariff_per_kwh": 0.1, "demand_charge_per_kw": 10}
     site = bare_site(grid=grid, batteries=[battery(max_discharge_kw=15)])
     settled = settle(solve(site, day_inputs([20]), {"peak_import_kw": 30}), np.array([50.0]))
     assert (column(settled, "import_kw"), column(settled, "B.discharge_kw")) == ([35], [15])
-    assert settled.cost_usd == 3.5 + 10 * 5
+    assert settled.cost == 3.5 + 10 * 5

@@ -20,7 +20,7 @@ def test_demand_beyond_every_source_is_named_with_its_hour():
 def test_load_is_not_shed_to_hold_reserve():
     plan = solve(bare_site(generator()), day_inputs([50, 90], 25))
     assert shortfalls(plan) == [("01:00", "reserve", 15)]
-    assert plan.cost_usd == 140
+    assert plan.cost == 140
 
 
 def test_load_is_served_before_the_final_charge_is_kept():

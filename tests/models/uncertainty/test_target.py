@@ -11,7 +11,7 @@ from support.uncertainty import forecast_target, settings_with
 
 def on_grid(outlook, values):
     """Hourly values as days by 24 clock hours, with NaN for an hour that the clock skips."""
-    hours = outlook.hours
+    hours = outlook.steps
     grid = np.full((hours["day"].n_unique(), 24), np.nan)
     grid[hours["day_index"].to_numpy(), hours["hour"].to_numpy()] = values
     return grid

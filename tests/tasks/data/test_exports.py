@@ -212,7 +212,7 @@ def test_a_faulty_file_is_refused_with_the_row_and_cause(read, content, message)
         ("MAX_UNPACKED_BYTES", gzip.compress(CLEAN.encode())),
         ("MAX_UNPACKED_BYTES", zipped({"a.csv": CLEAN})),
         ("MAX_CELLS", CLEAN),
-        ("MAX_HOURLY_VALUES", CLEAN),
+        ("MAX_VALUES", CLEAN),
     ],
     ids=["file", "gzip", "zip", "cells", "hours"],
 )

@@ -33,7 +33,7 @@ def first_row(timeline):
 
 def test_series_are_scaled_converted_and_dated(make_site):
     forecast = {"source": "own", "series": "plan", "published_hour": 9}
-    price = {"usd_per_currency_unit": 1.5, "adder_usd_per_kwh": 0.05, "published_hour": 13}
+    price = {"exchange_rate": 1.5, "adder_per_kwh": 0.05, "published_hour": 13}
     workspace = make_site(
         delay_hours=6,
         load=LOAD | {"scale": {"from_kw": 1000, "to_kw": 10}, "operator_forecast": forecast},
@@ -45,7 +45,7 @@ def test_series_are_scaled_converted_and_dated(make_site):
     assert first_row(load.history) == (20, START + 7 * HOUR)
     assert first_row(load.operator_forecast) == (30, utc("2024-01-01T08:00"))
     assert first_row(load.weather[0]) == (10, START + 7 * HOUR)
-    assert first_row(data.price_usd_per_kwh) == (0.17, utc("2024-01-01T12:00"))
+    assert first_row(data.price_per_kwh) == (0.17, utc("2024-01-01T12:00"))
 
 
 def test_observed_weather_passes_for_a_forecast_only_on_request_and_says_so(make_site):
@@ -80,8 +80,8 @@ MISFITS = {
     "which series": ({"load": {"source": "own"}}, "data.load: There are several series"),
     "not power": ({"pv": {"source": "own", "series": "ghi"}}, "data.pv: ghi is in W/m2"),
     "not weather": ({"weather": {"wind_speed": LOAD}}, "wind_speed must be in m/s"),
-    "currency": ({"price": {"source": "own"}}, "Set usd_per_currency_unit"),
-    "undated": ({"price": {"source": "own", "usd_per_currency_unit": 1}}, "Set published_hour"),
+    "currency": ({"price": {"source": "own"}}, "Set currency, or exchange_rate"),
+    "undated": ({"price": {"source": "own", "exchange_rate": 1}}, "Set published_hour"),
     "load as its own forecast": (
         {"load": LOAD | {"operator_forecast": {"source": "own", "published_hour": 9}}},
         "already the site's load",

@@ -104,6 +104,6 @@ def test_a_damaged_store_says_how_to_mend_it(workspace, pattern):
 
 
 def test_a_newer_format_is_left_alone(workspace):
-    (workspace.data_dir / "store/meter/manifest.json").write_text(json.dumps({"format_version": 2}))
+    (workspace.data_dir / "store/meter/manifest.json").write_text(json.dumps({"format_version": 3}))
     with pytest.raises(GridmorrowError, match="newer gridmorrow"):
         ingest(workspace, rebuild=True)

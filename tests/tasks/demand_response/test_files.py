@@ -17,7 +17,7 @@ def read(tmp_path, header, cells, minutes=("00",), series=None, **options):
 @pytest.mark.parametrize(
     ("header", "cells"),
     [
-        ("price_usd_per_kwh,consumption_kw", "0.03,2000"),
+        ("price_per_kwh,consumption_kw", "0.03,2000"),
         ("Load (MW),LMP ($/MWh)", "2,30"),
         ("Preis ct/kWh,Verbrauch kWh", "3,2000"),
         ("price_mwh,consumption_mwh", "30,2"),
@@ -44,7 +44,7 @@ def test_one_of_several_meters_can_be_chosen(tmp_path):
     ("header", "cells", "message"),
     [
         ("load_kw", "5", "no price.*--simulate"),
-        ("price_usd_per_kwh", "5", "no consumption"),
+        ("price_per_kwh", "5", "no consumption"),
         ("price,north_kw,south_kw", "1,2,3", "north, south.*--series"),
     ],
 )

@@ -27,7 +27,7 @@ def site(make_home):
     with tracked_run(workspace, "demand-response") as run:
         registry.promote(registry.register(run, files, registered.__name__, {}))
     return lambda **options: workspace.with_settings(
-        {"demand_response": {"usual_tariff_usd_per_kwh": 0.035, **options}}
+        {"demand_response": {"usual_tariff_per_kwh": 0.035, **options}}
     )
 
 
@@ -44,7 +44,7 @@ def dear_at(hour, price=0.045):
 
 def test_a_dear_hour_sheds_load_that_rebounds_and_raises_the_reserve(site, night):
     usual = night[1]
-    shifted, findings = apply_tariff(site(tariff_usd_per_kwh=dear_at(18)), *night)
+    shifted, findings = apply_tariff(site(tariff_per_kwh=dear_at(18)), *night)
     shift_kw = shifted.net_load_kw - usual.net_load_kw
     truth = simulation()
     saved_kw = 0.01 / 0.2 * truth.customers.peak_kw * 80 / truth.history.consumption.mean()
@@ -65,7 +65,7 @@ def test_last_nights_price_rebounds_into_the_morning(site, night, tmp_path):
     assert "no price for 25 hours of 2019-11-03" in findings.warnings[-1]
 
 
-@pytest.mark.parametrize("options", [{}, {"tariff_usd_per_kwh": 0.035}])
+@pytest.mark.parametrize("options", [{}, {"tariff_per_kwh": 0.035}])
 def test_the_usual_tariff_changes_nothing(site, night, options):
     shifted, _ = apply_tariff(site(**options), *night)
     assert shifted.net_load_kw == pytest.approx(night[1].net_load_kw)
@@ -73,15 +73,15 @@ def test_the_usual_tariff_changes_nothing(site, night, options):
 
 
 def test_prices_that_the_model_never_saw(site, night):
-    _, findings = apply_tariff(site(tariff_usd_per_kwh=dear_at(18, 0.07)), *night)
+    _, findings = apply_tariff(site(tariff_per_kwh=dear_at(18, 0.07)), *night)
     assert "extrapolated" in findings.warnings[-1]
     with pytest.raises(InputError, match="Check their unit"):
-        apply_tariff(site(tariff_usd_per_kwh=35), *night)
+        apply_tariff(site(tariff_per_kwh=35), *night)
 
 
 def test_a_tariff_needs_a_model(site, night):
     with pytest.raises(InputError, match="Run `gridmorrow demand-response`"):
-        apply_tariff(site(tariff_usd_per_kwh=0.04).with_settings({"name": "other"}), *night)
+        apply_tariff(site(tariff_per_kwh=0.04).with_settings({"name": "other"}), *night)
 
 
 def test_a_model_from_the_future_does_not_serve(site):
@@ -89,12 +89,12 @@ def test_a_model_from_the_future_does_not_serve(site):
     data, records = forecast_site({"load": (LOAD_KW, np.tile(LOAD_KW, (2, 1)))}, last_day=day)
     outlook = estimate_site(data, records, Settings(), day)
     with pytest.raises(InputError, match="--last-day 2019-02-27"):
-        apply_tariff(site(tariff_usd_per_kwh=0.04), data, outlook)
+        apply_tariff(site(tariff_per_kwh=0.04), data, outlook)
 
 
 def test_a_proposal_can_be_adopted_as_the_tariff(site, night, tmp_path):
     usual = night[1]
-    times = usual.hours["time_utc"].to_numpy()
+    times = usual.steps["time_utc"].to_numpy()
     inputs = DayInputs(times, Settings().timezone, usual.net_load_kw, usual.reserve_kw(95))
     findings = propose_tariff(site(propose_prices=True), *night, inputs, PlantState())
     write_csv(tmp_path / "proposed.csv", findings.tables["proposed_prices"])
@@ -105,6 +105,6 @@ def test_a_proposal_can_be_adopted_as_the_tariff(site, night, tmp_path):
 
     adopted = DayInputs(times, inputs.timezone, shifted.net_load_kw, shifted.reserve_kw(95))
     before, after = (plan_day(x, Settings().site, Settings().schedule) for x in (inputs, adopted))
-    rebound_usd = before.cost_usd / inputs.net_load_kw.sum() * effect.metrics["tariff_deferred_kwh"]
-    cost_change_usd = after.cost_usd - before.cost_usd + rebound_usd
-    assert cost_change_usd == pytest.approx(findings.metrics["proposal_cost_change_usd"], abs=0.1)
+    rebound_cost = before.cost / inputs.net_load_kw.sum() * effect.metrics["tariff_deferred_kwh"]
+    cost_change = after.cost - before.cost + rebound_cost
+    assert cost_change == pytest.approx(findings.metrics["proposal_cost_change"], abs=0.1)

@@ -41,7 +41,7 @@ def test_an_unreachable_server_lets_the_work_finish_and_keeps_its_password(works
 
     def work():
         with tracked_run(workspace, "nightly") as run:
-            run.log_metrics({"cost_usd": 1})
+            run.log_metrics({"cost": 1})
             finished.append(True)
 
     with pytest.raises(TrackingError, match="The work itself finished") as raised:

@@ -1,17 +1,22 @@
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.operation.carry_over import MeasuredState, carry_over
+from gridmorrow.models.operation.starting_state import MeasuredState, starting_state
 from gridmorrow.models.scheduling import plan_day
 from support.scheduling import ZONE, bare_site, battery, day_inputs, generator, solve
 
-GRID = {"import_limit_kw": 12, "tariff_usd_per_kwh": 0.1}
-SITE = bare_site(generator(min_kw=1, running_usd_per_hour=1), batteries=[battery()], grid=GRID)
+GRID = {"import_limit_kw": 12, "tariff_per_kwh": 0.1}
+SITE = bare_site(generator(min_kw=1, running_per_hour=1), batteries=[battery()], grid=GRID)
+
+
+def carry_over(site, moment, previous, measured):
+    return starting_state(site, moment, [previous] if previous else [], measured=measured).state
 
 
 def at(day, hour=0, month=6):
@@ -94,4 +99,34 @@ def test_a_replan_from_the_planned_state_costs_what_was_left(hour):
     start = carry_over(whole.site, moment, whole, None)
     rest = plan_day(inputs.since(moment), whole.site, ScheduleSettings(), start)
     assert len(rest.hours) == 7 - hour
-    assert rest.cost_usd == pytest.approx(whole.hours["cost_usd"][hour:].sum(), abs=1e-3)
+    assert rest.cost == pytest.approx(whole.hours["cost"][hour:].sum(), abs=1e-3)
+
+
+STORE = bare_site(batteries=[battery(may_end_higher=True)], grid=GRID | {"demand_charge_per_kw": 9})
+
+
+def meter(by_hour):
+    """Readings of the first hours of 12 June."""
+    first = day_inputs([0]).times_utc[0]
+    padded = np.r_[by_hour, np.full(48, np.nan)]
+    return lambda times: padded[(times - first) // np.timedelta64(1, "h")]
+
+
+def test_the_last_plan_is_run_against_the_meter_and_then_as_forecast():
+    plan = solve(STORE, day_inputs([12] * 24))
+    start = starting_state(STORE, at(13), [plan], meter=meter([12] * 20 + [42, 12]))
+    assert start.state.battery_kwh == {
+        "B": 20
+    }  # the connection is full, so the surprise stays owed
+    assert start.checkpoint.time == at(12, 22)
+
+    later = starting_state(STORE, at(13), [plan], start.checkpoint, meter([0] * 22 + [17, 12]))
+    assert later.state.battery_kwh == {"B": 15}
+
+
+def test_each_plan_holds_until_the_next_and_the_peak_outlives_them():
+    site = bare_site(grid=GRID)
+    whole = solve(site, day_inputs([11] + [2] * 23))
+    rest = solve(site, day_inputs([3] * 24).since(at(12, 14)))
+    checkpoint = starting_state(site, at(12)).checkpoint
+    assert starting_state(site, at(13), [whole, rest], checkpoint).state.peak_import_kw == 11

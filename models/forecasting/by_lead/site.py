@@ -1,0 +1,102 @@
+"""A site's forecast from one issue time on, with its errors by lead."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ....conf.settings import Settings
+from ...series.site_data import SiteData, Target, TargetKind
+from ...series.time_grid import Floats, TimeGrid
+from ...uncertainty import SiteOutlook
+from ...uncertainty.history import ForecastRecord, Windows
+from ...uncertainty.rolling import ErrorSize
+from ...uncertainty.site import outlook_of
+from ...uncertainty.target import TargetFit, fit_errors
+from ..features.history import clip_forecast
+from .evidence import gather_evidence
+from .revision import revise
+from .situation import Situations
+
+HORIZON_HOURS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesByLead:
+    """One series' forecast and its record. The first axis has one entry: this issue time."""
+
+    forecast: Floats
+    windows: Windows
+    """By lead and age, the forecasts that were made at this clock time on past days."""
+    band_scale: ErrorSize
+
+
+@dataclass(frozen=True, eq=False)
+class LeadForecast:
+    """Load, wind and PV for each of `steps`, of which the first holds the issue time."""
+
+    issued_at: datetime
+    steps: pl.DataFrame
+    series: Mapping[TargetKind, SeriesByLead]
+    data: SiteData
+    settings: Settings
+
+    @cached_property
+    def fits(self) -> dict[TargetKind, TargetFit]:
+        """Each series' TLS errors, by lead."""
+        return {
+            kind: fit_errors(
+                self.data.targets[kind], s.forecast, s.windows, s.band_scale, self.settings
+            )
+            for kind, s in self.series.items()
+        }
+
+    def leads_between(self, start: datetime | None, end: datetime | None) -> slice:
+        time_grid = TimeGrid.of(self.settings)
+        origin = time_grid.floor(self.issued_at)
+        return slice(*(moment and (moment - origin) // time_grid.step for moment in (start, end)))
+
+    def outlook(self, start: datetime | None = None, end: datetime | None = None) -> SiteOutlook:
+        """Revised forecasts, bands and reserve for the steps from `start` up to `end`."""
+        leads = np.arange(len(self.steps))[self.leads_between(start, end)]
+        return outlook_of(self.fits, self.steps[leads], (0 * leads, leads), self.settings)
+
+
+def forecast_by_lead(
+    data: SiteData,
+    day_ahead: Mapping[TargetKind, ForecastRecord],
+    issued_at: datetime,
+    settings: Settings,
+) -> LeadForecast:
+    """Forecast the 48 hours from the step that `issued_at` lies in.
+
+    `day_ahead` holds the champions' forecasts at the site's step, up to the last day issued. Later
+    days, and data published after `issued_at`, may be there and are not read.
+    """
+    first_day = min(record.days[0] for record in day_ahead.values())
+    recorded_days = (TimeGrid.of(settings).local_day(issued_at) - first_day).days
+    past_days = min(settings.uncertainty.window_days, max(recorded_days, 1))
+    at = Situations.at(issued_at, HORIZON_HOURS, past_days, settings)
+    series: dict[TargetKind, SeriesByLead] = {
+        kind: _forecast_series(data.targets[kind], record, at) for kind, record in day_ahead.items()
+    }
+    return LeadForecast(issued_at, at.steps, series, data, settings)
+
+
+def _forecast_series(target: Target, day_ahead: ForecastRecord, at: Situations) -> SeriesByLead:
+    evidence = gather_evidence(target, day_ahead, at)
+    values = clip_forecast(target, np.where(evidence.is_dark, 0.0, revise(evidence)))
+    if not (evidence.actual < 0).any():
+        values = np.maximum(values, 0)
+
+    def by_age(situations_by_leads: Floats) -> Floats:
+        return np.ascontiguousarray(situations_by_leads[1:].T)[None]
+
+    return SeriesByLead(
+        values[:1],
+        Windows(by_age(values), by_age(evidence.actual)),
+        ErrorSize(by_age(evidence.band_scale), evidence.band_scale[:1]),
+    )

@@ -1,0 +1,107 @@
+"""What the plant did: the plans in force, run one after the other against the meter."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import AwareDatetime
+
+from ...conf.base import SettingsGroup
+from ...conf.site import SiteSettings
+from ..scheduling import Plan, PlantState, Settlement
+from ..scheduling.settlement import settle_rows
+from ..series.time_grid import Floats, Times
+
+Meter = Callable[[Times], Floats]
+"""The net load of some steps, in kW; NaN where it is not known."""
+
+
+def no_meter(times: Times) -> Floats:
+    return np.full(len(times), np.nan)
+
+
+class Checkpoint(SettingsGroup):
+    """The newest state that later readings cannot change. The next run goes on from it."""
+
+    format_version: Literal[1] = 1
+    time: AwareDatetime
+    state: PlantState
+
+    @classmethod
+    def at_start_of(cls, plan: Plan) -> Self:
+        return cls(time=plan.span_utc[0], state=plan.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """From a checkpoint on, each plan's part as it was run. There are gaps where none was."""
+
+    checkpoint: Checkpoint
+    runs: Sequence[Settlement]
+
+    @classmethod
+    def follow(
+        cls, checkpoint: Checkpoint, plans: Sequence[Plan], meter: Meter, until: datetime
+    ) -> Self:
+        """Each of `plans`, in order of their start, holds until the next one begins.
+
+        A step without a reading goes as forecast.
+        """
+        time, state, runs = checkpoint.time, checkpoint.state, []
+        ends = [plan.span_utc[0] for plan in plans[1:]]
+        for plan, end in zip(plans, [*ends, until], strict=False):
+            rows = plan.rows_between(time, min(end, until))
+            if not (local_times := plan.local_times[rows]):
+                continue
+            state = state.fitted_to(plan.site, local_times[0])
+            if plan.span_utc[0] > time:  # after a gap, only the month's peak is still known
+                peak_kw = max(state.peak_import_kw, plan.start.peak_import_kw)
+                state = plan.start.model_copy(update={"peak_import_kw": peak_kw})
+            run = settle_rows(plan, rows, meter(plan.steps["time_utc"][rows].to_numpy()), state)
+            time, state = run.plan.span_utc[1], run.end_state
+            runs.append(run)
+        return cls(checkpoint, runs)
+
+    def reaches(self, moment: datetime) -> bool:
+        return moment.astimezone(UTC) == self.checkpoint.time or any(
+            run.plan.covers(moment) for run in self.runs
+        )
+
+    def state_at(self, site: SiteSettings, moment: datetime) -> PlantState:
+        """The complete state at a local `moment`; that of the settings where no plan reaches."""
+        state = self.checkpoint.state if moment >= self.checkpoint.time else PlantState()
+        if begun := [run for run in self.runs if run.plan.span_utc[0] <= moment]:
+            run, plan = begun[-1], begun[-1].plan
+            steps = run.steps[plan.rows_between(plan.span_utc[0], moment)]
+            state = run.start.after(steps, plan.timezone, plan.step_minutes)
+        if not self.reaches(moment):
+            # Whatever has happened since, the month's peak cannot have fallen.
+            state = PlantState(**state.model_dump(include={"peak_import_kw", "peak_month"}))
+        return state.fitted_to(site, moment)
+
+    def last_metered(self) -> Checkpoint:
+        """The checkpoint after the newest step that had a reading."""
+        for run in reversed(self.runs):
+            if count := np.flatnonzero(run.is_measured).max(initial=-1) + 1:
+                plan = run.plan
+                state = run.start.after(run.steps.head(count), plan.timezone, plan.step_minutes)
+                return Checkpoint(
+                    time=plan.span_utc[0] + int(count) * plan.time_grid.step, state=state
+                )
+        return self.checkpoint
+
+    def highest_import_kw(self, since: datetime, until: datetime) -> float:
+        imports = (
+            run.steps[run.plan.rows_between(since, until)]["import_kw"]
+            for run in self.runs
+            if run.plan.site.grid
+        )
+        return max((value for series in imports for value in series), default=0.0)
+
+    def totals(self, since: datetime) -> dict[str, float]:
+        """The sums of the metrics of the runs that begin at `since` or later."""
+        rows = [run.metrics() for run in self.runs if run.plan.span_utc[0] >= since]
+        return pl.DataFrame(rows).sum().row(0, named=True) if rows else {}

@@ -1,0 +1,143 @@
+"""The state that a plan starts from, for nightly runs, re-plans, scoring and the replay alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from pydantic import Field, NonNegativeFloat
+
+from ...conf.errors import InputError
+from ...conf.site import BatterySettings, SiteSettings
+from ..scheduling.plan import Plan
+from ..scheduling.state import GeneratorState, PlantState
+from ..series.local_time import month_of
+from .course import Checkpoint, Course, Meter, no_meter
+
+_HOUR, _QUARTER_HOUR = timedelta(hours=1), timedelta(minutes=15)
+OLDEST_MEASUREMENT = timedelta(hours=25)
+
+
+class MeasuredState(PlantState):
+    """What the operator has read off the plant. Whatever is left out comes from the last plan."""
+
+    format_version: int = Field(default=1, ge=1, le=1)
+    time: datetime | None = None
+    """When it was read, in local time unless it has an offset; by default as the plan starts."""
+    battery_kwh: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Start:
+    state: PlantState
+    checkpoint: Checkpoint
+    """To be kept with the new plan, and given to the next call."""
+    is_continued: bool
+    """Whether earlier plans reach the start."""
+    metered_until: datetime | None
+    """How far they were run against the meter, if at all."""
+
+
+def starting_state(
+    site: SiteSettings,
+    moment: datetime,
+    plans: Sequence[Plan] = (),
+    checkpoint: Checkpoint | None = None,
+    meter: Meter = no_meter,
+    measured: MeasuredState | None = None,
+) -> Start:
+    """The plant's complete state at `moment`, which is in the site's time zone.
+
+    It is the measured state; else the earlier plans run against the meter; else those plans as they
+    were made; else the state of the settings.
+
+    Args:
+        site: The plant.
+        moment: When the new plan starts.
+        plans: The plans in force since `checkpoint`, in order of their start.
+        checkpoint: That of the newest of them; by default its start.
+        meter: The net load as far as it is known.
+        measured: What was read off the plant.
+    """
+    if plans:
+        checkpoint = checkpoint or Checkpoint.at_start_of(plans[-1])
+    # Without one, a checkpoint long ago stands for a plant of which nothing is known.
+    checkpoint = checkpoint or Checkpoint(time=datetime.fromtimestamp(0, UTC), state=PlantState())
+    course = Course.follow(checkpoint, plans, meter, moment.astimezone(UTC))
+    state, is_continued = course.state_at(site, moment), course.reaches(moment)
+    newest = course.last_metered()
+    metered_until = None if newest is checkpoint else newest.time
+    if measured:
+        state = _corrected(site, moment, course, state, measured)
+    if measured or not is_continued:
+        newest = Checkpoint(time=moment.astimezone(UTC), state=state)
+    return Start(state, newest, is_continued, metered_until)
+
+
+def _corrected(
+    site: SiteSettings,
+    moment: datetime,
+    course: Course,
+    planned: PlantState,
+    measured: MeasuredState,
+) -> PlantState:
+    measured.complete(site, moment)  # refuses names that the site does not have
+    read_at = _time_of_reading(measured, moment)
+    hours_since = (moment.astimezone(UTC) - read_at) // _QUARTER_HOUR / 4
+    is_bridged = course.reaches(read_at) and course.reaches(moment)
+    then = course.state_at(site, read_at.astimezone(moment.tzinfo)) if is_bridged else planned
+
+    generators = dict(planned.generators)
+    for name, state in measured.generators.items():
+        generators[name] = _carry_generator(state, generators[name], hours_since, is_bridged)
+    battery_kwh = dict(planned.battery_kwh)
+    for unit in site.batteries:
+        if unit.name in measured.battery_kwh:
+            change_kwh = planned.battery_kwh[unit.name] - then.battery_kwh[unit.name]
+            battery_kwh[unit.name] = _carry_charge(
+                unit, measured.battery_kwh[unit.name], change_kwh
+            )
+    peak_kw = planned.peak_import_kw
+    # A peak read at the turn of the month is the old month's.
+    peak_month = measured.peak_month or month_of(
+        (read_at - _QUARTER_HOUR).astimezone(moment.tzinfo)
+    )
+    if "peak_import_kw" in measured.model_fields_set and peak_month == planned.peak_month:
+        peak_kw = max(measured.peak_import_kw, course.highest_import_kw(read_at, moment))
+    return planned.model_copy(
+        update={"generators": generators, "battery_kwh": battery_kwh, "peak_import_kw": peak_kw}
+    )
+
+
+def _time_of_reading(measured: MeasuredState, moment: datetime) -> datetime:
+    time = measured.time or moment
+    read_at = time.replace(tzinfo=time.tzinfo or moment.tzinfo).astimezone(UTC)
+    # A reading taken during the first hour is still the best that is known of its start.
+    if not -_HOUR < moment.astimezone(UTC) - read_at <= OLDEST_MEASUREMENT:
+        raise InputError(
+            f"The state was measured at {time.isoformat()}, but the plan starts at "
+            f"{moment.isoformat()}; give one from the day before that start."
+        )
+    return min(read_at, moment.astimezone(UTC))
+
+
+def _carry_generator(
+    measured: GeneratorState, planned: GeneratorState, hours_since: float, is_bridged: bool
+) -> GeneratorState:
+    """As measured, unless the last plan starts or stops it after the reading."""
+    held_hours = planned.hours_in_status
+    if is_bridged and held_hours is not None and held_hours <= hours_since:
+        return planned
+    known = planned if measured.is_on == planned.is_on else GeneratorState(is_on=measured.is_on)
+    news: dict[str, float] = {}
+    if measured.hours_in_status is not None:
+        held = measured.hours_in_status + hours_since
+        news["hours_in_status"] = int(held) if held == int(held) else held
+    if measured.output_kw is not None and hours_since < 1:
+        news["output_kw"] = measured.output_kw
+    return known.model_copy(update=news)
+
+
+def _carry_charge(unit: BatterySettings, measured_kwh: float, change_kwh: float) -> float:
+    """The measured charge, moved as the last plan moves it, though never out of its limits."""
+    lowest, highest = min(unit.min_kwh, measured_kwh), max(unit.max_kwh, measured_kwh)
+    return min(max(measured_kwh + change_kwh, lowest), highest)

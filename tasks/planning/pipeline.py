@@ -1,0 +1,82 @@
+"""The steps of one plan, in order. `nightly` and `replan` differ only in their times."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from functools import partial
+from typing import Any
+
+from ...models.series.site_data import TargetKind
+from ..data.known_data import check_not_early, ingest_for, load_known_data, require_recent_load
+from ..report.findings import Findings
+from ..runtime.files import locked
+from ..runtime.notifications import notify, notifying_failure
+from ..runtime.workspace import Workspace
+from ..tracking.runs import Run, tracked_run
+from .champions import ready_champions
+from .extras import advise, respond_to_tariff
+from .plan_time import PlanTime
+from .publication import PlanRun, publish_plan
+from .scoring import score_earlier_days
+from .solving import estimate_errors, find_plan_start, forecast_targets, solve_schedule
+
+Train = Callable[[date, list[TargetKind]], object]
+
+
+def make_plan(
+    workspace: Workspace,
+    flow_name: str,
+    when: PlanTime,
+    state_file: str | None,
+    train: Train,
+    now: datetime | None = None,
+) -> dict[str, Any]:
+    """Make, publish and record a plan, and give its summary. A failure leaves the last plan."""
+    workspace.settings.site.require_plant()
+    time_grid = workspace.time_grid
+    name = (
+        str(when.day)
+        if when.is_day_ahead(time_grid)
+        else f"{time_grid.local(when.start):%Y-%m-%d %H:%M}"
+    )
+    with (
+        notifying_failure(workspace, f"the run for {name} failed"),
+        locked(workspace.data_dir / "night"),
+        tracked_run(workspace, flow_name, name) as run,
+    ):
+        planned = _work_out(run, when, state_file, train, now)
+        summary = publish_plan(run, planned)
+        if planned.plan.is_degraded or planned.fallback_reasons():
+            trouble = "is degraded" if planned.plan.is_degraded else "rests on a fallback forecast"
+            lines = [*planned.warnings(), summary["report_html"]]
+            notify(workspace, f"the plan for {name} {trouble}", "\n".join(lines))
+    return summary
+
+
+def _work_out(
+    run: Run, when: PlanTime, state_file: str | None, train: Train, now: datetime | None
+) -> PlanRun:
+    workspace, settings = run.workspace, run.workspace.settings
+    is_day_ahead = when.is_day_ahead(workspace.time_grid)
+    ingestion = ingest_for(run, when.issued_at, now)
+    data = load_known_data(run, when.day, when.issued_at)
+    require_recent_load(workspace, data, when.day)
+    earlier = score_earlier_days(run, data, when)
+    newest_day = workspace.time_grid.last_issued_day(when.issued_at)
+    champions, upkeep = ready_champions(
+        workspace, data, newest_day, earlier, partial(train, newest_day), may_retrain=is_day_ahead
+    )
+
+    forecasts = forecast_targets(champions, data, newest_day, settings)
+    usual = estimate_errors(workspace, data, forecasts, when)
+    outlook, response = respond_to_tariff(workspace, data, usual)
+    start = find_plan_start(workspace, data, when, state_file)
+    plan = solve_schedule(settings, data, outlook, when, start.state)
+    findings = (
+        Findings([*settings.assumption_warnings(), *start.warnings])
+        + check_not_early(workspace, when.issued_at)
+        + upkeep
+        + response
+        + advise(workspace, data, usual, plan)
+        + ingestion.findings
+    )
+    return PlanRun(when, data, earlier, champions, forecasts, outlook, plan, start, findings)
