@@ -24,8 +24,13 @@ class ReplaySettings(SettingsGroup):
 class ScheduleSettings(SettingsGroup):
     """How the schedule is solved."""
 
+    method: Literal["paths", "paper"] = "paper"
+    """`paths`, the default in version 2, gives instructions that the plant follows by itself.
+    `paper`, the default in version 1, gives set points for one forecast, with a reserve."""
+    replan_minutes: int = Field(default=60, ge=15, le=1440)
+    """How often `backtest` re-plans in its strategy `intraday`, and `serve` if it re-plans."""
     confidence_pct: _Confidence = 95
-    """Share of hours in which the reserve is to cover the forecast's error."""
+    """How surely the reserve is to cover the forecast's error."""
     has_down_reserve: bool = False
     """Also hold reserve against a net load below the forecast."""
     chance_constraint: Literal["quantile", "binary"] = "quantile"

@@ -19,7 +19,10 @@ from .uncertainty import UncertaintySettings
 
 StepMinutes = Literal[15, 30, 60]
 
-_NOTHING_UNLISTED = {"generators": (), "batteries": (), "interruptible_pct": 0}
+_VERSION_2_DEFAULTS: dict[str, dict[str, Any]] = {
+    "site": {"generators": (), "batteries": (), "interruptible_pct": 0},
+    "schedule": {"method": "paths"},
+}
 _PAPERS_PLANT = {
     "generators": "three microturbines",
     "batteries": "battery of 160 kWh",
@@ -75,10 +78,13 @@ class Settings(SettingsGroup):
     def _apply_version(cls, values: Any) -> Any:
         if not isinstance(values, dict) or values.get("format_version") not in (2, "2"):
             return values
-        site = values.get("site", {})
-        if isinstance(site, SiteSettings):
-            site = site.model_dump(exclude_unset=True)
-        return {**values, "site": _NOTHING_UNLISTED | site if isinstance(site, dict) else site}
+        values = dict(values)
+        for key, defaults in _VERSION_2_DEFAULTS.items():
+            group = values.get(key, {})
+            if isinstance(group, SettingsGroup):
+                group = group.model_dump(exclude_unset=True)
+            values[key] = defaults | group if isinstance(group, dict) else group
+        return values
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:

@@ -45,7 +45,7 @@ def _declared(plan: Plan, index: int, limit: str, battery: str | None = None) ->
 def _check_site(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
     site = plan.site
     holders = [f"{unit.name}." for unit in (*site.generators, *site.batteries)]
-    holders += ["grid_"] if site.grid else []
+    holders += ["grid_"] * bool(site.grid) + ["standby_"]
     amounts = [name for name in plan.steps.columns if name.endswith("_kw")]
     amounts.remove("net_load_kw")
     length = timedelta(minutes=plan.step_minutes)
@@ -72,6 +72,10 @@ def _check_site(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:
             missing_kw = row.get(f"{kind}_required_kw", 0) - held_kw
             rules.append((f"missing {kind}", missing_kw, _declared(plan, index, kind)))
             rules.append((f"the error in {kind}_kw", abs(row.get(f"{kind}_kw", 0) - held_kw), 0))
+        idle_kw = sum(unit.max_kw - row[f"{unit.name}.output_kw"] for unit in site.generators)
+        idle_kw += interruptible_kw - row["interrupted_kw"] + row["dumped_kw"] + row["surplus_kw"]
+        idle_kw += sum(row[f"{unit.name}.charge_kw"] for unit in site.batteries)
+        rules.append(("standby reserve", row.get("standby_reserve_kw", 0), idle_kw))
         yield rules
 
 
@@ -88,7 +92,7 @@ def _check_generator(
         before_kw = sorted((unit.min_kw, before_kw, unit.max_kw))[1]
     for row in rows:
         is_on, output_kw = row[f"{name}.is_on"], row[f"{name}.output_kw"]
-        highest_kw = output_kw + row[f"{name}.reserve_kw"]
+        highest_kw = output_kw + row.get(f"{name}.reserve_kw", 0)
         lowest_kw = output_kw - row.get(f"{name}.down_reserve_kw", 0)
         is_out = any(start - length < row["time_utc"] < end for start, end in outages)
         rules: list[_Rule] = [
@@ -114,15 +118,17 @@ def _check_generator(
 def _check_battery(plan: Plan, rows: list[_Row], unit: BatterySettings) -> Iterator[list[_Rule]]:
     name, before_kwh = unit.name, plan.start.battery_kwh[unit.name]
     step_hours, reserve_steps = plan.step_minutes / 60, unit.reserve_hours * 60 // plan.step_minutes
+    if plan.has_instructions:  # their levels hold the energy, so this reserve is power alone
+        reserve_steps = 1
     for index, row in enumerate(rows):
         charge_kw, discharge_kw = row[f"{name}.charge_kw"], row[f"{name}.discharge_kw"]
         after_kwh = row[f"{name}.energy_kwh"]
         gain_kw = charge_kw * unit.charge_efficiency - discharge_kw / unit.discharge_efficiency
-        out_kw = discharge_kw + row[f"{name}.reserve_kw"]
+        out_kw = discharge_kw + row.get(f"{name}.reserve_kw", 0)
         in_kw = charge_kw + row.get(f"{name}.down_reserve_kw", 0)
         earlier = rows[max(index + 1 - reserve_steps, 0) : index]
         stock_kw = max(before_kwh - unit.min_kwh, 0) * unit.discharge_efficiency / step_hours
-        stock_kw -= sum(step[f"{name}.reserve_kw"] for step in earlier)
+        stock_kw -= sum(step.get(f"{name}.reserve_kw", 0) for step in earlier)
         room_kw = max(unit.max_kwh - before_kwh, 0) / unit.charge_efficiency / step_hours
         room_kw -= sum(step.get(f"{name}.down_reserve_kw", 0) for step in earlier)
         outside_kwh = max(unit.min_kwh - before_kwh, before_kwh - unit.max_kwh)
@@ -137,7 +143,7 @@ def _check_battery(plan: Plan, rows: list[_Row], unit: BatterySettings) -> Itera
             (f"{name}'s charging with reserve", in_kw, min(unit.max_charge_kw, room_kw)),
             (f"{name}'s excursion", outside_kwh, _declared(plan, index, "battery_limits", name)),
         ]
-        if index == len(rows) - 1:
+        if index == len(rows) - 1 and not plan.has_instructions:
             over_kwh = after_kwh - (unit.max_kwh if unit.may_end_higher else unit.end_kwh)
             miss_kwh = max(unit.end_kwh - after_kwh, over_kwh)
             allowed_kwh = _declared(plan, index, "final_charge", name)
@@ -149,7 +155,7 @@ def _check_battery(plan: Plan, rows: list[_Row], unit: BatterySettings) -> Itera
 def _check_grid(rows: list[_Row], grid: GridSettings) -> Iterator[list[_Rule]]:
     for row in rows:
         net_kw = row["import_kw"] - row["export_kw"]
-        up_kw, down_kw = row["grid_reserve_kw"], row.get("grid_down_reserve_kw", 0)
+        up_kw, down_kw = row.get("grid_reserve_kw", 0), row.get("grid_down_reserve_kw", 0)
         yield [
             ("import with reserve", net_kw + up_kw, grid.import_limit_kw),
             ("export with reserve", down_kw - net_kw, grid.export_limit_kw),

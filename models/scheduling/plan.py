@@ -16,6 +16,7 @@ from ...conf.compatibility import (
 )
 from ...conf.errors import InputError
 from ...conf.site import SiteSettings
+from ..control.instructions import STANDBY_BELOW
 from ..series.local_time import to_local
 from ..series.time_grid import TimeGrid
 from .costs import count_emissions_kg
@@ -52,6 +53,11 @@ class Plan:
     @property
     def time_grid(self) -> TimeGrid:
         return TimeGrid(self.timezone, step_minutes=self.step_minutes)
+
+    @property
+    def has_instructions(self) -> bool:
+        """Whether the plant is to follow the instructions in `steps`, and not their set points."""
+        return STANDBY_BELOW in self.steps.columns
 
     @property
     def cost(self) -> float:

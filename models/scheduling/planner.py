@@ -2,9 +2,12 @@
 
 import math
 
+import polars as pl
+
 from ...conf.errors import GridmorrowError
 from ...conf.schedule import ScheduleSettings
 from ...conf.site import SiteSettings
+from ..series.time_grid import TimeGrid
 from .checker import check_plan
 from .costs import price_steps
 from .day_inputs import DayInputs
@@ -46,25 +49,51 @@ def plan_day(
     model = build_model(problem)
     solution = optimise(model, options)
     steps = read_steps(model, problem)
-    parts = price_steps(steps, site, start, inputs.time_grid)
+    plan = checked_plan(
+        site,
+        inputs.time_grid,
+        inputs.currency,
+        start,
+        steps,
+        _find_gap_pct(solution),
+        solution.is_time_limited,
+    )
+    if not math.isclose(plan.cost, solution.cost, rel_tol=1e-4, abs_tol=0.01 * problem.money_scale):
+        raise GridmorrowError(
+            f"The plan failed its check and is withheld: it costs {plan.cost}, but "
+            f"{options.solver} minimised {solution.cost}."
+        )
+    return plan
+
+
+def checked_plan(
+    site: SiteSettings,
+    time_grid: TimeGrid,
+    currency: str,
+    start: PlantState,
+    steps: pl.DataFrame,
+    gap_pct: float | None = None,
+    is_time_limited: bool = False,
+) -> Plan:
+    """The plan that a table of flows makes, priced and with its shortfalls, if the checker passes
+    it."""
+    parts = price_steps(steps, site, start, time_grid)
+    costs = parts.to_numpy()
     plan = Plan(
         site=site,
-        timezone=inputs.timezone,
+        timezone=time_grid.timezone,
         start=start,
-        steps=steps.with_columns(cost=parts.sum_horizontal().round(6)),
-        cost_by_part={part.name: round(float(part.sum()), 6) for part in parts},
-        shortfalls=find_shortfalls(steps, site, start, inputs.timezone),
-        gap_pct=_find_gap_pct(solution),
-        is_time_limited=solution.is_time_limited,
-        step_minutes=inputs.step_minutes,
-        currency=inputs.currency,
+        steps=steps.with_columns(cost=costs.sum(1).round(6)),
+        cost_by_part=dict(zip(parts.columns, costs.sum(0).round(6).tolist(), strict=True)),
+        shortfalls=find_shortfalls(steps, site, start, time_grid.timezone),
+        gap_pct=gap_pct,
+        is_time_limited=is_time_limited,
+        step_minutes=time_grid.step_minutes,
+        currency=currency,
     )
-    faults = check_plan(plan)
-    if not math.isclose(plan.cost, solution.cost, rel_tol=1e-4, abs_tol=0.01 * problem.money_scale):
-        faults.append(f"it costs {plan.cost}, but the solver minimised {solution.cost}")
-    if faults:
+    if faults := check_plan(plan):
         raise GridmorrowError(
-            f"The plan from {options.solver} failed its check and is withheld: {'; '.join(faults)}."
+            f"The plan failed its check and is withheld: {'; '.join(faults[:20])}."
         )
     return plan
 

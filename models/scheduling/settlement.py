@@ -1,6 +1,7 @@
 """Runs a plan against what really happened.
 
-Generators start and stop as planned; nobody re-plans. Within that, each step's surprise is met as
+Instructions are carried out by the controller. The rest of this module is for set points:
+generators start and stop as planned; nobody re-plans. Within that, each step's surprise is met as
 a simple controller would meet it, first from running generators and the grid, so as to keep the
 batteries on their planned course, and then from the batteries.
 """
@@ -17,6 +18,7 @@ from ...conf.site import BatterySettings, GeneratorSettings, GridSettings
 from ..series.local_time import month_of
 from ..series.time_grid import Floats
 from .costs import count_emissions_kg, price_steps
+from .following import follow_table
 from .plan import Plan
 from .state import PlantState
 
@@ -125,6 +127,11 @@ def settle_rows(
     """As `settle`, for one or more of the plan's steps, from the state before the first of them."""
     part = _part_of(plan, wanted)
     start = start.complete(plan.site, part.local_times[0])
+    is_measured = ~np.isnan(actual_net_load_kw)
+    if plan.has_instructions:
+        net_load_kw = np.where(is_measured, actual_net_load_kw, part.steps["net_load_kw"])
+        steps = follow_table(plan.site, plan.time_grid, start, part.steps, net_load_kw)
+        return Settlement(part, start, steps, is_measured)
     before = {f"{name}.energy_kwh": kwh for name, kwh in start.battery_kwh.items()}
     before |= {f"{name}.output_kw": s.output_kw for name, s in start.generators.items() if s.is_on}
     peaks_kw = {start.peak_month: start.peak_import_kw}
@@ -139,7 +146,7 @@ def settle_rows(
     steps = pl.DataFrame(rows, plan.steps.schema)
     parts = price_steps(steps, plan.site, start, plan.time_grid)
     steps = steps.with_columns(cost=parts.sum_horizontal())
-    return Settlement(part, start, steps, ~np.isnan(actual_net_load_kw))
+    return Settlement(part, start, steps, is_measured)
 
 
 def _part_of(plan: Plan, rows: slice) -> Plan:
@@ -183,7 +190,7 @@ def _run_step(plan: Plan, row: dict, before: dict, peak_kw: float) -> None:
     for lever in rest:
         wanted_kw = lever.move(wanted_kw)
 
-    row |= {column: abs(lever.kw) for column, lever in levers.items()}
+    row |= {column: round(abs(lever.kw), 6) for column, lever in levers.items()}
     row |= {"interrupted_kw": interrupted.kw, "dumped_kw": abs(dump.kw)}
     row |= {
         "unserved_kw": round(max(0.0, wanted_kw), 6),
@@ -237,5 +244,5 @@ def _run_battery(
     return {
         f"{unit.name}.charge_kw": charge_kw,
         f"{unit.name}.discharge_kw": discharge_kw,
-        f"{unit.name}.energy_kwh": round(before_kwh + gain_kw * step_hours, 9),
+        f"{unit.name}.energy_kwh": round(before_kwh + gain_kw * step_hours, 6),
     }

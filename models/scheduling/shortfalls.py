@@ -7,6 +7,7 @@ from typing import Literal
 import polars as pl
 
 from ...conf.site import BatterySettings, SiteSettings
+from ..control.instructions import STANDBY_BELOW
 from ..series.local_time import label_times, to_local
 from .state import PlantState
 
@@ -39,18 +40,23 @@ def find_shortfalls(
     local = to_local(steps["time_utc"].to_numpy(), timezone)
     labels = label_times(local)
     found = []
+    charges_kwh = [
+        (unit, [start.battery_kwh[unit.name], *steps[f"{unit.name}.energy_kwh"]])
+        for unit in site.batteries
+    ]
     for index, row in enumerate(steps.iter_rows(named=True)):
         time, label = local[index].isoformat(), labels[index]
         for limit, kw, words in _power_misses(row, site):
             if kw > _NEGLIGIBLE:
                 message = words.format(f"{format_amount(kw)} kW at {label}")
                 found.append(Shortfall(time, limit, round(kw, 4), "kW", None, message))
-        for battery in site.batteries:
-            energy_kwh = [start.battery_kwh[battery.name], *steps[f"{battery.name}.energy_kwh"]]
+        for battery, energy_kwh in charges_kwh:
             for limit, kwh, words in _energy_misses(battery, energy_kwh, index, label):
                 if kwh > _NEGLIGIBLE:
                     found.append(Shortfall(time, limit, round(kwh, 4), "kWh", battery.name, words))
-    return tuple(found)
+    # Instructions put a value on what is left in store, in place of a final charge.
+    is_free = STANDBY_BELOW in steps.columns
+    return tuple(miss for miss in found if not (is_free and miss.limit == "final_charge"))
 
 
 def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:

@@ -80,8 +80,7 @@ class Timeline:
 
     def span(self) -> tuple[datetime, datetime] | None:
         """The first and last step that has a value."""
-        times = self._rows.drop_nulls("value")["time_utc"]
-        return (times[0], times[-1]) if len(times) else None
+        return self._span
 
     def fingerprint(self) -> str:
         """A digest of the content, equal for equal data."""
@@ -94,6 +93,11 @@ class Timeline:
     def _rows(self) -> pl.DataFrame:
         rows = self.frame.sort("time_utc", "known_at_utc", maintain_order=True)
         return rows.with_columns(truth=pl.when(~pl.col("is_repaired")).then("value"))
+
+    @cached_property
+    def _span(self) -> tuple[datetime, datetime] | None:
+        times = self._rows.drop_nulls("value")["time_utc"]
+        return (times[0], times[-1]) if len(times) else None
 
     @cached_property
     def _columns(self) -> dict[str, np.ndarray]:

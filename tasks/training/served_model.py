@@ -24,13 +24,15 @@ class _ServedForecaster:
     model: TrainedModel
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> Any:
-        """From a pandas frame of hourly `time_utc` and `value_kw`, the next day's in that form."""
+        """From a pandas frame of `time_utc` and `value_kw`, the next day's hours in that form."""
         if missing := {"time_utc", "value_kw"} - set(model_input.columns):
             raise InputError(f"The history lacks the columns {', '.join(sorted(missing))}.")
         history = pl.from_pandas(model_input).select(
             pl.col("time_utc").cast(UTC_TIME), value=pl.col("value_kw")
         )
         kind, time_grid = self.model.kind, self.model.forecaster.time_grid
+        hour = time_grid.floor_column(pl.col("time_utc"))
+        history = history.group_by(time_utc=hour).agg(pl.mean("value"))
         timeline = Timeline.measured(kind, "kW", history)
         if (span := timeline.span()) is None:
             raise InputError("The history has no values; give at least the last four weeks.")

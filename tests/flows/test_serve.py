@@ -55,8 +55,8 @@ def served(home):
     with (home / "serve.log").open("w") as log:
         process = start("serve", "--home", home, "--json", env=own_environment(), stderr=log)
     try:
-        lines = [process.stdout.readline() for _ in range(4)]
-        assert lines[0], (home / "serve.log").read_text()
+        lines = [*iter(lambda: process.stdout.readline() or "}\n", "}\n"), "}"]
+        assert len(lines) > 1, (home / "serve.log").read_text()
         yield json.loads("".join(lines))
     finally:
         process.send_signal(signal.SIGTERM)

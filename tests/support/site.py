@@ -19,10 +19,11 @@ WITH_AGENTS = {
 }
 
 
-def profiles():
-    every_hour = pl.read_parquet(PRESETS.parent / "demo" / "profiles.parquet")
-    since_july = every_hour.filter(pl.col("time_utc") >= datetime(2016, 7, 1, tzinfo=UTC))
-    return since_july.select("time_utc", "load_kw", "wind_kw", "pv_kw")
+def profiles(step_minutes=60):
+    quarters = pl.read_parquet(PRESETS.parent / "demo" / "profiles.parquet")
+    since_july = quarters.filter(pl.col("time_utc") >= datetime(2016, 7, 1, tzinfo=UTC))
+    steps = since_july.group_by_dynamic("time_utc", every=f"{step_minutes}m")
+    return steps.agg(pl.mean("load_kw", "wind_kw", "pv_kw").round(3))
 
 
 def write_site(home, meter=None, targets=("load",), **settings):

@@ -33,6 +33,8 @@ class Evidence:
     regime: Indices
     """By lead. Leads with the same sources to go by have the same number."""
     is_dark: NDArray[np.bool_]
+    is_recorded: NDArray[np.bool_]
+    """By situation, whether it had a day-ahead forecast, and so shows how to revise one."""
 
 
 def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -> Evidence:
@@ -50,14 +52,28 @@ def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -
         return means[kinds.astype(int)[at.cells // per_day], last_day, at.cells % per_day]
 
     is_load, half_life_days = target.kind == "load", _PROFILE_HALF_LIFE_DAYS[target.kind]
-    usual = profile(at.is_day_off & is_load, half_life_days)
-    is_issued = np.isfinite(issued[at.cells[0]])
+    kinds = (at.is_day_off & is_load).astype(int)
+    means = _running_means(by_day, kinds, half_life_days)
+    usual = means[kinds[at.cells // per_day], last_day, at.cells % per_day]
+    is_issued, is_recorded = np.isfinite(issued[at.cells[0]]), np.isfinite(issued[at.cells[:, 0]])
+    # Before the day-ahead record begins, the profile stands in for it. Those days' errors are a
+    # little too large, but a short record would miss the rare days altogether.
+    profiled = means[kinds, np.maximum(np.arange(len(kinds)) - 1, 0)].ravel()
+    issued = np.where(
+        np.arange(len(issued)) < at.cells[0, 0], fill_unknown(issued, profiled), issued
+    )
     # A meter that has been silent for months leaves only the newest day-ahead forecast.
     stand_in = issued[at.cells - per_day * np.cumsum(_is_new_day(at) & ~is_issued)]
     guess = np.where(is_issued, issued[at.cells], fill_unknown(usual, stand_in))
+    scale = np.where(is_issued, band_scale[at.cells // per_day], 1.0)
+    if target.kind == "pv":  # a dark day takes the whole sun, which grows and fades with the season
+        floor = 0.05 * np.nanmax(usual, initial=1e-9)
+        scale = scale * fill_unknown(np.maximum(usual, floor) / np.maximum(usual[0], floor), 1.0)
     actual = known[at.cells]
 
     guesses = [usual, by_day[last_day, at.cells % per_day]]
+    if target.kind != "pv":
+        guesses.append(known[np.maximum(newest - at.shifts, 0)])
     if is_load:
         weekdays = np.array([day.weekday() for day in at.days])
         guesses.append(
@@ -73,9 +89,10 @@ def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -
         guess,
         np.nan_to_num(np.stack(np.broadcast_arrays(*hints), axis=-1)),
         actual,
-        np.where(is_issued, band_scale[at.cells // per_day], 1.0),
+        scale,
         2 * is_issued + np.isfinite(by_weather[0]),
         is_dark,
+        is_recorded,
     )
 
 

@@ -20,7 +20,7 @@ def revise(evidence: Evidence) -> Floats:
     misses = (evidence.actual - evidence.guess).T
     is_known, misses = np.isfinite(misses), np.nan_to_num(misses)
     situations = np.arange(misses.shape[1])
-    weights = is_known * 0.5 ** (situations / _HALF_LIFE_DAYS)
+    weights = (is_known & evidence.is_recorded) * 0.5 ** (situations / _HALF_LIFE_DAYS)
     # Huber's weights: a holiday or a faulty day must not set the rule.
     knee = 2 * np.vecdot(weights, np.abs(misses)) / np.maximum(weights.sum(1), 1e-12) + 1e-12
     weights *= knee[:, None] / np.maximum(np.abs(misses), knee[:, None])
@@ -33,10 +33,17 @@ def revise(evidence: Evidence) -> Floats:
     total = pooled.sum(0, keepdims=True)
     sums = np.concatenate([total - pooled, total])
 
-    gram, moments = sums[..., :-1, :-1], sums[..., :-1, -1:]
+    gram, moments, squares = sums[..., :-1, :-1], sums[..., :-1, -1:], sums[..., -1, -1]
     day_count = np.maximum(weights.sum(1), 1)[:, None]
-    penalty = np.einsum("flhh->flh", gram) * _PRIOR_DAYS / day_count + 1e-9
-    slopes = np.linalg.solve(gram + penalty[..., None] * np.eye(hints.shape[-1]), moments)[..., 0]
+    prior = np.einsum("flhh->flh", gram) * _PRIOR_DAYS / day_count
+
+    def solve(unexplained: Floats) -> Floats:
+        penalty = (prior * unexplained[..., None] + 1e-9)[..., None] * np.eye(hints.shape[-1])
+        return np.linalg.solve(gram + penalty, moments)[..., 0]
+
+    # Where the hints explain nearly all, as at the first leads, few days are enough to trust them.
+    explained = np.vecdot(solve(np.ones_like(squares)), moments[..., 0]) / (squares + 1e-12)
+    slopes = solve(np.clip(1 - explained, 0.02, 1))
     return evidence.guess + np.vecdot(evidence.hints, slopes[fold])
 
 

@@ -10,9 +10,11 @@ import polars as pl
 
 from ....conf.settings import Settings
 from ...series.site_data import SiteData, Target, TargetKind
-from ...series.time_grid import Floats, TimeGrid
+from ...series.time_grid import Floats, TimeGrid, Times
 from ...uncertainty import SiteOutlook
 from ...uncertainty.history import ForecastRecord, Windows
+from ...uncertainty.net_load import net
+from ...uncertainty.paths import draw_errors
 from ...uncertainty.rolling import ErrorSize
 from ...uncertainty.site import outlook_of
 from ...uncertainty.target import TargetFit, fit_errors
@@ -22,6 +24,7 @@ from .revision import revise
 from .situation import Situations
 
 HORIZON_HOURS = 48
+_WARM_UP_DAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,29 @@ class LeadForecast:
             for kind, s in self.series.items()
         }
 
+    @cached_property
+    def net_load_kw(self) -> Floats:
+        """The revised forecast, by lead."""
+        return net({kind: fit.revised[0] for kind, fit in self.fits.items()})
+
+    @cached_property
+    def times_utc(self) -> Times:
+        return self.steps["time_utc"].to_numpy()
+
+    @property
+    def past_days(self) -> int:
+        return self.series["load"].windows.actuals.shape[-1]
+
+    @cached_property
+    def net_load_paths_kw(self) -> Floats:
+        """Equally likely paths by leads."""
+        paths = {}
+        for kind, fit in self.fits.items():
+            sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
+            errors = draw_errors((fit.windows.errors / sizes)[0], fit.error[0])
+            paths[kind] = np.clip(fit.forecast - errors, *fit.limits)
+        return net(paths)
+
     def leads_between(self, start: datetime | None, end: datetime | None) -> slice:
         time_grid = TimeGrid.of(self.settings)
         origin = time_grid.floor(self.issued_at)
@@ -70,16 +96,18 @@ def forecast_by_lead(
     day_ahead: Mapping[TargetKind, ForecastRecord],
     issued_at: datetime,
     settings: Settings,
+    hours: int = HORIZON_HOURS,
 ) -> LeadForecast:
-    """Forecast the 48 hours from the step that `issued_at` lies in.
+    """Forecast so many `hours` from the step that `issued_at` lies in.
 
     `day_ahead` holds the champions' forecasts at the site's step, up to the last day issued. Later
     days, and data published after `issued_at`, may be there and are not read.
     """
-    first_day = min(record.days[0] for record in day_ahead.values())
-    recorded_days = (TimeGrid.of(settings).local_day(issued_at) - first_day).days
-    past_days = min(settings.uncertainty.window_days, max(recorded_days, 1))
-    at = Situations.at(issued_at, HORIZON_HOURS, past_days, settings)
+    spans = [data.targets[kind].readings.span() for kind in day_ahead]
+    known_since = max((span[0] for span in spans if span), default=issued_at)
+    past_days = (issued_at - known_since).days - _WARM_UP_DAYS
+    past_days = min(settings.uncertainty.window_days, max(past_days, 1))
+    at = Situations.at(issued_at, hours, past_days, settings)
     series: dict[TargetKind, SeriesByLead] = {
         kind: _forecast_series(data.targets[kind], record, at) for kind, record in day_ahead.items()
     }

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import pairwise
 
 from ....conf.site import GeneratorSettings
-from ...series.time_grid import to_datetime64
+from ..outages import find_outages
 from ..state import GeneratorState
 from .problem import Block, Problem, add_reserves, pyo
 
@@ -17,7 +17,7 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     block.supply = pyo.Var(steps, bounds=(0, unit.max_kw))
     add_reserves(block, problem)
     block.was_on = [int(state.is_on), *block.is_on.values()]
-    block.is_out = _find_outages(unit, problem)
+    block.is_out = find_outages(unit, problem.inputs.times_utc, problem.inputs.time_grid).tolist()
 
     _limit_output(block, unit, problem)
     _tie_reserve_to_status(block, problem)
@@ -53,15 +53,6 @@ def order_twins(model: Block, problem: Problem) -> None:
         for first, second in pairwise(sorted(blocks, key=lambda block: -block.was_on[0])):
             for t in problem.steps:
                 model.twin_order.add(first.is_on[t] >= second.is_on[t])
-
-
-def _find_outages(unit: GeneratorSettings, problem: Problem) -> list[bool]:
-    spans = [outage.span_utc(problem.inputs.timezone) for outage in unit.outages]
-    step = problem.inputs.time_grid.step
-    return [
-        any(to_datetime64(start - step) < time < to_datetime64(end) for start, end in spans)
-        for time in problem.inputs.times_utc
-    ]
 
 
 def _limit_output(block: Block, unit: GeneratorSettings, problem: Problem) -> None:

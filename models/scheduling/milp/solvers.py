@@ -58,6 +58,18 @@ def solve(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | 
 def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | None:
     """Pyomo's own HiGHS plug-in is slower, and takes over the process's output while it runs."""
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    highs = open_highs(form, options, seconds)
+    known = [column.value for column in form.columns]
+    if any(column.is_integer() for column in form.columns) and None not in known:
+        highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), np.array(known, float))
+    if outcome := run_highs(highs, seconds):
+        for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
+            column.set_value(value, skip_validation=True)
+    return outcome
+
+
+def open_highs(form: Any, options: ScheduleSettings, seconds: float) -> highspy.Highs:
+    """HiGHS with a compiled model and the settings' options."""
     binaries = sum(column.is_integer() for column in form.columns)
     highs = highspy.Highs()
     highs.silent()
@@ -67,18 +79,22 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS refuses {name} = {value!r}; fix schedule.solver_options.")
     highs.passModel(_to_highs(form))
-    known = [column.value for column in form.columns]
-    if binaries and None not in known:
-        highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), np.array(known, float))
-    highs.run()
+    return highs
 
+
+def run_highs(highs: highspy.Highs, seconds: float) -> Outcome | None:
+    """As `solve`, leaving the solution in `highs`."""
+    if spent_s := highs.getRunTime():  # its clock runs on from one solve to the next
+        highs.setOptionValue("time_limit", spent_s + seconds)
+    highs.run()
     states = highspy.HighsModelStatus
     is_time_limited = highs.getModelStatus() == states.kTimeLimit
     if is_time_limited and not _has_solution(highs):
         # A late plan is better than none: go on until the first one.
-        highs.setOptionValue("time_limit", seconds + _OVERTIME_SECONDS)
+        highs.setOptionValue("time_limit", spent_s + seconds + _OVERTIME_SECONDS)
         highs.setOptionValue("mip_max_improving_sols", 1)
         highs.run()
+        highs.setOptionValue("mip_max_improving_sols", highspy.kHighsIInf)
     if highs.getModelStatus() in (states.kInfeasible, states.kUnboundedOrInfeasible):
         return None
     if not _has_solution(highs):
@@ -88,9 +104,8 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
         raise GridmorrowError(
             f"HiGHS stopped without a plan ({status}); check schedule's settings."
         )
-    for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
-        column.set_value(value, skip_validation=True)
-    bound = highs.getInfo().mip_dual_bound if binaries else highs.getObjectiveValue()
+    info = highs.getInfo()
+    bound = info.mip_dual_bound if info.mip_node_count >= 0 else highs.getObjectiveValue()
     return Outcome(bound if math.isfinite(bound) else None, is_time_limited)
 
 

@@ -87,7 +87,7 @@ def test_prices_are_converted_and_a_column_that_is_not_used_is_named(schedule, t
         (["2019-06-12 00:00,1,-2"], [], "row 2: reserve_kw is -2"),
         (["2019-06-12 00:00,1e12,0"], [], "net_load_kw is 1e+12"),
         (["2019-06-12 00:00,1,0"], ["--from", "noon"], "is not a time"),
-        (["2019-06-12 00:00,1,0"], ["--from", "14:00"], "No hour begins at"),
+        (["2019-06-12 00:00,1,0"], ["--from", "14:00"], "No step begins at"),
         (["2019-06-12 00:00,1,0"], ["--previous", "none.json"], "none.json is no file"),
         (["2019-06-12 00:00,1,0"], ["--previous", __file__], "is not a plan.json"),
         (["2019-06-12 00:00,1,0"], ["--state", "none.yaml"], "none.yaml cannot be read"),

@@ -1,0 +1,131 @@
+"""Batteries and generators within one step, each held to its physical limits.
+
+Every quantity is a number, or an array with a value for each of many cases.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from ...conf.site import BatterySettings, GeneratorSettings
+
+Amount = Any
+"""A float, or an array of floats."""
+
+
+def lesser(one: Amount, other: Amount) -> Amount:
+    # On single numbers, Python's own is ten times as fast as NumPy's.
+    return (
+        min(one, other)
+        if isinstance(one, float) and isinstance(other, float)
+        else np.minimum(one, other)
+    )
+
+
+def greater(one: Amount, other: Amount) -> Amount:
+    return (
+        max(one, other)
+        if isinstance(one, float) and isinstance(other, float)
+        else np.maximum(one, other)
+    )
+
+
+def between(value: Amount, lowest: Amount, highest: Amount) -> Amount:
+    """`lowest` wins over `highest`."""
+    return greater(lesser(value, highest), lowest)
+
+
+class Store:
+    """A battery's flow while the controller is deciding it; positive supplies the site."""
+
+    def __init__(self, unit: BatterySettings, energy_kwh: Amount, step_hours: float) -> None:
+        self.unit, self.start_kwh, self._step_hours = unit, energy_kwh, step_hours
+        self.flow_kw: Amount = 0.0
+
+    @property
+    def end_kwh(self) -> Amount:
+        unit, flow_kw = self.unit, self.flow_kw
+        drawn_kw = greater(flow_kw / unit.discharge_efficiency, flow_kw * unit.charge_efficiency)
+        return self.start_kwh - drawn_kw * self._step_hours
+
+    def flow_to(self, level_kwh: Amount) -> Amount:
+        """The flow that ends the step as near to this level as the battery may."""
+        unit = self.unit
+        lowest, highest = (
+            lesser(unit.min_kwh, self.start_kwh),
+            greater(unit.max_kwh, self.start_kwh),
+        )
+        drawn_kw = (self.start_kwh - between(level_kwh, lowest, highest)) / self._step_hours
+        flow_kw = lesser(drawn_kw * unit.discharge_efficiency, drawn_kw / unit.charge_efficiency)
+        return between(flow_kw, -unit.max_charge_kw, unit.max_discharge_kw)
+
+
+class Stores:
+    """The site's batteries, in the order in which they are used. A level is their total charge."""
+
+    def __init__(self, stores: Sequence[Store]) -> None:
+        self.stores = stores
+
+    def discharge(self, wanted_kw: Amount, level_kwh: Amount) -> Amount:
+        """Give up to `wanted_kw` more, down to the level, and return what was given."""
+        given_kw = 0.0
+        for store in self.stores:
+            more_kw = between(self._change_kw(store, level_kwh), 0.0, wanted_kw - given_kw)
+            store.flow_kw, given_kw = store.flow_kw + more_kw, given_kw + more_kw
+        return given_kw
+
+    def charge(self, offered_kw: Amount, levels_kwh: Iterable[Amount]) -> Amount:
+        """Take up to `offered_kw` more, each battery up to its level, and return what was taken."""
+        taken_kw = 0.0
+        for store, level_kwh in zip(self.stores, levels_kwh, strict=False):
+            more_kw = between(-self._change_kw(store, level_kwh), 0.0, offered_kw - taken_kw)
+            store.flow_kw, taken_kw = store.flow_kw - more_kw, taken_kw + more_kw
+        return taken_kw
+
+    def most_kw(self, level_kwh: Amount) -> Amount:
+        """The most that they can give and still end at the level; negative if they are under it."""
+        total_kw = self.discharge(math.inf, level_kwh) - self.charge(math.inf, repeat(level_kwh))
+        for store in self.stores:
+            store.flow_kw = 0.0
+        return total_kw
+
+    def _change_kw(self, store: Store, level_kwh: Amount) -> Amount:
+        others_kwh = sum(other.end_kwh for other in self.stores if other is not store)
+        return store.flow_to(level_kwh - others_kwh) - store.flow_kw
+
+
+@dataclass(frozen=True)
+class Running:
+    """What a generator has been doing."""
+
+    is_on: Amount
+    held_hours: Amount
+    output_kw: Amount
+    """NaN if it is on and its output is not known."""
+
+
+class Engine:
+    """What a generator may do in one step, given what it has been doing."""
+
+    def __init__(
+        self, unit: GeneratorSettings, before: Running, is_available: bool, step_hours: float
+    ) -> None:
+        self.unit, self.before, self._step_hours = unit, before, step_hours
+        rise_kw = (unit.ramp_up_kw_per_hour or math.inf) * step_hours
+        fall_kw = (unit.ramp_down_kw_per_hour or math.inf) * step_hours
+        was_on = np.asarray(before.is_on, bool)
+        before_kw = np.where(was_on, np.clip(before.output_kw, unit.min_kw, unit.max_kw), 0.0)
+        self.lowest_kw = np.fmax(before_kw - fall_kw, unit.min_kw)
+        self.highest_kw = np.maximum(np.fmin(before_kw + rise_kw, unit.max_kw), unit.min_kw)
+        is_too_high_to_stop = before_kw > max(fall_kw, unit.min_kw) + 1e-9
+        is_bound = was_on & ((before.held_hours < unit.min_up_hours) | is_too_high_to_stop)
+        self.must_run = is_bound & is_available
+        self.may_run = (was_on | (before.held_hours >= unit.min_down_hours)) & is_available
+
+    def after(self, is_on: Amount, output_kw: Amount) -> Running:
+        held_hours = np.where(is_on == self.before.is_on, self.before.held_hours, 0.0)
+        return Running(is_on, held_hours + self._step_hours, output_kw)

@@ -1,0 +1,1 @@
+"""Ways to run a site, each simulated on past days and billed alike."""

@@ -1,0 +1,41 @@
+"""The energy that must be in store for the sources at hand to suffice."""
+
+import numpy as np
+
+from ...series.time_grid import Floats
+from .paths import Paths
+from .pool import Pool
+
+
+def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
+    """On each path, the charge needed before each step and after the last.
+
+    `open_kw` is the net load less all that the sources can give, with the steps last. Where it is
+    negative, they can charge the store again.
+    """
+    efficiency, most_gain_kw = pool.charge_efficiency[0], pool.hourly_gain_kwh[0]
+    drawn_kw = np.where(
+        open_kw > 0,
+        open_kw / pool.discharge_efficiency,
+        np.maximum(open_kw * efficiency, -most_gain_kw),
+    )
+    drawn_kwh = np.cumsum(drawn_kw * step_hours, axis=-1)
+    drawn_kwh = np.concatenate([np.zeros_like(drawn_kwh[..., :1]), drawn_kwh], axis=-1)
+    return np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1] - drawn_kwh
+
+
+def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
+    """The charge after each step with which `supplied_kw` suffices on this share of the paths."""
+    needed = needed_kwh(pool, paths.net_load_kw - supplied_kw, paths.time_grid.step_hours)[:, 1:]
+    return np.minimum(np.quantile(needed, confidence_pct / 100, axis=0), pool.size_kwh)
+
+
+def least_supply_kw(pool: Pool, net_load_kw: Floats, step_hours: float) -> Floats:
+    """For each path, the steady supply with which the stores would just last."""
+    lowest, highest = net_load_kw.max(1) - pool.max_discharge_kw, net_load_kw.max(1)
+    for _ in range(10):
+        middle = (lowest + highest) / 2
+        needed = needed_kwh(pool, net_load_kw - middle[:, None], step_hours)
+        is_enough = (needed[:, 0] <= pool.stored_kwh) & (needed.max(1) <= pool.size_kwh)
+        lowest, highest = np.where(is_enough, lowest, middle), np.where(is_enough, middle, highest)
+    return highest
