@@ -21,6 +21,9 @@ class OperationsSettings(SettingsGroup):
     starts from it while it is fresh; `--state-file` wins over it."""
     nightly_cron: str | None = None
     """When `serve` runs `nightly`, in the site's time zone. Default: 5 past the issue hour."""
+    has_live_readings: bool = False
+    """Whether readings arrive through the day. `serve` then runs `replan` every
+    `schedule.replan_minutes`."""
     train_cron: str = "30 3 * * sun"
     """When `serve` runs `train`, in the site's time zone."""
     prefect_port: int = Field(default=4200, ge=1, le=65535)

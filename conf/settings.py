@@ -93,6 +93,26 @@ class Settings(SettingsGroup):
             raise ValueError("the site has nothing to schedule; add a generator, battery or grid")
         return self
 
+    def method_warnings(self) -> list[str]:
+        """Settings that were given, but that only the paper's method reads."""
+        groups = {
+            "schedule": ([self.schedule], ("has_down_reserve", "chance_constraint")),
+            "site.batteries": (
+                self.site.batteries,
+                ("final_kwh", "may_end_higher", "reserve_hours"),
+            ),
+            "site.generators": (self.site.generators, ("reserve_per_kw",)),
+        }
+        unread = [
+            f"{name}.{key}"
+            for name, (members, keys) in groups.items()
+            for key in keys
+            if any(getattr(each, key) != type(each).model_fields[key].default for each in members)
+        ]
+        if self.schedule.method == "paper" or not unread:
+            return []
+        return [f"Only schedule.method: paper reads {', '.join(unread)}. This plan does not."]
+
     def assumption_warnings(self) -> list[str]:
         """What of the paper's plant stands in for keys that version 1 settings leave out."""
         left_out = [key for key in _PAPERS_PLANT if key not in self.site.model_fields_set]

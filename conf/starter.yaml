@@ -25,7 +25,6 @@ site:
       fuel_per_kwh: 0.26
       running_per_hour: 1.0
       start_cost: 3.5
-      reserve_per_kw: 0.04
       min_up_hours: 2
     - {name: standby, min_kw: 5, max_kw: 40, fuel_per_kwh: 0.35, start_cost: 1.6}
   batteries:
@@ -34,12 +33,11 @@ site:
       max_kwh: 160
       max_charge_kw: 40
       max_discharge_kw: 40
-      reserve_hours: 6 # forecast errors last for hours, so its reserve must too
   # Without `grid` the site is islanded.
   # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_per_kwh: 0.22, export_per_kwh: 0.06}
 
 schedule:
-  confidence_pct: 95 # the reserve covers the forecast's error in this share of hours
+  confidence_pct: 95 # how surely the plan holds its import cap, or does without a standby start
 
 operations:
   max_model_age_days: 14 # `nightly` trains first when the last training is older

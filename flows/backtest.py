@@ -1,19 +1,24 @@
 """The backtest flow: how the site's forecasts and plans would have fared."""
 
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
 from prefect import flow
 
 from ..conf.forecast import ModelName
+from ..conf.strategies import (
+    OPERATION_STRATEGIES,
+    PAPER_STRATEGIES,
+    PLANNED_STRATEGIES,
+    StrategyName,
+)
 from ..models.forecasting.evaluation.rolling_origin import choose_test_days
 from ..tasks.backtest.evaluation import results_folder, write_summary
 from ..tasks.backtest.forecasts import hold_contest, load_history, score
+from ..tasks.backtest.operation import record_bills, simulate_strategies
+from ..tasks.backtest.page import backtest_page
 from ..tasks.backtest.replay import replay_schedules
 from ..tasks.data.ingestion import ingest_sources
-from ..tasks.report.evaluation import evaluation_page
-from ..tasks.report.replay import replay_sections
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run
@@ -28,6 +33,7 @@ def backtest(
     ingest_first: bool = True,
     config: str | None = None,
     home: str | None = None,
+    strategies: list[StrategyName] | None = None,
 ) -> dict[str, Any]:
     """Forecast and plan past days from what was known then, and score the results.
 
@@ -39,8 +45,16 @@ def backtest(
         ingest_first: Whether to bring the store up to date first.
         config: The site's settings file, or a preset's name.
         home: The folder that runs write to.
+        strategies: The ways of running the site to compare. By default no_storage, rule,
+            tuned_rule, nightly, intraday and optimum; with `schedule.method: paper`, the paper's
+            forecast, fixed_rule, no_forecast and perfect_foresight, which always run together.
     """
     workspace = Workspace.open(config, home).with_settings({"forecast": {"models": models or None}})
+    settings = workspace.settings
+    usual = PAPER_STRATEGIES if settings.schedule.method == "paper" else OPERATION_STRATEGIES
+    chosen = set(strategies or (usual if replay else ()))
+    if chosen:
+        settings.site.require_plant()
     with tracked_run(workspace, "backtest") as run:
         warnings = ingest_sources(workspace, run).source_warnings if ingest_first else []
         data = load_history(workspace)
@@ -51,22 +65,29 @@ def backtest(
         )
 
         evaluations, results, champions = [], {}, {}
-        for kind, target in data.targets.items():
+        needs_forecasts = not strategies or chosen & {*PLANNED_STRATEGIES, *PAPER_STRATEGIES}
+        for kind, target in data.targets.items() if needs_forecasts else ():
             contest = hold_contest(workspace, target, days)
             evaluation, results[kind] = score(run, contest, target, folder)
             evaluations.append(evaluation)
             champions[kind] = contest.forecasts[contest.champion]
-        replayed = replay_schedules(run, data, champions, days[0]) if replay else None
+        replayed = (
+            replay_schedules(run, data, champions, days[0])
+            if chosen & {*PAPER_STRATEGIES}
+            else None
+        )
+        asked = [name for name in OPERATION_STRATEGIES if name in chosen]
+        bills = simulate_strategies(run, data, champions, days, asked) if asked else None
 
+        warnings += settings.assumption_warnings() if chosen else []
+        warnings += bills.warnings() if bills else []
         outcome = {
             "targets": results,
+            "operation": bills and record_bills(run, bills, folder),
             "replay": replayed and replayed.to_json(),
             "warnings": warnings,
         }
         summary = write_summary(folder, run, outcome)
-        sections = replay_sections(replayed) if replayed else []
-        title = f"Backtest of {workspace.settings.name}"
-        page = evaluation_page(title, evaluations, workspace.settings, sections)
-        page = replace(page, warnings=[*warnings, *page.warnings])
+        page = backtest_page(settings, days, evaluations, bills, replayed, warnings)
         publish_page(run, page, folder / "report.html")
     return summary

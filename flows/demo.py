@@ -6,12 +6,14 @@ from typing import Any
 from prefect import flow
 
 from ..conf.loading import PRESETS
+from .backtest import backtest
 from .demand_response import demand_response
 from .ingest import ingest
 from .nightly import nightly
 from .sampler import sampler
 
 _DAY = date(2016, 10, 13)
+_BACKTEST_DAYS = 7
 _PROFILES = PRESETS.parent / "demo" / "profiles.parquet"
 
 
@@ -28,8 +30,22 @@ def demo(config: str = "demo", home: str | None = None) -> dict[str, Any]:
     last_known_day = _DAY - timedelta(days=3)
     response = demand_response(simulate=True, last_day=last_known_day, config=config, home=home)
     nightly(_DAY - timedelta(days=1), config=config, home=home)
+    plan = nightly(_DAY, config=config, home=home)
+    first_day = _DAY - timedelta(days=_BACKTEST_DAYS)
+    week = backtest(
+        first_day,
+        _DAY - timedelta(days=1),
+        ["ridge"],
+        ingest_first=False,
+        config=config,
+        home=home,
+        strategies=["rule", "nightly"],
+    )
     return {
-        **nightly(_DAY, config=config, home=home),
+        **plan,
+        "backtest_days": _BACKTEST_DAYS,
+        "operation": week["operation"],
+        "backtest_html": week["report_html"],
         "sampler_html": sampling["report_html"],
         "demand_response_html": response["report_html"],
     }

@@ -1,10 +1,12 @@
 """A deployment of every flow for one site, with the nightly and weekly schedules."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from prefect import Flow
-from prefect.client.schemas.schedules import CronSchedule
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
@@ -36,7 +38,7 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
     """Deployments named `<flow>/<site>`. Each run reads the settings file anew."""
     settings, operations = workspace.settings, workspace.settings.operations
     nightly_cron = operations.nightly_cron or f"5 {settings.issue_hour} * * *"
-    schedules = {
+    schedules: dict[str, list[Any]] = {
         nightly.name: [_cron("nightly_cron", nightly_cron, settings.timezone)],
         train.name: [_cron("train_cron", operations.train_cron, settings.timezone)],
     }
@@ -45,6 +47,13 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
         # forecasts.
         shortly_before = f"45 {(settings.issue_hour - 1) % 24} * * *"
         schedules[ingest.name] = [CronSchedule(cron=shortly_before, timezone=settings.timezone)]
+    if operations.has_live_readings:
+        # Two minutes past, so that the readings of the step before have arrived.
+        anchor = datetime(2024, 1, 1, 0, 2, tzinfo=ZoneInfo(settings.timezone))
+        every = timedelta(minutes=settings.schedule.replan_minutes)
+        schedules[replan.name] = [
+            IntervalSchedule(interval=every, anchor_date=anchor, timezone=settings.timezone)
+        ]
     path = str(config) if config else None
 
     def deploy(flow: Flow[..., Any]) -> RunnerDeployment:

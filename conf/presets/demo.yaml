@@ -19,10 +19,10 @@ site: # the paper's plant, placed on the buses of `case14`
   generators:
     - &small
       {name: MT1, bus: 6, min_kw: 5, max_kw: 30, fuel_per_kwh: 0.35, running_per_hour: 1.2,
-       start_cost: 1.6, reserve_per_kw: 0.04}
+       start_cost: 1.6}
     - {<<: *small, name: MT2, bus: 9}
     - {name: MT3, bus: 13, min_kw: 10, max_kw: 65, fuel_per_kwh: 0.26, running_per_hour: 1.0,
-       start_cost: 3.5, reserve_per_kw: 0.04}
+       start_cost: 3.5}
   batteries:
     - {name: battery, bus: 14, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
   interruptible_pct: 10

@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ...conf.money import format_money
+from ...conf.strategies import OPERATION_STRATEGIES, PAPER_STRATEGIES
 from .common import (
     ConfigOption,
     HomeOption,
@@ -14,7 +16,7 @@ from .common import (
     parse_day,
     prefect_session,
 )
-from .forecast_options import ModelsOption, TestToOption, parse_models, scores_text
+from .forecast_options import ModelsOption, TestToOption, parse_choices, parse_models, scores_text
 
 
 def command(
@@ -26,6 +28,14 @@ def command(
     ] = None,
     test_to: TestToOption = None,
     models: ModelsOption = None,
+    strategies: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help=f"Any of {', '.join(OPERATION_STRATEGIES)} (the default), or of the paper's "
+            f"{', '.join(PAPER_STRATEGIES)} (the default with its method).",
+        ),
+    ] = None,
     replay: Annotated[
         bool, typer.Option(help="Plan each day too, and settle it against what happened.")
     ] = True,
@@ -37,17 +47,40 @@ def command(
     """Forecast and plan the site's past days from what was known then, and score the results."""
     first, last = parse_day(test_from, "--test-from"), parse_day(test_to, "--test-to")
     names, workspace = parse_models(models), open_site(config, home)
+    chosen = parse_choices(
+        strategies, (*OPERATION_STRATEGIES, *PAPER_STRATEGIES), "--strategies", "strategy"
+    )
     with prefect_session(workspace):
         from ..backtest import backtest
 
         path = config and str(config)
         summary = backtest(
-            first, last, names, replay, ingest_first, config=path, home=str(workspace.home)
+            first,
+            last,
+            names,
+            replay,
+            ingest_first,
+            config=path,
+            home=str(workspace.home),
+            strategies=chosen,
         )
     tables = [scores_text(results) for results in summary["targets"].values()]
     if summary["replay"]:
         tables.append(_replay_text(summary["replay"]["strategies"]))
+    if summary["operation"]:
+        tables.append(_operation_text(summary["operation"]["strategies"], summary["currency"]))
     finish(summary, "\n\n".join([*tables, f"Report: {summary['report_html']}"]), as_json)
+
+
+def _operation_text(strategies: dict[str, dict[str, Any]], currency: str) -> str:
+    rows = [("strategy", "cost", "saved against rule", "saving share %", "unserved kWh")]
+    for name, figures in strategies.items():
+        money = (format_money(figures[key], currency) for key in ("cost", "saving_against_rule"))
+        share = (
+            "-" if figures["saving_share_pct"] is None else f"{figures['saving_share_pct']:z.1f}"
+        )
+        rows.append((name, next(money), next(money), share, f"{figures['unserved_kwh']:,.1f}"))
+    return "\n".join("{:<12}{:>18}{:>20}{:>16}{:>14}".format(*row) for row in rows)
 
 
 def _replay_text(strategies: list[dict[str, Any]]) -> str:

@@ -1,5 +1,6 @@
 """`gridmorrow demo`"""
 
+from ...conf.money import format_money
 from .common import ConfigOption, HomeOption, JsonOption, open_site, prefect_session
 from .nightly import finish_plan
 
@@ -20,4 +21,11 @@ def command(
         f"Meter sampling: {summary['sampler_html']}",
         f"Demand response: {summary['demand_response_html']}",
     ]
-    finish_plan(summary, as_json, pages)
+    figures = summary["operation"]["strategies"]
+    saving = format_money(figures["nightly"]["saving_against_rule"], summary["currency"])
+    ending = [
+        f"Backtest: {summary['backtest_html']}",
+        f"Saved against the battery's rule in the {summary['backtest_days']} days before: {saving} "
+        f"of {format_money(figures['rule']['cost'], summary['currency'])}",
+    ]
+    finish_plan(summary, as_json, pages, ending)

@@ -1,13 +1,15 @@
 """What `evaluate` and `backtest` share: their options, and how they print their scores."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from ...conf.errors import InputError
 from ...conf.forecast import MODEL_NAMES, ModelName
 from ...conf.text import did_you_mean
+
+_Name = TypeVar("_Name", bound=str)
 
 ModelsOption = Annotated[
     str | None,
@@ -28,16 +30,23 @@ _COLUMNS = {
 
 
 def parse_models(text: str | None) -> list[ModelName] | None:
+    return parse_choices(text, MODEL_NAMES, "--models", "model")
+
+
+def parse_choices(
+    text: str | None, choices: Sequence[_Name], option: str, noun: str
+) -> list[_Name] | None:
+    """The choices that a comma-separated option names, in their own order."""
     if text is None:
         return None
     names = text.lower().replace("-", "_").replace(",", " ").split()
     for name in names or [text]:
-        if name not in MODEL_NAMES:
+        if name not in choices:
             raise InputError(
-                f"--models: there is no model {name!r}. Choose from {', '.join(MODEL_NAMES)}."
-                + did_you_mean(name, MODEL_NAMES)
+                f"{option}: there is no {noun} {name!r}. Choose from {', '.join(choices)}."
+                + did_you_mean(name, choices)
             )
-    return [name for name in MODEL_NAMES if name in names]
+    return [name for name in choices if name in names]
 
 
 def scores_text(results: Mapping[str, Any]) -> str:

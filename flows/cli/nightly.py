@@ -1,6 +1,7 @@
 """`gridmorrow nightly`"""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,13 +23,26 @@ from .common import (
 )
 
 
-def finish_plan(summary: Mapping[str, Any], as_json: bool, preamble: Sequence[str] = ()) -> None:
+def finish_plan(
+    summary: Mapping[str, Any], as_json: bool, before: Sequence[str] = (), after: Sequence[str] = ()
+) -> None:
+    money = partial(format_money, currency=summary["currency"])
+    costs = [f"Cost: {money(summary['cost'] - summary['demand_charge'])}"]
+    if expected := summary["expectation"]:
+        lower, upper = money(expected["cost_lower"]), money(expected["cost_upper"])
+        costs = [
+            f"Expected cost: {money(expected['expected_cost'])} ({lower} to {upper})",
+            f"Expected saving against the rule: {money(expected['saving_against_rule'])}",
+        ]
+    if summary["demand_charge"]:
+        costs.append(f"Added to the month's demand charge: {money(summary['demand_charge'])}")
+    title = "DEGRADED plan" if summary["is_degraded"] else "Plan"
     lines = [
-        *preamble,
-        f"{'DEGRADED plan' if summary['is_degraded'] else 'Plan'} for {summary['day']}: "
-        f"{summary['plan_csv']}",
-        f"Cost: {format_money(summary['cost'], summary['currency'])}",
+        *before,
+        f"{title} for {summary['day']}: {summary['plan_csv']}",
+        *costs,
         f"Page: {summary['report_html']}",
+        *after,
     ]
     finish(summary, "\n".join(lines), as_json, EXIT_DEGRADED if summary["is_degraded"] else 0)
 

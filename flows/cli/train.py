@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 import typer
 
-from ...conf.errors import InputError
 from .common import (
     ConfigOption,
     HomeOption,
@@ -14,8 +13,8 @@ from .common import (
     open_site,
     parse_day,
     prefect_session,
-    split_names,
 )
+from .forecast_options import parse_choices
 
 
 def command(
@@ -35,9 +34,7 @@ def command(
 ) -> None:
     """Train the forecasters, and promote those that beat the champions."""
     first_day, workspace = parse_day(day), open_site(config, home)
-    kinds: Any = split_names(targets and targets.lower())
-    if set(kinds or ()) - {"load", "wind", "pv"}:
-        raise InputError(f"--targets {targets!r}: choose from load, wind and pv.")
+    kinds: Any = parse_choices(targets, ("load", "wind", "pv"), "--targets", "target")
     with prefect_session(workspace):
         from ..train import train
 

@@ -1,12 +1,8 @@
 """The plan as a short list of things to do."""
 
 from collections.abc import Iterator
-from itertools import groupby
-from zoneinfo import ZoneInfo
 
-import polars as pl
-
-from ..series.local_time import label_times
+from ..control.wording import find_spells
 from .plan import Plan
 from .shortfalls import format_amount
 
@@ -14,13 +10,16 @@ _WORTH_SAYING_KW = 0.05
 
 
 def list_actions(plan: Plan) -> list[str]:
-    """Starts, stops and spells of charging, trading, interrupting or shedding, in time order."""
-    labels = label_times(plan.local_times)
-    end = plan.span_utc[1].astimezone(ZoneInfo(plan.timezone))
-    labels.append("midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}")
+    """Starts, stops and spells of charging, trading, interrupting or shedding, in time order.
+
+    Of a plan with instructions, those instead.
+    """
+    if plan.has_instructions:
+        return plan.instructions()
+    labels = plan.step_labels()
     timed = list(_list_switches(plan, labels))
     for column, verb in _name_flows(plan).items():
-        for first, after, peak_kw in _find_spells(plan.steps[column]):
+        for first, after, peak_kw in find_spells(plan.steps[column].to_numpy(), _WORTH_SAYING_KW):
             rate = f"{'up to ' if after - first > 1 else ''}{format_amount(peak_kw)} kW"
             timed.append((first, f"{verb} from {labels[first]} to {labels[after]} ({rate})"))
     return [words for _, words in sorted(timed, key=lambda action: action[0])]
@@ -44,11 +43,3 @@ def _name_flows(plan: Plan) -> dict[str, str]:
     if plan.site.grid:
         verbs |= {"import_kw": "Import", "export_kw": "Export"}
     return verbs | {"dumped_kw": "Dump or curtail surplus"}
-
-
-def _find_spells(power_kw: pl.Series) -> Iterator[tuple[int, int, float]]:
-    """The first step of each unbroken spell, the step after it, and its highest power."""
-    for is_active, group in groupby(enumerate(power_kw), lambda step: step[1] >= _WORTH_SAYING_KW):
-        indices, values = zip(*group, strict=True)
-        if is_active:
-            yield indices[0], indices[-1] + 1, max(values)

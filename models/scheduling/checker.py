@@ -38,8 +38,10 @@ def check_plan(plan: Plan) -> list[str]:
 
 
 def _declared(plan: Plan, index: int, limit: str, battery: str | None = None) -> float:
-    key = (plan.local_times[index].isoformat(), limit, battery) if plan.shortfalls else None
-    return sum(s.amount for s in plan.shortfalls if (s.time, s.limit, s.battery) == key)
+    if not plan.shortfalls:
+        return 0.0
+    at_time = plan.shortfalls_by_time.get(plan.local_times[index].isoformat(), [])
+    return sum(s.amount for s in at_time if (s.limit, s.battery) == (limit, battery))
 
 
 def _check_site(plan: Plan, rows: list[_Row]) -> Iterator[list[_Rule]]:

@@ -17,7 +17,8 @@ from ...conf.compatibility import (
 from ...conf.errors import InputError
 from ...conf.site import SiteSettings
 from ..control.instructions import STANDBY_BELOW
-from ..series.local_time import to_local
+from ..control.wording import describe_instructions
+from ..series.local_time import label_times, to_local
 from ..series.time_grid import TimeGrid
 from .costs import count_emissions_kg
 from .shortfalls import Shortfall
@@ -71,6 +72,18 @@ class Plan:
     def is_degraded(self) -> bool:
         return bool(self.shortfalls)
 
+    @property
+    def demand_charge(self) -> float:
+        """The part of `cost` that is the rise of the month's demand charge."""
+        return self.cost_by_part["demand_charge"]
+
+    @cached_property
+    def shortfalls_by_time(self) -> dict[str, list[Shortfall]]:
+        by_time: dict[str, list[Shortfall]] = {}
+        for shortfall in self.shortfalls:
+            by_time.setdefault(shortfall.time, []).append(shortfall)
+        return by_time
+
     @cached_property
     def local_times(self) -> list[datetime]:
         return to_local(self.steps["time_utc"].to_numpy(), self.timezone)
@@ -115,6 +128,18 @@ class Plan:
             sentences.append(f"The solver ran out of time; the best plan may be {gap} cheaper.")
         return sentences
 
+    def instructions(self) -> list[str]:
+        """The instructions in an operator's words; none for a plan of set points."""
+        if not self.has_instructions:
+            return []
+        return describe_instructions(self.steps, self.site, self.step_labels())
+
+    def step_labels(self) -> list[str]:
+        """The clock time at which each step begins, and then that at which the last one ends."""
+        end = self.time_grid.local(self.span_utc[1])
+        last = "midnight" if (end.hour, end.minute) == (0, 0) else f"{end:%H:%M}"
+        return [*label_times(self.local_times), last]
+
     def metrics(self) -> dict[str, float]:
         """The plan in figures, under names that are the same for every site."""
         totals = {
@@ -155,6 +180,7 @@ class Plan:
             "timezone": self.timezone,
             "step_minutes": self.step_minutes,
             "currency": self.currency,
+            **({"instructions": self.instructions()} if self.has_instructions else {}),
             "hours": self.table().drop("is_degraded").to_dicts(),
             "start_state": self.start.model_dump(mode="json"),
             "end_state": self.end_state.model_dump(mode="json"),

@@ -52,6 +52,10 @@ class Settlement:
     def end_state(self) -> PlantState:
         return self.start.after(self.steps, self.plan.timezone, self.plan.step_minutes)
 
+    def _demand_charge(self) -> float:
+        parts = price_steps(self.steps, self.plan.site, self.start, self.plan.time_grid)
+        return float(parts["demand_charge"].sum())
+
     def metrics(self) -> dict[str, float]:
         """Totals and counts of hours, which add up over days."""
         planned, site = self.plan.steps, self.plan.site
@@ -77,6 +81,14 @@ class Settlement:
         totals = {
             "planned_cost": self.plan.cost,
             "realised_cost": self.cost,
+            **(
+                {}
+                if not site.grid
+                else {
+                    "planned_demand_charge": self.plan.demand_charge,
+                    "realised_demand_charge": self._demand_charge(),
+                }
+            ),
             "emissions_kg": float(count_emissions_kg(self.steps, site, time_grid).sum()),
             **{name: float(total) * time_grid.step_hours for name, total in by_step.items()},
         }

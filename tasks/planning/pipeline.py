@@ -68,15 +68,17 @@ def _work_out(
 
     forecasts = forecast_targets(champions, data, newest_day, settings)
     usual = estimate_errors(workspace, data, forecasts, when)
-    outlook, response = respond_to_tariff(workspace, data, usual)
+    outlook, response = respond_to_tariff(workspace, data, usual.outlook)
     start = find_plan_start(workspace, data, when, state_file)
-    plan = solve_schedule(settings, data, outlook, when, start.state)
+    plan, expectation, doubts = solve_schedule(settings, data, usual, outlook, when, start.state)
     findings = (
-        Findings([*settings.assumption_warnings(), *start.warnings])
+        Findings([*settings.assumption_warnings(), *start.warnings, *doubts])
         + check_not_early(workspace, when.issued_at)
         + upkeep
         + response
-        + advise(workspace, data, usual, plan)
+        + advise(workspace, data, usual.outlook, plan)
         + ingestion.findings
     )
-    return PlanRun(when, data, earlier, champions, forecasts, outlook, plan, start, findings)
+    return PlanRun(
+        when, data, earlier, champions, forecasts, outlook, plan, expectation, start, findings
+    )

@@ -2,18 +2,19 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any
 
 import polars as pl
 
 from ...conf.compatibility import with_dollar_columns
-from ...conf.money import format_money
 from ...models.forecasting.selection.forecasts import Forecasts
+from ...models.operation.planning.expectation import Expectation
 from ...models.scheduling import Plan, list_actions
 from ...models.series.site_data import SiteData, TargetKind
 from ...models.uncertainty import SiteOutlook
+from ..report.expectation import cost_facts
 from ..report.findings import Findings
 from ..report.forecast import BAND_PCT, TITLES, forecast_section, stand_in_warnings
 from ..report.page import Page, page_html
@@ -53,6 +54,7 @@ class PlanRun:
     forecasts: Mapping[TargetKind, Forecasts]
     outlook: SiteOutlook
     plan: Plan
+    expectation: Expectation | None
     start: FoundStart
     findings: Findings
 
@@ -94,7 +96,7 @@ def _morning_page(run: Run, planned: PlanRun) -> Page:
             f"{settings.timezone}. {planned.start.note}"
         ),
         facts={
-            "Cost": format_money(plan.cost, plan.currency),
+            **cost_facts(plan, planned.expectation),
             "Peak net load": (
                 f"{plan.steps['net_load_kw'][peak]:,.0f} kW at {plan.local_times[peak]:%H:%M}"
             ),
@@ -120,6 +122,9 @@ def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
         "issued_at_utc": planned.when.issued_at.isoformat(),
         "step_minutes": planned.plan.step_minutes,
         "cost": planned.plan.cost,
+        "demand_charge": planned.plan.demand_charge,
+        "method": run.workspace.settings.schedule.method,
+        "expectation": planned.expectation and asdict(planned.expectation),
         "is_degraded": planned.plan.is_degraded,
         "confidence_pct": run.workspace.settings.schedule.confidence_pct,
         "models": {
@@ -141,9 +146,12 @@ def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
 def _log_plan(run: Run, planned: PlanRun) -> None:
     recent = forecast_scores(recent_steps(planned.earlier, run.workspace.settings.operations))
     reasons = planned.fallback_reasons()
+    last_outcome = next((day.outcome for day in reversed(planned.earlier) if day.outcome), {})
     run.log_metrics(
         {
             **planned.plan.metrics(),
+            **(asdict(planned.expectation) if planned.expectation else {}),
+            **{f"last_day.{name}": value for name, value in last_outcome.items()},
             **planned.findings.metrics,
             **{f"recent.{name}": value for name, value in recent.items()},
             "fallback_targets": len(reasons),

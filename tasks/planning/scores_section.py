@@ -1,6 +1,6 @@
 """How the earlier days' forecasts and plans turned out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -49,8 +49,9 @@ def _outcomes_table(scored_days: Sequence[ScoredDay], sign: str) -> Table:
     rows = [
         {
             "Day": str(scored_day.day),
-            f"Planned, {sign}": scored_day.outcome["planned_cost"],
-            f"Realised, {sign}": scored_day.outcome["realised_cost"],
+            f"Planned, {sign}": _without_peak(scored_day.outcome, "planned"),
+            f"Realised, {sign}": _without_peak(scored_day.outcome, "realised"),
+            f"Added to the demand charge, {sign}": scored_day.outcome.get("realised_demand_charge"),
             "Unserved, kWh": scored_day.outcome["unserved_kwh"],
             "Reserve sufficed": (
                 f"{scored_day.outcome['reserve_sufficed_hours']:.0f} of "
@@ -60,4 +61,9 @@ def _outcomes_table(scored_days: Sequence[ScoredDay], sign: str) -> Table:
         for scored_day in reversed(scored_days)
     ]
     caption = "Recent plans, run in simulation against the actual net load."
-    return Table("recent_plans", caption, pl.DataFrame(rows))
+    columns = [column for column in pl.DataFrame(rows) if column.null_count() < len(rows)]
+    return Table("recent_plans", caption, pl.DataFrame(columns))
+
+
+def _without_peak(outcome: Mapping[str, float], which: str) -> float:
+    return outcome[f"{which}_cost"] - outcome.get(f"{which}_demand_charge", 0)

@@ -1,16 +1,20 @@
 """From the models to a checked plan: forecasts, their errors, and the schedule."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 from ...conf.settings import Settings
-from ...models.forecasting.by_lead import forecast_by_lead
+from ...models.forecasting.by_lead import LeadForecast, forecast_by_lead
 from ...models.forecasting.selection.day_ahead import forecast_with_record
 from ...models.forecasting.selection.forecasts import Forecasts
+from ...models.operation.planning.expectation import Expectation
+from ...models.operation.planning.planner import Planner, forecast_hours
 from ...models.scheduling import DayInputs, Plan, PlantState, plan_day
 from ...models.series.site_data import SiteData, Target, TargetKind
+from ...models.series.time_grid import TimeGrid
 from ...models.uncertainty import SiteOutlook, estimate_site
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
@@ -38,16 +42,24 @@ def forecast_targets(
     }
 
 
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    outlook: SiteOutlook
+    """For the plan's own steps."""
+    by_lead: LeadForecast | None
+    """None for the paper's day-ahead plan, which needs nothing but the day."""
+
+
 @step("fit-errors-and-size-reserve")
 def estimate_errors(
     workspace: Workspace, data: SiteData, forecasts: Mapping[TargetKind, Forecasts], when: PlanTime
-) -> SiteOutlook:
-    """The outlook for the plan's steps. A re-plan's is revised by the newest readings."""
+) -> Estimate:
     settings, time_grid = workspace.settings, workspace.time_grid
-    if when.is_day_ahead(time_grid):
-        return estimate_site(data, forecasts, settings, when.day)
-    by_lead = forecast_by_lead(data, forecasts, when.issued_at, settings)
-    return by_lead.outlook(when.start, time_grid.day_span(when.day)[1])
+    if settings.schedule.method == "paper" and when.is_day_ahead(time_grid):
+        return Estimate(estimate_site(data, forecasts, settings, when.day), None)
+    hours = forecast_hours(when.issued_at, when.start)
+    by_lead = forecast_by_lead(data, forecasts, when.issued_at, settings, hours)
+    return Estimate(by_lead.outlook(when.start, time_grid.day_span(when.day)[1]), by_lead)
 
 
 @step("find-starting-state")
@@ -61,7 +73,21 @@ def find_plan_start(
 
 @step("solve-and-check-schedule")
 def solve_schedule(
-    settings: Settings, data: SiteData, outlook: SiteOutlook, when: PlanTime, start: PlantState
-) -> Plan:
-    inputs = DayInputs.from_outlook(outlook, data.price_per_kwh, settings, when.issued_at)
-    return plan_day(inputs, settings.site, settings.schedule, start)
+    settings: Settings,
+    data: SiteData,
+    usual: Estimate,
+    outlook: SiteOutlook,
+    when: PlanTime,
+    start: PlantState,
+) -> tuple[Plan, Expectation | None, list[str]]:
+    """The plan, what to expect of its instructions, and warnings. `outlook` has the tariff's
+    effect."""
+    if settings.schedule.method == "paper" or usual.by_lead is None:
+        inputs = DayInputs.from_outlook(outlook, data.price_per_kwh, settings, when.issued_at)
+        return plan_day(inputs, settings.site, settings.schedule, start), None, []
+    shift_kw, end = (
+        outlook.net_load_kw - usual.outlook.net_load_kw,
+        TimeGrid.of(settings).day_span(when.day)[1],
+    )
+    planned = Planner(settings).plan(usual.by_lead, when.start, end, start, shift_kw)
+    return planned.plan, planned.expect(), [*planned.warnings, *settings.method_warnings()]

@@ -7,9 +7,11 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from ...conf.money import currency_sign, format_money
+from ...models.control import instructions as names
 from ...models.scheduling import Plan, list_actions
 from ...models.series.local_time import label_times
 from ...models.series.time_grid import Floats
+from .expectation import cost_facts
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 
@@ -32,7 +34,7 @@ def plan_page(plan: Plan, site_name: str, note: str, warnings: list[str]) -> Pag
         title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {plan.local_times[0].date()}",
         subtitle=f"{site_name}, times in {plan.timezone}. {note}",
         facts={
-            "Cost": format_money(plan.cost, plan.currency),
+            **cost_facts(plan),
             "Steps": f"{len(plan.steps)} of {plan.step_minutes} minutes",
         },
         actions=list_actions(plan),
@@ -44,9 +46,13 @@ def plan_page(plan: Plan, site_name: str, note: str, warnings: list[str]) -> Pag
 def plan_sections(plan: Plan) -> list[Section]:
     charge = [_plot_charge(plan)] if plan.site.batteries else []
     plots = [_plot_dispatch(plan), *charge, _plot_reserve(plan)]
+    orders = (
+        [Section("Instructions", [_tabulate_instructions(plan)])] if plan.has_instructions else []
+    )
     return [
         Section("Dispatch", [*plots, _tabulate_cost(plan)]),
         Section("Step by step", [Table("dispatch", "In kW.", dispatch_table(plan))]),
+        *orders,
     ]
 
 
@@ -61,6 +67,34 @@ def dispatch_table(plan: Plan) -> pl.DataFrame:
             "Reserve": plan.steps["reserve_kw"],
         }
     )
+
+
+def _tabulate_instructions(plan: Plan) -> Table:
+    site, titles = plan.site, {names.IMPORT_CAP: "Import at most, kW"}
+    if site.batteries:
+        titles |= {names.KEEP: "Keep before importing"}
+        titles |= {
+            names.reach(unit): f"Charge {unit.name} from the grid to" for unit in site.batteries
+        }
+        if site.grid and site.grid.export_limit_kw:
+            titles |= {names.EXPORT_ABOVE: "Export above"}
+    for unit in site.generators:
+        titles |= {names.should_run(unit): f"Run {unit.name}"}
+        if site.batteries and plan.steps[names.should_run(unit)].any():
+            titles |= {
+                names.keep(unit): f"Keep before {unit.name}",
+                names.reach(unit): f"Charge from {unit.name} to",
+            }
+    if site.batteries and site.generators:
+        titles |= {
+            names.INTERRUPTION_KEEP: "Keep before interrupting",
+            names.STANDBY_BELOW: "Standby under",
+        }
+    columns = {
+        title: plan.steps[name] for name, title in titles.items() if name in plan.steps.columns
+    }
+    frame = pl.DataFrame({"From": label_times(plan.local_times), **columns})
+    return Table("instructions", "Levels are the kWh in all batteries together.", frame)
 
 
 def _by_generator(plan: Plan, quantity: str) -> dict[str, Floats]:
@@ -132,6 +166,10 @@ def _plot_charge(plan: Plan) -> Plot:
         (line,) = axes.plot(energy_kwh, label=unit.name)
         for limit_kwh in (unit.min_kwh, unit.max_kwh):
             axes.axhline(limit_kwh, color=line.get_color(), linestyle=":", linewidth=1)
+    if names.KEEP in plan.steps.columns:
+        reach_kwh = plan.steps[names.reach(names.by_efficiency(plan.site)[0])]
+        axes.stairs(plan.steps[names.KEEP], baseline=None, color=COLOURS[6], label="Keep")
+        axes.stairs(reach_kwh, baseline=None, color=COLOURS[1], ls="--", label="Charge to")
     axes.set_ylim(bottom=0)
     _label(axes, plan, "kWh")
     add_legend(figure)
@@ -143,7 +181,11 @@ def _plot_reserve(plan: Plan) -> Plot:
     kinds = [kind for kind in directions if f"{kind}_kw" in plan.steps.columns]
     figure, panels = new_figure(len(kinds))
     for kind, axes in zip(kinds, panels, strict=True):
-        held = _by_generator(plan, f"{kind}_kw") | {"Battery": _sum_batteries(plan, f"{kind}_kw")}
+        held = {"Battery": _sum_batteries(plan, f"{kind}_kw")}
+        if plan.has_instructions:
+            held = {"Standby": plan.steps["standby_reserve_kw"].to_numpy()} | held
+        else:
+            held = _by_generator(plan, f"{kind}_kw") | held
         if plan.site.grid:
             held["Grid"] = plan.steps[f"grid_{kind}_kw"].to_numpy()
         _stack(axes, held)
@@ -156,7 +198,9 @@ def _plot_reserve(plan: Plan) -> Plot:
 
 
 def _describe_cost(plan: Plan) -> str:
-    sentence = f"The plan costs {format_money(plan.cost, plan.currency)}"
+    sentence = f"The plan costs {format_money(plan.cost - plan.demand_charge, plan.currency)}"
+    if plan.has_instructions:
+        sentence = f"If the forecast comes true, t{sentence[1:]}"
     if plan.emissions_kg:
         sentence += f" and gives off {plan.emissions_kg:,.0f} kg of CO2"
     if plan.is_degraded:
@@ -168,9 +212,11 @@ def _describe_cost(plan: Plan) -> str:
 
 def _tabulate_cost(plan: Plan) -> Table:
     parts = {part: cost for part, cost in plan.cost_by_part.items() if abs(cost) > _NEGLIGIBLE}
-    parts["total"] = plan.cost
-    names = [part.replace("_", " ").capitalize() for part in parts]
+    monthly = parts.pop("demand_charge", None)
+    parts["total"] = plan.cost - plan.demand_charge
+    parts |= {"for the month: demand charge": monthly} if monthly else {}
+    titles = [part.replace("_", " ").capitalize() for part in parts]
     frame = pl.DataFrame(
-        {"Part": names, f"Cost, {currency_sign(plan.currency)}": list(parts.values())}
+        {"Part": titles, f"Cost, {currency_sign(plan.currency)}": list(parts.values())}
     )
     return Table("cost_by_part", _describe_cost(plan), frame)

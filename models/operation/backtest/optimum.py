@@ -14,7 +14,7 @@ _GAP_PCT = 0.02
 
 
 def run_optimum(past: Past) -> tuple[pl.DataFrame, float | None]:
-    """Its steps, and by how much the solver leaves open that a cheaper way exists."""
+    """Its steps, and the solver's bound on its cost if it ran out of time."""
     site, net_load_kw = past.settings.site, past.net_load_kw[None]
     buying = selling = np.zeros_like(net_load_kw)
     if site.grid:
@@ -32,7 +32,7 @@ def run_optimum(past: Past) -> tuple[pl.DataFrame, float | None]:
 
     model, variables = program.model, {}
     for unit, block in zip(site.generators, model.generator.values(), strict=True):
-        variables[f"{unit.name}.output_kw"] = block.supply
+        variables[f"{unit.name}.output_kw"] = block.output
     for unit, block in zip(site.batteries, model.battery.values(), strict=True):
         variables |= {
             f"{unit.name}.charge_kw": block.charge,
@@ -53,4 +53,4 @@ def run_optimum(past: Past) -> tuple[pl.DataFrame, float | None]:
     steps = with_cost(
         site, past.time_grid, past.first_state, orders, {"net_load_kw": past.net_load_kw, **flows}
     )
-    return steps, outcome.bound
+    return steps, outcome.bound if outcome.is_time_limited else None

@@ -1,6 +1,7 @@
 """The program over paths, in Pyomo. Its data are set by `program.Program`.
 
-Generators run alike on all paths. Everything else may differ from path to path.
+Generators are committed alike on all paths, and one that is not may stand by. Everything else may
+differ from path to path.
 """
 
 import math
@@ -137,7 +138,9 @@ def _add_generator(block: Block, unit: GeneratorSettings, shape: Shape) -> None:
     steps, cells = shape.steps, shape.cells
     block.is_on = pyo.Var(steps, domain=pyo.Binary)
     block.start, block.stop = pyo.Var(steps, bounds=(0, 1)), pyo.Var(steps, bounds=(0, 1))
-    block.supply = pyo.Var(cells, bounds=(0, unit.max_kw))
+    block.output = pyo.Var(cells, bounds=(0, unit.max_kw))
+    block.standby = pyo.Var(cells, bounds=(0, 0))
+    block.supply = {cell: block.output[cell] + block.standby[cell] for cell in cells}
     block.was_on, block.first = pyo.Var(), pyo.Var()
     block.switching = pyo.Constraint(
         steps,
@@ -160,14 +163,18 @@ def _add_generator(block: Block, unit: GeneratorSettings, shape: Shape) -> None:
         ),
     )
     block.output_floor = pyo.Constraint(
-        cells, rule=lambda b, k, t: b.supply[k, t] >= unit.min_kw * b.is_on[t]
+        cells, rule=lambda b, k, t: b.output[k, t] >= unit.min_kw * b.is_on[t]
     )
     block.output_ceiling = pyo.Constraint(
-        cells, rule=lambda b, k, t: b.supply[k, t] <= unit.max_kw * b.is_on[t]
+        cells, rule=lambda b, k, t: b.output[k, t] <= unit.max_kw * b.is_on[t]
+    )
+
+    block.standby_ceiling = pyo.Constraint(
+        cells, rule=lambda b, k, t: b.standby[k, t] <= unit.max_kw * (1 - b.is_on[t] - b.is_out[t])
     )
 
     def rise(k: int, t: int) -> Block:
-        return block.supply[k, t] - (block.supply[k, t - 1] if t else block.first)
+        return block.output[k, t] - (block.output[k, t - 1] if t else block.first)
 
     # A start may always reach `min_kw`, and a stop may always leave it.
     if rise_kw := (unit.ramp_up_kw_per_hour or 0) * shape.step_hours:

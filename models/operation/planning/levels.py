@@ -16,6 +16,8 @@ from .values import export_level, keep_level, reach_level, value_stores
 
 RESCONF = None
 SLOWRES = 1
+STRETCH = 1
+CUSHION = 0
 
 
 def choose_instructions(
@@ -37,7 +39,12 @@ def choose_instructions(
     costs = value_stores(horizon.hourly, pool, offer, end_costs)
     cost = np.array([each.mean(0) for each in costs[1:]]).repeat(count, 0)
     supplied_kw = np.atleast_2d(offer.most_kw).repeat(count, 1)
-    least_kwh = reserve_kwh(pool, paths, supplied_kw, RESCONF or confidence_pct)
+    least_kwh = reserve_kwh(pool, paths, supplied_kw, RESCONF or confidence_pct, STRETCH)
+    if CUSHION:
+        high = np.quantile(paths.net_load_kw, confidence_pct / 100, axis=0) - np.median(paths.net_load_kw, 0)
+        ahead = np.r_[high[count:], high[-count:]]
+        near = np.quantile(paths.net_load_kw, confidence_pct / 100, axis=0) + 2 * high > supplied_kw[0]
+        least_kwh = np.minimum(least_kwh + CUSHION * np.maximum(ahead, high) * near, pool.size_kwh)
 
     def level(find_level: Callable[..., Floats], price_per_kwh: Floats | float) -> Floats:
         prices = np.broadcast_to(price_per_kwh, len(cost))

@@ -25,7 +25,7 @@ DAYS = 28
 _MOST_DAYS_AHEAD = 14
 _CAPS_TRIED = 12
 MARGIN = 1.0
-SHARE = 1.0
+SHARE = 0.5
 
 
 def view_day(day: date) -> date:

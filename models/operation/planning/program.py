@@ -14,6 +14,7 @@ from ...scheduling.milp.problem import Block
 from ...scheduling.milp.solvers import Outcome
 from ...series.time_grid import Floats
 from .constraints import VALUE_BANDS, Shape, build_model
+from .offers import standby_per_kwh
 from .paths import Paths, demand_charge_per_kw
 from .persistent import Persistent
 
@@ -66,7 +67,9 @@ class Program:
         availability = paths.availability(site)
         for unit, block in zip(site.generators, model.generator.values(), strict=True):
             self._set_generator(block, unit, start.generators[unit.name], availability[unit.name])
-            data.price(block.supply, fuel_and_carbon_per_kwh(unit, site) * kwh)
+            data.price(block.output, fuel_and_carbon_per_kwh(unit, site) * kwh)
+            data.bound(block.standby, 0, unit.max_kw * (self.shape.path_count > 1))
+            data.price(block.standby, standby_per_kwh(unit, site) * kwh)
         if site.grid:
             steps, months = np.transpose(model.grid.pairs)
             data.bound(model.grid.exempt, 0, np.where(paths.months[steps] == months, 0, math.inf))

@@ -24,9 +24,10 @@ def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
     return np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1] - drawn_kwh
 
 
-def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
+def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float, stretch: float = 1.0) -> Floats:
     """The charge after each step with which `supplied_kw` suffices on this share of the paths."""
-    needed = needed_kwh(pool, paths.net_load_kw - supplied_kw, paths.time_grid.step_hours)[:, 1:]
+    middle_kw = np.median(paths.net_load_kw, axis=0)
+    needed = needed_kwh(pool, middle_kw + stretch * (paths.net_load_kw - middle_kw) - supplied_kw, paths.time_grid.step_hours)[:, 1:]
     return np.minimum(np.quantile(needed, confidence_pct / 100, axis=0), pool.size_kwh)
 
 

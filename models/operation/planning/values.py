@@ -17,6 +17,7 @@ from .pool import Pool
 
 TIE = 1e-4
 ADD = 0.5
+LIN = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def value_stores(paths: Paths, pool: Pool, offer: Offer, end_costs: Floats | Non
         place = end_kwh / np.float32(rung_kwh)
         below = np.minimum(place.astype(np.intp), shape[1] - 2)
         low = later.take(rows + below)
-        paid = paid + np.float32(ADD * offer.short_per_kw[hour]) * missing_kw
+        paid = paid + np.float32(offer.short_per_kw[hour]) * missing_kw
         costs.append(low + (place - below) * (later.take(rows + below + 1) - low) + paid)
     return costs[::-1]
 
@@ -153,4 +154,4 @@ def _run_hour(
         is_empty * np.where(out_kw < pool.max_discharge_kw - 1e-3, above_kw, 0),
         above_kw - pool.max_discharge_kw,
     )
-    return np.clip(end_kwh, 0, levels[-1]), paid, missing_kw
+    return np.clip(end_kwh, 0, levels[-1]), paid, ADD * missing_kw + LIN * short_kw

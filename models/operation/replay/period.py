@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import accumulate, pairwise
-from typing import Literal
 
 import numpy as np
 from scipy.special import logit
 
 from ....conf.errors import InputError
 from ....conf.settings import Settings
+from ....conf.strategies import PaperStrategy
 from ...scheduling.day_inputs import DayInputs
 from ...series.site_data import SiteData, TargetKind
 from ...series.time_grid import Floats, TimeGrid
@@ -18,7 +18,7 @@ from ...uncertainty import ProbabilitySequence, SiteOutlook, estimate_site
 from ...uncertainty.history import ForecastRecord
 from .baselines import recall_net_load, tune_fixed_rule
 
-Strategy = Literal["forecast", "fixed_rule", "no_forecast", "perfect_foresight"]
+Strategy = PaperStrategy
 
 _FEWEST_TUNING_HOURS = 7 * 24
 # A baseline's samples say little of rarer errors, so beyond this its reserve is stretched as a

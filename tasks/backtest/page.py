@@ -1,0 +1,37 @@
+"""The backtest's page: first the money, then the forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from ...conf.settings import Settings
+from ...models.forecasting.evaluation.scoring import Evaluation
+from ...models.operation.backtest.bills import Bills
+from ...models.operation.replay import ReplayResult
+from ..report.evaluation import evaluation_page
+from ..report.operation import saving_facts, saving_section
+from ..report.page import Page
+from ..report.replay import replay_sections
+
+
+def backtest_page(
+    settings: Settings,
+    days: Sequence[date],
+    evaluations: Sequence[Evaluation],
+    bills: Bills | None,
+    replayed: ReplayResult | None,
+    warnings: Sequence[str],
+) -> Page:
+    title = f"Backtest of {settings.name}"
+    page = Page(title, f"{days[0]} to {days[-1]} ({settings.timezone})")
+    if evaluations:
+        page = evaluation_page(
+            title, evaluations, settings, replay_sections(replayed) if replayed else []
+        )
+    if bills:
+        page = replace(
+            page,
+            facts=saving_facts(bills) | dict(page.facts),
+            sections=[saving_section(bills), *page.sections],
+        )
+    return replace(page, warnings=[*warnings, *page.warnings])
