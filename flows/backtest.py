@@ -10,6 +10,7 @@ from ..conf.strategies import (
     OPERATION_STRATEGIES,
     PAPER_STRATEGIES,
     PLANNED_STRATEGIES,
+    OperationStrategy,
     StrategyName,
 )
 from ..models.forecasting.evaluation.rolling_origin import choose_test_days
@@ -76,7 +77,7 @@ def backtest(
             if chosen & {*PAPER_STRATEGIES}
             else None
         )
-        asked = [name for name in OPERATION_STRATEGIES if name in chosen]
+        asked: list[OperationStrategy] = [name for name in OPERATION_STRATEGIES if name in chosen]
         bills = simulate_strategies(run, data, champions, days, asked) if asked else None
 
         warnings += settings.assumption_warnings() if chosen else []

@@ -28,8 +28,7 @@ class Bills:
     @property
     def headline(self) -> OperationStrategy:
         """The strategy whose saving leads the page: the best of ours, if any was asked for."""
-        ours = [name for name in self.asked if name in PLANNED_STRATEGIES] or self.asked
-        return min(ours, key=self.cost)
+        return min(self.asked, key=lambda name: (name not in PLANNED_STRATEGIES, self.cost(name)))
 
     def cost(self, name: OperationStrategy) -> float:
         return self.runs[name].run.cost

@@ -25,7 +25,7 @@ from .history import Past
 
 _TUNING_DAYS = 60
 _CHEAP_SHARE = 0.2
-_FLOORS, _FILLS, _CAPS = np.linspace(0, 1, 6), np.linspace(0, 1, 21), np.linspace(0, 1, 11)
+_FLOORS, _FILLS, _CAPS = np.linspace(0, 1, 6), np.linspace(0, 1, 11), np.linspace(0, 1, 11)
 
 
 def run_rule(past: Past, site: SiteSettings) -> pl.DataFrame:

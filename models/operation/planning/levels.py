@@ -11,13 +11,8 @@ from ...series.time_grid import Floats
 from .horizon import Horizon
 from .offers import Commitments, make_offer
 from .pool import Pool
-from .reserve import reserve_kwh
+from .reserve import cushion_kwh, reserve_kwh
 from .values import export_level, keep_level, reach_level, value_stores
-
-RESCONF = None
-SLOWRES = 1
-STRETCH = 1
-CUSHION = 0
 
 
 def choose_instructions(
@@ -35,16 +30,14 @@ def choose_instructions(
     generators suffice on this share of the paths.
     """
     paths, count = horizon.paths, horizon.paths.time_grid.steps_per_hour
-    offer = make_offer(site, horizon.hourly, caps_kw, commitments)
+    offer = make_offer(site, horizon.hourly, caps_kw, commitments, confidence_pct)
     costs = value_stores(horizon.hourly, pool, offer, end_costs)
     cost = np.array([each.mean(0) for each in costs[1:]]).repeat(count, 0)
     supplied_kw = np.atleast_2d(offer.most_kw).repeat(count, 1)
-    least_kwh = reserve_kwh(pool, paths, supplied_kw, RESCONF or confidence_pct, STRETCH)
-    if CUSHION:
-        high = np.quantile(paths.net_load_kw, confidence_pct / 100, axis=0) - np.median(paths.net_load_kw, 0)
-        ahead = np.r_[high[count:], high[-count:]]
-        near = np.quantile(paths.net_load_kw, confidence_pct / 100, axis=0) + 2 * high > supplied_kw[0]
-        least_kwh = np.minimum(least_kwh + CUSHION * np.maximum(ahead, high) * near, pool.size_kwh)
+    least_kwh = reserve_kwh(pool, paths, supplied_kw, confidence_pct)
+    least_kwh = np.minimum(
+        least_kwh + cushion_kwh(paths, supplied_kw, confidence_pct), pool.size_kwh
+    )
 
     def level(find_level: Callable[..., Floats], price_per_kwh: Floats | float) -> Floats:
         prices = np.broadcast_to(price_per_kwh, len(cost))
@@ -55,12 +48,12 @@ def choose_instructions(
         buying = paths.import_per_kwh.mean(0)
         columns[names.IMPORT_CAP] = caps_kw.repeat(count)
         columns[names.KEEP] = level(keep_level, buying)
-        for place, unit in enumerate(names.by_efficiency(site)):
+        for unit in site.batteries:
             own = replace(
                 pool, charge_efficiency=np.full(len(pool.levels_kwh), unit.charge_efficiency)
             )
             columns[names.reach(unit)] = pool.empty_kwh + np.maximum(
-                reach_level(own, cost, buying), least_kwh * (place == 0 or SLOWRES)
+                reach_level(own, cost, buying), least_kwh
             )
         selling = level(export_level, paths.export_per_kwh.mean(0))
         columns[names.EXPORT_ABOVE] = np.maximum(selling, columns[names.KEEP])

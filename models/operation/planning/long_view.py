@@ -21,11 +21,11 @@ from .pool import Pool
 from .price_paths import draw_prices
 from .values import value_stores
 
-DAYS = 28
+_DAYS = 28
 _MOST_DAYS_AHEAD = 14
 _CAPS_TRIED = 12
-MARGIN = 1.0
-SHARE = 0.5
+_DAYS_LEFT_SHARE = 0.5
+"""Set too low, a cap can still be raised, so only this share of the days left weighs on it."""
 
 
 def view_day(day: date) -> date:
@@ -38,12 +38,13 @@ class LongView:
 
     def __init__(self, data: SiteData, settings: Settings, day: date) -> None:
         self.day, self._site = day, settings.site
+        self._confidence_pct = settings.schedule.confidence_pct
         weeks = _last_weeks(data, settings, day)
         middling = {unit.name: (unit.min_kwh + unit.max_kwh) / 2 for unit in self._site.batteries}
         self._pool = Pool.of(self._site, PlantState(battery_kwh=middling))
         daily_kwh = 24 * max(float(np.maximum(weeks.net_load_kw, 0).mean()), 1e-9)
         hours = 24 * min(2 + math.ceil(2 * self._pool.size_kwh / daily_kwh), _MOST_DAYS_AHEAD)
-        cells = (24 * np.arange(DAYS)[:, None] + np.arange(hours)) % (24 * DAYS)
+        cells = (24 * np.arange(_DAYS)[:, None] + np.arange(hours)) % (24 * _DAYS)
         series = (weeks.net_load_kw, weeks.import_per_kwh, weeks.export_per_kwh, weeks.highest_kw)
         self._paths = Paths(
             weeks.time_grid, weeks.times_utc[:hours], *(each[0, cells] for each in series)
@@ -55,18 +56,13 @@ class LongView:
         month."""
         days_left = calendar.monthrange(day.year, day.month)[1] - day.day + 1
         caps_kw, daily_costs = self._daily_costs
-        return MARGIN * float(
-            caps_kw[
-                np.argmin(
-                    demand_charge_per_kw(self._site) * caps_kw + SHARE * days_left * daily_costs
-                )
-            ]
-        )
+        costs = demand_charge_per_kw(self._site) * caps_kw
+        return float(caps_kw[np.argmin(costs + _DAYS_LEFT_SHARE * days_left * daily_costs)])
 
     def end_costs(self, clock_hour: int, cap_kw: float, path_count: int) -> Floats:
         """From this clock hour on, under this import cap. Each path goes on as some past day
         did."""
-        return self._value(cap_kw)[clock_hour][np.arange(path_count) % DAYS]
+        return self._value(cap_kw)[clock_hour][np.arange(path_count) % _DAYS]
 
     @cached_property
     def _daily_costs(self) -> tuple[Floats, Floats]:
@@ -94,6 +90,7 @@ class LongView:
                 self._paths,
                 cap_kw * ones,
                 running,
+                self._confidence_pct,
             )
             self._costs[cap_kw] = value_stores(self._paths, self._pool, offer, None)[:25]
         return self._costs[cap_kw]
@@ -113,7 +110,7 @@ def _last_weeks(data: SiteData, settings: Settings, day: date) -> Paths:
     time_grid = TimeGrid.of(settings)
     end = time_grid.clock_time(day)
     step = np.timedelta64(time_grid.step_minutes, "m")
-    times = np.arange(to_datetime64(end - timedelta(days=DAYS)), to_datetime64(end), step)
+    times = np.arange(to_datetime64(end - timedelta(days=_DAYS)), to_datetime64(end), step)
     net_load_kw = bridge_gaps(data.net_load_kw(times, known_at=end))[None]
     prices = draw_prices(data.price_per_kwh, times, end, 0, settings)
     return Paths(

@@ -14,17 +14,26 @@ from .values import Offer, Supply
 Commitments = Mapping[str, NDArray[np.bool_]]
 """For each generator, whether it runs in each hour."""
 
-STANDBY_LOAD_SHARE = 1 / 3
+_RISK_PCT = 2.5
+"""At a confidence this far below 100 %, each hour above the cap counts as a whole new peak.
+
+Hours on one path share their peak, so at 95 % each counts half; at 99 % each counts 2.5 times.
+"""
+_STANDBY_LOAD_SHARE = 1 / 3
 """A standby generator's start and first hour are spread over this share of its output."""
 
 
 def standby_per_kwh(unit: GeneratorSettings, site: SiteSettings) -> float:
     fixed = unit.start_cost + unit.stop_cost + unit.running_per_hour
-    return fuel_and_carbon_per_kwh(unit, site) + fixed / (STANDBY_LOAD_SHARE * unit.max_kw)
+    return fuel_and_carbon_per_kwh(unit, site) + fixed / (_STANDBY_LOAD_SHARE * unit.max_kw)
 
 
 def make_offer(
-    site: SiteSettings, paths: Paths, caps_kw: Floats, commitments: Commitments
+    site: SiteSettings,
+    paths: Paths,
+    caps_kw: Floats,
+    commitments: Commitments,
+    confidence_pct: float,
 ) -> Offer:
     """With the grid up to `caps_kw` and the committed generators. `paths` are hourly."""
     ones = np.ones(len(paths.times_utc))
@@ -38,7 +47,9 @@ def make_offer(
     room_by_price: dict[float, Floats] = {}
     for unit, is_available in zip(site.generators, paths.availability(site).values(), strict=True):
         is_on, price = commitments[unit.name], fuel_and_carbon_per_kwh(unit, site)
-        room_by_price[price] = room_by_price.get(price, 0) + is_on * (unit.max_kw - unit.min_kw)
+        room_by_price[price] = room_by_price.get(price, 0 * ones) + is_on * (
+            unit.max_kw - unit.min_kw
+        )
         least_kw = least_kw + is_on * unit.min_kw
         standby = np.where(is_available & ~is_on, standby_per_kwh(unit, site), np.inf)
         short_per_kwh = np.minimum(short_per_kwh, standby)
@@ -52,7 +63,7 @@ def make_offer(
         gives_way = (caps_kw < site.grid.import_limit_kw) & (
             short_per_kwh == paths.lost_load_per_kwh(site)
         )
-        short_per_kw = gives_way * demand_charge_per_kw(site)
+        short_per_kw = gives_way * demand_charge_per_kw(site) * _RISK_PCT / (100 - confidence_pct)
         short_per_kwh = np.where(gives_way, paths.import_per_kwh, short_per_kwh)
     return Offer(
         supplies,

@@ -48,12 +48,15 @@ class Paths:
         def hours(values: Floats) -> Floats:
             return values.reshape(len(values), -1, self.time_grid.steps_per_hour)
 
-        means = (
-            hours(each).mean(-1)
-            for each in (self.net_load_kw, self.import_per_kwh, self.export_per_kwh)
+        return replace(
+            self,
+            time_grid=self.time_grid.hourly,
+            times_utc=self.times_utc[:: self.time_grid.steps_per_hour],
+            net_load_kw=hours(self.net_load_kw).mean(-1),
+            import_per_kwh=hours(self.import_per_kwh).mean(-1),
+            export_per_kwh=hours(self.export_per_kwh).mean(-1),
+            highest_kw=hours(self.highest_kw).max(-1),
         )
-        times = self.times_utc[:: self.time_grid.steps_per_hour]
-        return type(self)(self.time_grid.hourly, times, *means, hours(self.highest_kw).max(-1))
 
     def select(self, paths: Any) -> Self:
         arrays = ("net_load_kw", "import_per_kwh", "export_per_kwh", "highest_kw")

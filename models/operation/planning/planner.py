@@ -28,9 +28,10 @@ from .pool import Pool
 from .program import Program
 from .reserve import least_supply_kw
 
-K = 4
-CAPCONF = None
-GAP = 0.2
+_SERVED_PATHS = 4
+"""The program serves this many paths below the confidence level, and one at it."""
+_GAP_PCT = 0.2
+_FRESH = timedelta(hours=1)
 
 
 def forecast_hours(issued_at: datetime, start: datetime) -> int:
@@ -74,18 +75,18 @@ class Planner:
         """
         site, confidence_pct = self._settings.site, self._settings.schedule.confidence_pct
         state = state.complete(site, self._time_grid.local(start))
-        horizon, pool, view = (
-            Horizon.of(forecast, start, shift_kw),
-            Pool.of(site, state),
-            self._view(forecast),
-        )
+        horizon = Horizon.of(forecast, start, shift_kw)
+        pool, view = Pool.of(site, state), self._view(forecast)
         paid_kw = self._paid_peaks_kw(view, start, state)
         caps_kw, commitments, outcome = paid_kw[horizon.hourly.months], {}, None
         end_hour = self._time_grid.local(start + timedelta(hours=HOURS)).hour
         end_costs = partial(view.end_costs, end_hour, path_count=len(horizon.paths.net_load_kw))
         values_per_kwh = _band_values(pool, end_costs(caps_kw[-1]))
         if demand_charge_per_kw(site) or site.generators:
-            outcome = self._solve(horizon, pool, state, paid_kw, values_per_kwh)
+            # A peak cannot be taken back, whereas the next re-plan can still raise the cap.
+            can_wait = start - forecast.issued_at < _FRESH and not site.generators
+            served_share = 0.5 if can_wait else confidence_pct / 100
+            outcome = self._solve(horizon, pool, state, paid_kw, values_per_kwh, served_share)
             commitments = self._program.commitments()
         if demand_charge_per_kw(site):
             caps_kw = self._program.peaks_kw()[horizon.hourly.months]
@@ -95,7 +96,7 @@ class Planner:
             pool,
             caps_kw,
             commitments,
-            end_costs(paid_kw[horizon.hourly.months[-1]]),
+            end_costs(float(paid_kw[horizon.hourly.months[-1]])),
             confidence_pct,
         )
 
@@ -112,9 +113,8 @@ class Planner:
 
     @cached_property
     def _program(self) -> Program:
-        return Program(
-            self._settings.site, Shape(K + 1, HOURS, 1.0, [(0, 1)] * HOURS), self._settings.schedule
-        )
+        shape = Shape(_SERVED_PATHS + 1, HOURS, 1.0, [(0, 1)] * HOURS)
+        return Program(self._settings.site, shape, self._settings.schedule)
 
     def _view(self, forecast: LeadForecast) -> LongView:
         day = view_day(self._time_grid.local_day(forecast.issued_at))
@@ -141,15 +141,18 @@ class Planner:
         state: PlantState,
         paid_kw: Floats,
         values_per_kwh: Floats,
+        served_share: float,
     ) -> Outcome:
-        """The chance constraint: the paths are ranked by the supply that they need, and the program
-        serves a few of them evenly up to the confidence level."""
-        confidence = CAPCONF or self._settings.schedule.confidence_pct / 100
+        """The chance constraint: rank the paths by the supply that they need, and serve a few that
+        lie evenly up to `served_share`."""
+        count = _SERVED_PATHS
         ranking = least_supply_kw(pool, horizon.hourly.net_load_kw, 1.0).argsort(kind="stable")
-        shares = confidence * np.r_[(np.arange(K) + 0.5) / K, 1]
+        shares = served_share * np.r_[(np.arange(count) + 0.5) / count, 1]
         chosen = horizon.hourly.select(ranking[(shares * len(ranking)).astype(int)])
-        weights = np.r_[np.full(K, confidence / K), 1 - confidence]
-        return self._program.solve(chosen, weights, state, paid_kw.tolist(), GAP, values_per_kwh)
+        weights = np.r_[np.full(count, served_share / count), 1 - served_share]
+        return self._program.solve(
+            chosen, weights, state, paid_kw.tolist(), _GAP_PCT, values_per_kwh
+        )
 
     def _follow(
         self,

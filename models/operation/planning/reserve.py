@@ -6,6 +6,10 @@ from ...series.time_grid import Floats
 from .paths import Paths
 from .pool import Pool
 
+_CUSHION_HOURS = 0.5
+_REACH = 3
+"""The supply is within reach if it lies less than this many reserves above the forecast."""
+
 
 def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
     """On each path, the charge needed before each step and after the last.
@@ -24,11 +28,22 @@ def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
     return np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1] - drawn_kwh
 
 
-def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float, stretch: float = 1.0) -> Floats:
+def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
     """The charge after each step with which `supplied_kw` suffices on this share of the paths."""
-    middle_kw = np.median(paths.net_load_kw, axis=0)
-    needed = needed_kwh(pool, middle_kw + stretch * (paths.net_load_kw - middle_kw) - supplied_kw, paths.time_grid.step_hours)[:, 1:]
+    needed = needed_kwh(pool, paths.net_load_kw - supplied_kw, paths.time_grid.step_hours)[:, 1:]
     return np.minimum(np.quantile(needed, confidence_pct / 100, axis=0), pool.size_kwh)
+
+
+def cushion_kwh(paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
+    """The paper's power reserve, held for half an hour wherever the supply is within reach.
+
+    A few months of paths miss the rare spike, and one step without charge sets a month's peak.
+    """
+    middle_kw, high_kw = np.quantile(paths.net_load_kw, [0.5, confidence_pct / 100], axis=0)
+    reserve_kw, count = np.maximum(high_kw - middle_kw, 0), paths.time_grid.steps_per_hour
+    is_near = middle_kw + _REACH * reserve_kw > supplied_kw.mean(0)
+    hour_later_kw = np.r_[reserve_kw[count:], reserve_kw[-count:]]
+    return _CUSHION_HOURS * np.maximum(reserve_kw, hour_later_kw) * is_near
 
 
 def least_supply_kw(pool: Pool, net_load_kw: Floats, step_hours: float) -> Floats:

@@ -8,6 +8,7 @@ path it is on, while each path keeps the way its errors last.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from ...series.time_grid import Floats
 from .paths import Paths
 from .pool import Pool
 
-TIE = 1e-4
-ADD = 0.5
-LIN = 0.0
+_TIE = 1e-4
+"""Where it makes no difference, a store is used rather than kept, and not filled."""
+_SALE_MARGIN = 0.02
+"""A sale from store must gain this share, which is more than the ladder's rounding can feign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +70,19 @@ def value_stores(paths: Paths, pool: Pool, offer: Offer, end_costs: Floats | Non
 
 def keep_level(pool: Pool, cost: Floats, price_per_kwh: Floats) -> Floats:
     """Down to where discharging beats buying at this price. `cost` has the levels last."""
-    worth = (price_per_kwh - pool.wear_per_kwh) * pool.discharge_efficiency * (1 + TIE)
+    worth = (price_per_kwh - pool.wear_per_kwh) * pool.discharge_efficiency * (1 + _TIE)
     return pool.levels_kwh[(cost + worth[..., None] * pool.levels_kwh).argmin(-1)]
 
 
 def reach_level(pool: Pool, cost: Floats, price_per_kwh: Floats) -> Floats:
     """Up to where charging at this price pays."""
-    paid = price_per_kwh + abs(TIE * price_per_kwh)
+    paid = price_per_kwh + abs(_TIE * price_per_kwh)
     return pool.levels_kwh[(cost + paid[..., None] * pool.bought_kwh).argmin(-1)]
 
 
 def export_level(pool: Pool, cost: Floats, price_per_kwh: Floats) -> Floats:
     """Down to where selling from store pays; full where it does not."""
-    worth = (price_per_kwh - pool.wear_per_kwh) * pool.discharge_efficiency * 0.98
+    worth = (price_per_kwh - pool.wear_per_kwh) * pool.discharge_efficiency * (1 - _SALE_MARGIN)
     return pool.levels_kwh[::-1][(cost + worth[..., None] * pool.levels_kwh)[..., ::-1].argmin(-1)]
 
 
@@ -90,11 +92,11 @@ def _run_hour(
     """From every level on every path: the level reached, the cost, and the power that is
     missing."""
 
-    def now(values: Floats) -> Floats:
-        return np.atleast_2d(values)[:, hour, None].astype(np.float32)
+    def single(values: Floats | float) -> Any:
+        return np.asarray(values, np.float32)  # twice as fast, and exact enough for a ladder
 
-    def single(values: Floats) -> Floats:
-        return np.asarray(values, np.float32)
+    def now(values: Floats) -> Floats:
+        return single(np.atleast_2d(values)[:, hour, None])
 
     levels, efficiency = single(pool.levels_kwh), single(pool.charge_efficiency)
     open_kw = now(paths.net_load_kw) - now(offer.least_kw)
@@ -154,4 +156,4 @@ def _run_hour(
         is_empty * np.where(out_kw < pool.max_discharge_kw - 1e-3, above_kw, 0),
         above_kw - pool.max_discharge_kw,
     )
-    return np.clip(end_kwh, 0, levels[-1]), paid, ADD * missing_kw + LIN * short_kw
+    return np.clip(end_kwh, 0, levels[-1]), paid, missing_kw
