@@ -13,7 +13,7 @@ from .nightly import nightly
 from .sampler import sampler
 
 _DAY = date(2016, 10, 13)
-_BACKTEST_DAYS = 7
+_BACKTEST_DAYS = 14
 _PROFILES = PRESETS.parent / "demo" / "profiles.parquet"
 
 

@@ -26,6 +26,7 @@ site: # the paper's plant, placed on the buses of `case14`
   batteries:
     - {name: battery, bus: 14, min_kwh: 32, max_kwh: 160, max_charge_kw: 40, max_discharge_kw: 40}
   interruptible_pct: 10
+schedule: {gap_pct: 1}
 
 sampling:
   network: case14

@@ -21,11 +21,15 @@ def command(
         f"Meter sampling: {summary['sampler_html']}",
         f"Demand response: {summary['demand_response_html']}",
     ]
-    figures = summary["operation"]["strategies"]
-    saving = format_money(figures["nightly"]["saving_against_rule"], summary["currency"])
+    ours, rule = (summary["operation"]["strategies"][name] for name in ("nightly", "rule"))
+    saving, bill = (
+        format_money(amount, summary["currency"])
+        for amount in (ours["saving_against_rule"], rule["cost"])
+    )
+    more_kwh = ours["stored_at_end_kwh"] - rule["stored_at_end_kwh"]
     ending = [
         f"Backtest: {summary['backtest_html']}",
         f"Saved against the battery's rule in the {summary['backtest_days']} days before: {saving} "
-        f"of {format_money(figures['rule']['cost'], summary['currency'])}",
+        f"of {bill}, with {abs(more_kwh):.0f} kWh {'more' if more_kwh >= 0 else 'less'} in store",
     ]
     finish_plan(summary, as_json, pages, ending)

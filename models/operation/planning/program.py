@@ -26,7 +26,7 @@ class Program:
     """Built once for a site and a shape. After `solve`, the other methods read its solution."""
 
     def __init__(self, site: SiteSettings, shape: Shape, options: ScheduleSettings) -> None:
-        self.site, self.shape = site, shape
+        self.site, self.shape, self._least_gap_pct = site, shape, options.gap_pct
         self.model = build_model(site, shape)
         self._data = Persistent(self.model, options)
 
@@ -47,7 +47,7 @@ class Program:
             weights: Each path's probability.
             start: The plant's complete state.
             paid_peaks_kw: For each month, the import up to which no peak is charged.
-            gap_pct: How close to the optimum is close enough.
+            gap_pct: How close to the optimum is close enough, unless the settings allow more.
             end_values_per_kwh: What a kWh left in each of the stores' bands is worth.
             peak_share: A factor on the demand charge.
         """
@@ -80,7 +80,7 @@ class Program:
             if not self.shape.two_way_steps:
                 selling = np.minimum(selling, paths.import_per_kwh)
             data.price(model.grid.sold, (idle_per_kwh - selling) * kwh)
-        return data.solve(gap_pct)
+        return data.solve(max(gap_pct, self._least_gap_pct))
 
     def read(self, variable: Block) -> Floats:
         """Paths by steps, or one row of steps."""
