@@ -37,7 +37,7 @@ site:
   # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_per_kwh: 0.22, export_per_kwh: 0.06}
 
 schedule:
-  confidence_pct: 95 # how surely the plan holds its import cap, or does without a standby start
+  confidence_pct: 95 # the higher, the rarer a new peak or a standby start
 
 operations:
   max_model_age_days: 14 # `nightly` trains first when the last training is older

@@ -41,7 +41,9 @@ def saving_section(bills: Bills) -> Section:
     names: list[OperationStrategy] = [
         name for name in bills.asked if name not in ("rule", "no_storage")
     ] or [bills.headline]
-    saved: dict[OperationStrategy, pl.DataFrame] = {name: _saved_by_month(bills, name) for name in names}
+    saved: dict[OperationStrategy, pl.DataFrame] = {
+        name: _saved_by_month(bills, name) for name in names
+    }
     months = bills.by_month.filter(strategy="rule")["month"]
     by_month = pl.DataFrame(
         {"Month": months, **{TITLES[name]: each["cost"] for name, each in saved.items()}}

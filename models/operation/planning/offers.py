@@ -23,9 +23,15 @@ _STANDBY_LOAD_SHARE = 1 / 3
 """A standby generator's start and first hour are spread over this share of its output."""
 
 
-def standby_per_kwh(unit: GeneratorSettings, site: SiteSettings) -> float:
+def standby_per_kwh(unit: GeneratorSettings, site: SiteSettings, confidence_pct: float) -> float:
+    """Above a confidence of 95 %, a standby start counts for more than it costs."""
     fixed = unit.start_cost + unit.stop_cost + unit.running_per_hour
-    return fuel_and_carbon_per_kwh(unit, site) + fixed / (_STANDBY_LOAD_SHARE * unit.max_kw)
+    weighted = fixed * max(2 * _risk_weight(confidence_pct), 1)
+    return fuel_and_carbon_per_kwh(unit, site) + weighted / (_STANDBY_LOAD_SHARE * unit.max_kw)
+
+
+def _risk_weight(confidence_pct: float) -> float:
+    return _RISK_PCT / (100 - confidence_pct)
 
 
 def make_offer(
@@ -51,7 +57,9 @@ def make_offer(
             unit.max_kw - unit.min_kw
         )
         least_kw = least_kw + is_on * unit.min_kw
-        standby = np.where(is_available & ~is_on, standby_per_kwh(unit, site), np.inf)
+        standby = np.where(
+            is_available & ~is_on, standby_per_kwh(unit, site, confidence_pct), np.inf
+        )
         short_per_kwh = np.minimum(short_per_kwh, standby)
     supplies += [
         Supply(price * ones, room_kw) for price, room_kw in room_by_price.items() if room_kw.any()
@@ -63,7 +71,7 @@ def make_offer(
         gives_way = (caps_kw < site.grid.import_limit_kw) & (
             short_per_kwh == paths.lost_load_per_kwh(site)
         )
-        short_per_kw = gives_way * demand_charge_per_kw(site) * _RISK_PCT / (100 - confidence_pct)
+        short_per_kw = gives_way * demand_charge_per_kw(site) * _risk_weight(confidence_pct)
         short_per_kwh = np.where(gives_way, paths.import_per_kwh, short_per_kwh)
     return Offer(
         supplies,

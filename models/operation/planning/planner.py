@@ -31,6 +31,12 @@ from .reserve import least_supply_kw
 _SERVED_PATHS = 4
 """The program serves this many paths below the confidence level, and one at it."""
 _GAP_PCT = 0.2
+_MOST_NODES = 200
+"""Where generators cycle, many commitments cost nearly the same, and proving one best takes
+minutes.
+
+Unlike a time limit, this gives the same plan on every machine.
+"""
 _FRESH = timedelta(hours=1)
 
 
@@ -114,7 +120,11 @@ class Planner:
     @cached_property
     def _program(self) -> Program:
         shape = Shape(_SERVED_PATHS + 1, HOURS, 1.0, [(0, 1)] * HOURS)
-        return Program(self._settings.site, shape, self._settings.schedule)
+        options = self._settings.schedule
+        if options.solver == "highs":
+            limits = {"mip_max_nodes": _MOST_NODES} | options.solver_options
+            options = options.model_copy(update={"solver_options": limits})
+        return Program(self._settings.site, shape, options)
 
     def _view(self, forecast: LeadForecast) -> LongView:
         day = view_day(self._time_grid.local_day(forecast.issued_at))

@@ -26,7 +26,7 @@ class Program:
     """Built once for a site and a shape. After `solve`, the other methods read its solution."""
 
     def __init__(self, site: SiteSettings, shape: Shape, options: ScheduleSettings) -> None:
-        self.site, self.shape, self._least_gap_pct = site, shape, options.gap_pct
+        self.site, self.shape, self._options = site, shape, options
         self.model = build_model(site, shape)
         self._data = Persistent(self.model, options)
 
@@ -38,7 +38,6 @@ class Program:
         paid_peaks_kw: Sequence[float],
         gap_pct: float,
         end_values_per_kwh: Floats | None = None,
-        peak_share: float = 1.0,
     ) -> Outcome:
         """Minimise the weighted cost of the paths, and the demand charge on the peaks' rise.
 
@@ -47,9 +46,8 @@ class Program:
             weights: Each path's probability.
             start: The plant's complete state.
             paid_peaks_kw: For each month, the import up to which no peak is charged.
-            gap_pct: How close to the optimum is close enough, unless the settings allow more.
+            gap_pct: How close to the optimum is close enough, unless the settings name a gap.
             end_values_per_kwh: What a kWh left in each of the stores' bands is worth.
-            peak_share: A factor on the demand charge.
         """
         site, model, data = self.site, self.model, self._data
         kwh = weights[:, None] * np.full(self.shape.step_count, self.shape.step_hours)
@@ -69,18 +67,20 @@ class Program:
             self._set_generator(block, unit, start.generators[unit.name], availability[unit.name])
             data.price(block.output, fuel_and_carbon_per_kwh(unit, site) * kwh)
             data.bound(block.standby, 0, unit.max_kw * (self.shape.path_count > 1))
-            data.price(block.standby, standby_per_kwh(unit, site) * kwh)
+            data.price(
+                block.standby, standby_per_kwh(unit, site, self._options.confidence_pct) * kwh
+            )
         if site.grid:
             steps, months = np.transpose(model.grid.pairs)
             data.bound(model.grid.exempt, 0, np.where(paths.months[steps] == months, 0, math.inf))
             data.bound(model.grid.peak, paid_peaks_kw, math.inf)
-            data.price(model.grid.peak, peak_share * demand_charge_per_kw(site))
+            data.price(model.grid.peak, demand_charge_per_kw(site))
             data.price(model.grid.bought, paths.import_per_kwh * kwh)
             selling = paths.export_per_kwh
             if not self.shape.two_way_steps:
                 selling = np.minimum(selling, paths.import_per_kwh)
             data.price(model.grid.sold, (idle_per_kwh - selling) * kwh)
-        return data.solve(max(gap_pct, self._least_gap_pct))
+        return data.solve(gap_pct)
 
     def read(self, variable: Block) -> Floats:
         """Paths by steps, or one row of steps."""

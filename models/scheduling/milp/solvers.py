@@ -89,12 +89,16 @@ def run_highs(highs: highspy.Highs, seconds: float) -> Outcome | None:
     highs.run()
     states = highspy.HighsModelStatus
     is_time_limited = highs.getModelStatus() == states.kTimeLimit
-    if is_time_limited and not _has_solution(highs):
+    is_stopped = is_time_limited or highs.getModelStatus() == states.kSolutionLimit
+    if is_stopped and not _has_solution(highs):
         # A late plan is better than none: go on until the first one.
+        most_nodes = highs.getOptions().mip_max_nodes
+        highs.setOptionValue("mip_max_nodes", highspy.kHighsIInf)
         highs.setOptionValue("time_limit", spent_s + seconds + _OVERTIME_SECONDS)
         highs.setOptionValue("mip_max_improving_sols", 1)
         highs.run()
         highs.setOptionValue("mip_max_improving_sols", highspy.kHighsIInf)
+        highs.setOptionValue("mip_max_nodes", most_nodes)
     if highs.getModelStatus() in (states.kInfeasible, states.kUnboundedOrInfeasible):
         return None
     if not _has_solution(highs):

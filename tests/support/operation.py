@@ -1,0 +1,64 @@
+"""An invented shop whose best operation can be worked out by hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from gridmorrow.conf.settings import Settings
+from gridmorrow.models.forecasting.by_lead import forecast_by_lead
+from gridmorrow.models.forecasting.selection.forecasts import Forecasts
+from gridmorrow.models.operation.backtest.history import Past
+from gridmorrow.models.operation.backtest.strategies import run_strategy
+from gridmorrow.models.operation.planning.planner import Planner
+from gridmorrow.models.scheduling import PlantState
+from gridmorrow.models.series.site_data import SiteData, Target
+from gridmorrow.models.series.time_grid import TimeGrid
+from gridmorrow.models.series.timeline import Timeline
+from support.forecasting import day, days
+from support.scheduling import battery
+
+DAYS = days(0, 119)
+STORE = battery(name="B", min_kwh=0, max_kwh=40, max_charge_kw=20, max_discharge_kw=20)
+CHEAP_NIGHTS = {"import_limit_kw": 100, "tariff_per_kwh": [0.1] * 6 + [0.3] * 18}
+EVENING_PEAK_KW = np.where(np.isin(np.arange(24), (18, 19)), 30.0, 10.0)
+
+
+@dataclass(frozen=True)
+class Shop:
+    settings: Settings
+    data: SiteData
+    day_ahead: dict
+
+    @property
+    def time_grid(self):
+        return TimeGrid.of(self.settings)
+
+    def run(self, strategy, first, last):
+        span = self.time_grid.clock_time(day(first)), self.time_grid.day_span(day(last))[1]
+        past = Past.between(self.data, self.settings, *span)
+        return run_strategy(strategy, past, self.data, self.day_ahead)
+
+    def forecast(self, number):
+        issued_at = self.time_grid.issue_time(day(number))
+        return forecast_by_lead(self.data, self.day_ahead, issued_at, self.settings)
+
+    def plan(self, number, **state):
+        span = self.time_grid.day_span(day(number))
+        return Planner(self.settings).plan(self.forecast(number), *span, PlantState(**state))
+
+
+def shop(daily_kw, spread_kw=0.01, memory=0.0, confidence_pct=95, **site):
+    """The forecast is `daily_kw`. Of each surprise, the share `memory` is left an hour later."""
+    settings = Settings(
+        format_version=2,
+        site={"batteries": [STORE], **site},
+        schedule={"confidence_pct": confidence_pct},
+    )
+    time_grid, usual_kw = TimeGrid.of(settings), np.tile(daily_kw * np.ones(24), (len(DAYS), 1))
+    shocks = np.random.default_rng(1).normal(0, spread_kw * np.sqrt(1 - memory**2), usual_kw.size)
+    load_kw = usual_kw + lfilter([1], [1, -memory], shocks).reshape(-1, 24)
+    frame = time_grid.steps(DAYS).with_columns(value=time_grid.spread(DAYS, load_kw))
+    target = Target("load", Timeline.measured("load", "kW", frame))
+    record = Forecasts("usual", DAYS, usual_kw, usual_kw, {})
+    return Shop(settings, SiteData({"load": target}), {"load": record})
