@@ -23,8 +23,9 @@ def test_a_backtest_scores_every_target_and_replays_the_schedule(cli, home):
     summary = json.loads(page.with_name("summary.json").read_text())
     assert summary["targets"].keys() == {"load", "pv"}
     assert summary["replay"]["days"] == 3
-    (warning,) = summary["warnings"]
-    assert "lost.csv" in warning
+    lost, assumed = summary["warnings"]
+    assert "lost.csv" in lost
+    assert "site.generators" in assumed
     assert len(page.with_name("load_forecasts.csv").read_text().splitlines()) == 1 + 24 + 25 + 24
     assert all(words in page.read_text() for words in ("Table III", "Replay of the", "lost.csv"))
     names = {run.info.run_name for run in runs_of(home, "site.backtest")}

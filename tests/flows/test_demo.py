@@ -23,3 +23,4 @@ def test_the_demo_runs_every_stage(cli, home, prefect_server):
     assert (reads.shape, reads.sum()) == ((13, 24), 16 * 13)
     assert len(pl.read_csv(folder / "proposed_prices.csv")) == 24
     assert "Network check" in Path(summary["report_html"]).read_text()
+    assert summary["operation"]["strategies"]["nightly"]["saving_against_rule"] > 0

@@ -20,7 +20,7 @@ from support.site import profiles, runs_of, start, write_site
 
 CHROMIUM = shutil.which("chromium")
 ZONE = "Asia/Tokyo"
-FLOWS = "backfill backtest demand-response ingest nightly power-flow sampler train"
+FLOWS = "backfill backtest demand-response ingest nightly power-flow replan sampler train"
 PATIENCE_S = 300
 
 

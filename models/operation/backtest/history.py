@@ -1,6 +1,6 @@
 """Past steps as they turned out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Self
@@ -66,6 +66,9 @@ class Past:
     @property
     def first_state(self) -> PlantState:
         return PlantState().complete(self.settings.site, self.local_times[0])
+
+    def select(self, rows: slice) -> Self:
+        return replace(self, prices=self.prices[rows], net_load_kw=self.net_load_kw[rows])
 
     def meter(self, times: Times) -> Floats:
         return self.net_load_kw[self.times_utc.searchsorted(times)]

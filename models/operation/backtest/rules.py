@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import timedelta
 from itertools import product
 from typing import Any
@@ -53,7 +52,7 @@ def run_tuned_rule(past: Past, data: SiteData) -> pl.DataFrame:
         first_known = max(target.readings.span()[0] for target in data.targets.values())  # pyright: ignore[reportOptionalSubscript]
         since = max(start - timedelta(days=_TUNING_DAYS), first_known)
         before = Past.between(data, past.settings, since, start, known_at=start)
-        part = replace(past, prices=past.prices[rows], net_load_kw=past.net_load_kw[rows])
+        part = past.select(slice(int(rows[0]), int(rows[-1]) + 1))
         is_cheap = _find_cheap_steps(before, part)[-len(rows) :]
         orders.append(_orders(part, site, _tuned(site, *_tune(before), is_cheap)))
     return follow_table(site, past.time_grid, past.first_state, pl.concat(orders), past.net_load_kw)

@@ -56,11 +56,11 @@ def run_strategy(
         case "intraday":
             steps = run_plans(past, data, day_ahead, settings.schedule.replan_minutes, progress)
         case "optimum":
-            steps, bound = run_optimum(past)
-            if bound is not None:
+            steps, is_time_limited = run_optimum(past)
+            if is_time_limited:
                 warnings.append(
-                    f"The solver ran out of time, and the true optimum may cost as little as "
-                    f"{bound:,.2f}. Raise schedule.time_limit_seconds to find it."
+                    "The solver ran out of time, so the true optimum is cheaper and the saving "
+                    "shares are too high. Raise schedule.time_limit_seconds."
                 )
     kept = [*past.prices.columns, "net_load_kw", *flow_columns(site), names.STANDBY_BELOW]
     start = past.first_state.fitted_to(site, past.local_times[0])

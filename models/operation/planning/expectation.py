@@ -12,6 +12,7 @@ from .paths import demand_charge_per_kw
 
 RANGE_PCT = 90
 _NEGLIGIBLE = 1e-3
+_MONTH_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Expectation:
     """With `cost_lower`, the range that holds nine paths in ten."""
     saving_against_rule: float
     """Against charging on a surplus and discharging on a deficit. It counts the charge that each
-    leaves, and any peak above the one that the month is expected to reach anyway."""
+    leaves, and these steps' share of any peak above the one expected for the month."""
     new_peak_chance_pct: float | None
     """Of an import above both the cap and the month's peak so far; None without a demand charge."""
     lost_load_chance_pct: float
@@ -53,8 +54,10 @@ def expect(
         for each in (orders, [order | rule for order in orders])
     )
 
+    month_share = len(plan.steps) / (_MONTH_DAYS * plan.time_grid.steps_per_day)
+
     def whole_cost(outcome: Outcome) -> float:
-        charge = demand_charge_per_kw(site) * sum(outcome.peaks_kw.values())
+        charge = month_share * demand_charge_per_kw(site) * sum(outcome.peaks_kw.values())
         return float(np.mean(outcome.energy_cost + charge - stored_per_kwh * outcome.stored_kwh))
 
     def chance_pct(amounts: np.ndarray) -> float:

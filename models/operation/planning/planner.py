@@ -25,18 +25,12 @@ from .levels import choose_instructions
 from .long_view import LongView, view_day
 from .paths import demand_charge_per_kw
 from .pool import Pool
-from .program import Program
+from .program import Program, with_node_limit
 from .reserve import least_supply_kw
 
 _SERVED_PATHS = 4
 """The program serves this many paths below the confidence level, and one at it."""
 _GAP_PCT = 0.2
-_MOST_NODES = 200
-"""Where generators cycle, many commitments cost nearly the same, and proving one best takes
-minutes.
-
-Unlike a time limit, this gives the same plan on every machine.
-"""
 _FRESH = timedelta(hours=1)
 
 
@@ -120,11 +114,7 @@ class Planner:
     @cached_property
     def _program(self) -> Program:
         shape = Shape(_SERVED_PATHS + 1, HOURS, 1.0, [(0, 1)] * HOURS)
-        options = self._settings.schedule
-        if options.solver == "highs":
-            limits = {"mip_max_nodes": _MOST_NODES} | options.solver_options
-            options = options.model_copy(update={"solver_options": limits})
-        return Program(self._settings.site, shape, options)
+        return Program(self._settings.site, shape, with_node_limit(self._settings.schedule))
 
     def _view(self, forecast: LeadForecast) -> LongView:
         day = view_day(self._time_grid.local_day(forecast.issued_at))

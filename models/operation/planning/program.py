@@ -14,12 +14,22 @@ from ...scheduling.milp.problem import Block
 from ...scheduling.milp.solvers import Outcome
 from ...series.time_grid import Floats
 from .constraints import VALUE_BANDS, Shape, build_model
-from .offers import standby_per_kwh
+from .offers import Commitments, standby_per_kwh
 from .paths import Paths, demand_charge_per_kw
 from .persistent import Persistent
 
 _IDLE_SHARE = 1e-5
 """Of equally cheap plans, the one that cycles and trades least wins by this share of a price."""
+_MOST_NODES = 200
+
+
+def with_node_limit(options: ScheduleSettings) -> ScheduleSettings:
+    """Where generators cycle, many commitments cost nearly the same, and a proof takes minutes.
+
+    Unlike a time limit, this gives the same plan on every machine.
+    """
+    limits = {"mip_max_nodes": _MOST_NODES} if options.solver == "highs" else {}
+    return options.model_copy(update={"solver_options": limits | options.solver_options})
 
 
 class Program:
@@ -38,6 +48,7 @@ class Program:
         paid_peaks_kw: Sequence[float],
         gap_pct: float,
         end_values_per_kwh: Floats | None = None,
+        commitments: Commitments | None = None,
     ) -> Outcome:
         """Minimise the weighted cost of the paths, and the demand charge on the peaks' rise.
 
@@ -48,6 +59,7 @@ class Program:
             paid_peaks_kw: For each month, the import up to which no peak is charged.
             gap_pct: How close to the optimum is close enough, unless the settings name a gap.
             end_values_per_kwh: What a kWh left in each of the stores' bands is worth.
+            commitments: When the generators run, if that is settled already.
         """
         site, model, data = self.site, self.model, self._data
         kwh = weights[:, None] * np.full(self.shape.step_count, self.shape.step_hours)
@@ -65,6 +77,8 @@ class Program:
         availability = paths.availability(site)
         for unit, block in zip(site.generators, model.generator.values(), strict=True):
             self._set_generator(block, unit, start.generators[unit.name], availability[unit.name])
+            if commitments:
+                data.fix(block.is_on, commitments[unit.name])
             data.price(block.output, fuel_and_carbon_per_kwh(unit, site) * kwh)
             data.bound(block.standby, 0, unit.max_kw * (self.shape.path_count > 1))
             data.price(

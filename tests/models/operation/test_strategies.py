@@ -7,6 +7,7 @@ import pytest
 from gridmorrow.models.series.site_data import SiteData, Target
 from support.forecasting import day, rewritten
 from support.operation import CHEAP_NIGHTS, EVENING_PEAK_KW, shop
+from support.scheduling import generator
 
 DAY_COST = 0.1 * 60 + 0.3 * 180
 
@@ -35,6 +36,12 @@ def test_the_optimum_pays_each_months_peak():
     assert plain.cost_by_part["demand_charge"] == pytest.approx(2 * 300, abs=1)
     # 560 kWh less the 20 in store, evenly over 44 hours to the last peak and 4 after it at 10 kW.
     assert best.cost_by_part["demand_charge"] == pytest.approx(2 * 10 * 500 / 44, rel=0.01)
+
+
+def test_an_islands_optimum_runs_its_generator_through_the_seams_of_its_windows():
+    unit = generator(max_kw=12, start_cost=500)
+    run = shop(10, generators=[unit]).run("optimum", 100, 104).run
+    assert run.cost == pytest.approx(500 + 5 * 240 - 20, abs=1)
 
 
 @pytest.mark.parametrize("strategy", ["tuned_rule", "nightly", "intraday"])
