@@ -42,8 +42,9 @@ def main() -> None:
     print(f"A re-plan: median {median(replan_seconds(month)):.3f} s")
     for site in (month.on_days("2019-09-01", "2019-09-03"), month):
         started_s = time.perf_counter()
-        site.run("intraday")
-        print(f"{len(site.days)} days of intraday: {time.perf_counter() - started_s:.1f} s")
+        cost = site.run("intraday").run.cost
+        seconds = time.perf_counter() - started_s
+        print(f"{len(site.days)} days of intraday: {seconds:.1f} s, at a cost of {cost:.2f}")
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
     seconds = nightly_seconds(load_site("pjm", arguments))
     print(f"The island's nightly plan: median {median(seconds):.1f} s, most {max(seconds):.1f} s")

@@ -2,12 +2,15 @@
 
 from datetime import UTC, datetime, timedelta
 
+import polars as pl
 from operated_sites import OperatedSite, argument_parser, load_site
 
+from gridmorrow.models.control.instructions import IMPORT_CAP
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.operation.backtest.history import Past
 from gridmorrow.models.operation.planning.planner import Planner
 from gridmorrow.models.scheduling import PlantState
+from gridmorrow.models.scheduling.following import follow_table
 
 HOUR = timedelta(hours=1)
 RYE_START, RYE_HOURS = datetime(2021, 2, 1, 1, tzinfo=UTC), 720
@@ -22,7 +25,8 @@ def print_solar_home(site: OperatedSite) -> None:
 def print_rye(site: OperatedSite) -> None:
     """Stores start empty, there is one peak charge, and the grid takes every error.
 
-    Each hour's charge and discharge are those of its plan, fixed before the hour is seen.
+    Each hour's charge and discharge are fixed before the hour is seen. They are the controller's on
+    the forecast, under a cap that leaves room for the highest path.
     """
     plant = site.settings.site
     past = Past.between(site.data, site.settings, RYE_START, RYE_START + RYE_HOURS * HOUR)
@@ -33,7 +37,17 @@ def print_rye(site: OperatedSite) -> None:
         state = PlantState(battery_kwh=stored_kwh, peak_import_kw=max(imports_kw, default=0.0))
         forecast = forecast_by_lead(site.data, site.day_ahead, start, site.settings)
         plan = planner.plan(forecast, start, start + HOUR, state).plan
-        step, stored_kwh = plan.steps.row(0, named=True), plan.end_state.battery_kwh
+        spare_kw = max(plan.steps[IMPORT_CAP][0], state.peak_import_kw) - (
+            forecast.net_load_paths_kw[:, 0].max() - forecast.net_load_kw[0]
+        )
+        step = follow_table(
+            plant,
+            plan.time_grid,
+            plan.start.model_copy(update={"peak_import_kw": 0.0}),
+            plan.steps.with_columns(pl.lit(max(spare_kw, 0.0)).alias(IMPORT_CAP)),
+            forecast.net_load_kw[:1] - min(spare_kw, 0.0),
+        ).row(0, named=True)
+        stored_kwh = {name: step[f"{name}.energy_kwh"] for name in stored_kwh}
         taken_kw = sum(step[f"{n}.charge_kw"] - step[f"{n}.discharge_kw"] for n in stored_kwh)
         imports_kw.append(max(net_load_kw + taken_kw, 0.0))
     prices = past.prices["import_price_per_kwh"].to_numpy()

@@ -23,7 +23,8 @@ def measure(arguments: argparse.Namespace, step_minutes: int) -> str:
     changes = {"step_minutes": step_minutes, "forecast": {"models": arguments.models}}
     workspace, started_s = site.with_settings(changes), time.process_time()
     target = load_site_data(workspace).targets["load"]
-    forecast_kw = rolling_forecasts(target, days, workspace.settings).values
+    record = rolling_forecasts(target, days, workspace.settings)  # with the calibration days
+    forecast_kw = record.values[-len(days) :]
     seconds = time.process_time() - started_s
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
