@@ -10,7 +10,7 @@ from operated_sites import TEST_DAYS, OperatedSite, argument_parser, load_site
 
 from gridmorrow.conf.loading import load_settings
 from gridmorrow.conf.strategies import OPERATION_STRATEGIES
-from gridmorrow.models.operation.backtest.bills import REFERENCES, Bills
+from gridmorrow.models.operation.backtest.bills import Bills
 
 
 def as_island(site: OperatedSite) -> OperatedSite:
@@ -35,7 +35,7 @@ def main() -> None:
         site = as_island(site) if name.endswith("_island") else site
         site = site.on_days(*arguments.days) if arguments.days else site
         runs, seconds = {}, {}
-        for strategy in dict.fromkeys([*REFERENCES, *arguments.strategies]):
+        for strategy in dict.fromkeys(["no_storage", "rule", "optimum", *arguments.strategies]):
             started_s = time.perf_counter()
             runs[strategy] = site.run(strategy)
             seconds[strategy] = time.perf_counter() - started_s

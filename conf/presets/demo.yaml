@@ -13,7 +13,7 @@ data:
 
 forecast:
   models: [seasonal_naive, ridge, lightgbm, per_autorl, ensemble]
-per_autorl: {trials: 3, updates: 800, max_width: 16}
+per_autorl: {trials: 2, updates: 400, max_width: 16}
 
 site: # the paper's plant, placed on the buses of `case14`
   generators:
@@ -32,14 +32,14 @@ sampling:
   network: case14
   max_voltage_pu: 1.15 # the case's own generators hold up to 1.09
   offline_days: 21
-  online_days: 14
-  episodes: 60
-  gru_steps: 100
+  online_days: 7
+  episodes: 30
+  gru_steps: 50
   gp_hours: 120
   curve_budgets: [1/3, 1/2, 2/3]
 
 demand_response:
   models: [static_linear, linear_0, linear_3, fnn_3, calendar]
-  training_steps: 1000
+  training_steps: 500
   trial_days: 7
   propose_prices: true

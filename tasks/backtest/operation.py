@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...conf.strategies import OPERATION_STRATEGIES, OperationStrategy
-from ...models.operation.backtest.bills import REFERENCES, Bills
+from ...models.operation.backtest.bills import Bills, references
 from ...models.operation.backtest.history import Past
 from ...models.operation.backtest.strategies import StrategyRun, run_strategy
 from ...models.series.site_data import SiteData, TargetKind
@@ -29,7 +29,7 @@ def simulate_strategies(
         data, workspace.settings, time_grid.clock_time(days[0]), time_grid.day_span(days[-1])[1]
     )
     names: list[OperationStrategy] = [
-        name for name in OPERATION_STRATEGIES if name in (*asked, *REFERENCES)
+        name for name in OPERATION_STRATEGIES if name in (*asked, *references(past.settings.site))
     ]
     calls = [{"name": name, "past": past, "data": data, "day_ahead": day_ahead} for name in names]
     return Bills(past, dict(zip(names, spread(workspace, _simulate, calls), strict=True)), asked)

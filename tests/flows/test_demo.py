@@ -18,7 +18,7 @@ def test_the_demo_runs_every_stage(cli, home, prefect_server):
         "The answer to prices was learnt from simulated customers, not from yours."
     ]
     agents = [run for run in runs_of(home, "demo.train") if "hour" in run.data.tags]
-    assert [run.data.metrics["complete_trials"] for run in agents] == [3] * 72
+    assert [run.data.metrics["complete_trials"] for run in agents] == [2] * 72
     reads = pl.read_csv(folder / "read_list.csv").drop("meter").to_numpy()
     assert (reads.shape, reads.sum()) == ((13, 24), 16 * 13)
     assert len(pl.read_csv(folder / "proposed_prices.csv")) == 24

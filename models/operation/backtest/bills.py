@@ -7,16 +7,19 @@ from typing import Any
 
 import polars as pl
 
+from ....conf.site import SiteSettings
 from ....conf.strategies import PLANNED_STRATEGIES, OperationStrategy
 from ...scheduling.costs import price_steps
 from ...series.local_time import month_of
 from .history import Past
 from .strategies import StrategyRun
 
-REFERENCES: tuple[OperationStrategy, ...] = ("no_storage", "rule", "optimum")
-"""Every saving is measured against these, so they are run whether or not they are asked for."""
-
 _LEAST_SAVING = 1e-4
+
+
+def references(site: SiteSettings) -> tuple[OperationStrategy, ...]:
+    """Savings are measured against these, so they run unasked. Generators make an optimum slow."""
+    return ("no_storage", "rule") if site.generators else ("no_storage", "rule", "optimum")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +37,9 @@ class Bills:
         return self.runs[name].run.cost
 
     def figures(self, name: OperationStrategy) -> dict[str, Any]:
-        """The saving share is of what the optimum saves against no storage; None if that is
-        nothing."""
-        strategy, cost, most = (
-            self.runs[name],
-            self.cost(name),
-            self.cost("no_storage") - self.cost("optimum"),
-        )
+        """The saving share is of what the optimum saves against no storage, if it saves any."""
+        strategy, cost = self.runs[name], self.cost(name)
+        most = self.cost("no_storage") - self.cost("optimum") if "optimum" in self.runs else 0.0
         steps = strategy.run.steps
         return {
             "cost": cost,

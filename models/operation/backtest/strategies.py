@@ -16,6 +16,7 @@ from ...scheduling.planner import checked_plan
 from ...series.local_time import month_of
 from ...series.site_data import SiteData, TargetKind
 from ...uncertainty.history import ForecastRecord
+from ..planning.paths import demand_charge_per_kw
 from .history import Past
 from .optimum import run_optimum
 from .planned import run_plans
@@ -71,7 +72,7 @@ def run_strategy(
 
 
 def _count_new_peaks(steps: pl.DataFrame, past: Past) -> int:
-    if names.IMPORT_CAP not in steps.columns:
+    if names.IMPORT_CAP not in steps.columns or not demand_charge_per_kw(past.settings.site):
         return 0
     table = steps.with_columns(
         month=pl.Series([month_of(time) for time in past.local_times]),
