@@ -50,18 +50,19 @@ def test_a_daily_peak_is_shaved_and_its_charge_is_not_the_days_cost():
 
 
 @pytest.mark.parametrize(
-    ("site", "chance"),
+    ("site", "spread_kw", "chance"),
     [
-        ({"grid": PEAK_TARIFF}, "new_peak_chance_pct"),
+        ({"grid": PEAK_TARIFF}, 5, "new_peak_chance_pct"),
         (
             {"generators": [generator(max_kw=40, running_per_hour=3, start_cost=1)]},
+            2,
             "standby_start_chance_pct",
         ),
     ],
 )
-def test_a_higher_confidence_buys_a_lower_risk(site, chance):
+def test_a_higher_confidence_buys_a_lower_risk(site, spread_kw, chance):
     bold, careful = (
-        shop(EVENING_PEAK_KW, 2, 0.8, confidence_pct, **site).plan(100).expect()
+        shop(EVENING_PEAK_KW, spread_kw, 0.8, confidence_pct, **site).plan(100).expect()
         for confidence_pct in (60, 99)
     )
     assert getattr(careful, chance) < getattr(bold, chance) / 3

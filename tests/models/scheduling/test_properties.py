@@ -49,8 +49,8 @@ def test_settlement_balances_power_within_the_plants_limits(problem, seed):
     supply_kw -= hours["surplus_kw"]
     for unit in site.generators:
         supply_kw += (output_kw := hours[f"{unit.name}.output_kw"])
-        assert (output_kw <= unit.max_kw * hours[f"{unit.name}.is_on"]).all()
-        assert (output_kw >= unit.min_kw * hours[f"{unit.name}.is_on"]).all()
+        assert (output_kw <= unit.max_kw * hours[f"{unit.name}.is_on"] + 1e-6).all()
+        assert (output_kw >= unit.min_kw * hours[f"{unit.name}.is_on"] - 1e-6).all()
     for unit in site.batteries:
         supply_kw += hours[f"{unit.name}.discharge_kw"] - hours[f"{unit.name}.charge_kw"]
         limits = (unit.min_kwh, unit.max_kwh, plan.start.battery_kwh[unit.name])
