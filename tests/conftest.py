@@ -14,6 +14,8 @@ from gridmorrow.tasks.runtime.workspace import Workspace
 
 # Prefect reads these once, on import, and test modules import it while they are collected.
 PREFECT_DIR = Path(tempfile.mkdtemp(prefix="gridmorrow-prefect-"))
+# A worker inherits the first process's home, and two servers must not create one database.
+os.environ.pop("PREFECT_HOME", None)
 prefect_setup.configure(PREFECT_DIR)
 for name in ("GRIDMORROW_HOME", "MLFLOW_TRACKING_URI", "GRIDMORROW_OPTUNA_URL"):
     os.environ.pop(name, None)
