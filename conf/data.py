@@ -181,7 +181,7 @@ class PriceSeries(PublishedSeries):
     exchange_rate: float | None = Field(default=None, gt=0)
     """What one unit of the prices' currency is worth in the site's, where the two differ."""
     adder_per_kwh: float = 0
-    """Added to every price, such as a delivery charge."""
+    """Added to the price of imports, such as a delivery charge. Exports do not earn it."""
 
 
 class DataSettings(SettingsGroup):

@@ -25,6 +25,8 @@ class ReadOptions(SettingsGroup):
     """Length of an interval, where the timestamps are too few or too uneven to show it."""
     cumulative: bool | None = None
     """Whether energy values are a meter's running total instead of energy per interval."""
+    hold_prices: bool | None = None
+    """Whether a price holds until the next, in files that leave out repeated ones (as ENTSO-E)."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Order of day, month and year in dates such as 01/02/2024."""
     decimal: Literal["point", "comma"] | None = None

@@ -113,7 +113,16 @@ class Settings(SettingsGroup):
             return []
         return [f"Only schedule.method: paper reads {', '.join(unread)}. This plan does not."]
 
+    @property
+    def adder_per_kwh(self) -> float:
+        """The part of the day-ahead series that only imports pay."""
+        return self.data.price.adder_per_kwh if self.data.price else 0.0
+
     def assumption_warnings(self) -> list[str]:
+        """What stands in for things that the settings leave out."""
+        return [*self._assumed_plant(), *(self.site.grid.omissions() if self.site.grid else ())]
+
+    def _assumed_plant(self) -> list[str]:
         """What of the paper's plant stands in for keys that version 1 settings leave out."""
         left_out = [key for key in _PAPERS_PLANT if key not in self.site.model_fields_set]
         if not left_out:

@@ -23,6 +23,7 @@ _COMMANDS = [
     "backtest",
     "evaluate",
     "schedule",
+    "bill",
     "power-flow",
     "sampler",
     "demand-response",

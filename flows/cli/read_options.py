@@ -39,7 +39,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    is_flag = name == "cumulative"
+    is_flag = name in ("cumulative", "hold_prices")
     option = typer.Option(
         help=ReadOptions.model_fields[name].description,
         metavar=None if is_flag else _METAVARS.get(name, "NAME"),

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ...models.scheduling import DayInputs
 
 
-_FILE_HELP = "Table with time, net_load_kw, reserve_kw and perhaps price_per_kwh."
+_FILE_HELP = "Table with time, net_load_kw, reserve_kw and perhaps price_per_kwh and pv_kw."
 _PREVIOUS_HELP = "A plan.json to continue: yesterday's, or today's."
 _FROM_HELP = "Plan only from this step on, such as 14:00."
 

@@ -4,16 +4,20 @@
 2. A surplus charges the batteries. The rest is exported or curtailed.
 3. A deficit is met from the cheapest source up, but before each source the batteries give what
    they hold above its *keep* level. The grid counts up to the import cap.
-4. What is still missing comes from the batteries' reserve, and then from the grid above the cap.
+4. What is still missing comes from the batteries' reserve, then from the grid above the cap, and
+   last from the charge that is kept for backup.
 5. Each source with room charges the batteries to its *reach* level.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import accumulate, repeat
+
+import numpy as np
 
 from ...conf.site import SiteSettings
+from . import fuel, renewables
 from . import instructions as names
 from .instructions import Instruction
 from .units import Amount, Engine, Running, Store, Stores, between, greater, lesser
@@ -27,8 +31,6 @@ class Condition:
 
     energy_kwh: Sequence[Amount]
     generators: Sequence[Running]
-    peak_kw: Amount
-    """The billing period's highest import so far. Imports up to it are paid for."""
 
 
 @dataclass
@@ -51,34 +53,39 @@ def control_step(
     order: Instruction,
     before: Condition,
     net_load_kw: Amount,
+    paid_kw: Amount,
 ) -> tuple[dict[str, Amount], Condition]:
     """One step's flows, by the columns of a plan, and the condition that they leave.
 
     Whatever the instructions, no physical limit is broken. Load that cannot be met is
-    `unserved_kw`.
+    `unserved_kw`. Imports up to `paid_kw` add to no demand charge, and so lift the cap.
     """
     by_name = {
-        u.name: Store(u, kwh, step_hours)
+        u.name: Store(u, kwh, step_hours, order.get(names.is_available(u), True))
         for u, kwh in zip(site.batteries, before.energy_kwh, strict=True)
     }
     stores = Stores([by_name[unit.name] for unit in names.by_efficiency(site)])
     engines = [
-        Engine(unit, running, order[names.is_available(unit)], step_hours)
-        for unit, running in zip(site.generators, before.generators, strict=True)
+        Engine(u, running, order[names.is_available(u)], step_hours, order.get(names.saved(u), 0.0))
+        for u, running in zip(site.generators, before.generators, strict=True)
     ]
-    sources = _standing_sources(site, order, before.peak_kw, net_load_kw)
-    statuses = _switch(site, order, engines, stores, net_load_kw - sum(s.room_kw for s in sources))
+    clipped_kw = sum(
+        store.share_inverter(renewables.pv_kw(order, net_load_kw))
+        for store in stores.stores
+        if store.unit.inverter_kw
+    )
+    taken_kw = net_load_kw + names.flexible_kw(site, order)
+    taken_kw = taken_kw + renewables.above_inverter_kw(site, order, net_load_kw)
+    sources = _standing_sources(site, order, paid_kw, net_load_kw)
+    statuses = _switch(site, order, engines, stores, taken_kw - sum(s.room_kw for s in sources))
     for engine, is_on in zip(engines, statuses, strict=True):
-        unit, lowest_kw = engine.unit, is_on * engine.lowest_kw
-        levels = order[names.keep(unit)], repeat(order[names.reach(unit)])
-        price = names.fuel_and_carbon_per_kwh(unit, site)
-        room_kw = is_on * engine.highest_kw - lowest_kw
-        sources.append(
-            _Source(f"{unit.name}.output_kw", price, room_kw, *levels, output_kw=lowest_kw)
-        )
+        sources += _generator_sources(site, order, engine, is_on)
     sources.sort(key=lambda source: source.price_per_kwh)
+    least_kw = sum(source.output_kw for source in sources)
+    dump_kw = renewables.dump_room_kw(site, order, net_load_kw, least_kw) - clipped_kw
 
-    flows = _dispatch(site, order, stores, sources, net_load_kw)
+    flows = _dispatch(site, order, stores, sources, taken_kw - least_kw, dump_kw)
+    flows["dumped_kw"] = flows["dumped_kw"] + clipped_kw
     for name, store in by_name.items():
         flows[f"{name}.charge_kw"] = greater(-store.flow_kw, 0.0)
         flows[f"{name}.discharge_kw"] = greater(store.flow_kw, 0.0)
@@ -88,33 +95,47 @@ def control_step(
         flows[f"{engine.unit.name}.is_on"] = is_on
         running.append(engine.after(is_on, flows[f"{engine.unit.name}.output_kw"]))
     energy_kwh = [flows[f"{name}.energy_kwh"] for name in by_name]
-    return flows, Condition(
-        energy_kwh, running, greater(before.peak_kw, flows.get("import_kw", 0.0))
-    )
+    return flows, Condition(energy_kwh, running)
 
 
 def _standing_sources(
-    site: SiteSettings, order: Instruction, peak_kw: Amount, net_load_kw: Amount
+    site: SiteSettings, order: Instruction, paid_kw: Amount, net_load_kw: Amount
 ) -> list[_Source]:
     """The grid up to its cap, and the load that may be interrupted."""
     sources = []
     if site.grid:
-        cap_kw = lesser(greater(order[names.IMPORT_CAP], peak_kw), site.grid.import_limit_kw)
+        limit_kw, _ = names.limits_kw(site.grid, order)
+        cap_kw = lesser(greater(order[names.IMPORT_CAP], paid_kw), limit_kw)
         price = order[names.IMPORT_PRICE] + names.grid_carbon_per_kwh(site)
-        sources.append(
-            _Source(
-                "import_kw",
-                price,
-                cap_kw,
-                order[names.KEEP],
-                [order[names.reach(unit)] for unit in names.by_efficiency(site)],
-            )
-        )
+        levels_kwh = [
+            order[names.reach(unit)] if unit.may_charge_from_grid else -math.inf
+            for unit in names.by_efficiency(site)
+        ]
+        sources.append(_Source("import_kw", price, cap_kw, order[names.KEEP], levels_kwh))
     if site.interruptible_pct:
         room_kw = site.interruptible_pct / 100 * greater(net_load_kw, 0.0)
         keep = order[names.INTERRUPTION_KEEP]
         sources.append(_Source("interrupted_kw", site.interruption_per_kwh, room_kw, keep))
     return sources
+
+
+def _generator_sources(
+    site: SiteSettings, order: Instruction, engine: Engine, is_on: Amount
+) -> Iterator[_Source]:
+    """One for each stretch of its fuel curve. None counts as cheaper than one below it."""
+    unit, segments = engine.unit, fuel.curve_segments(engine.unit)
+    given_kw = is_on * engine.lowest_kw
+    for segment, more in zip(segments, accumulate((s.per_kwh for s in segments), max), strict=True):
+        from_kw = greater(engine.lowest_kw, segment.from_kw)
+        yield _Source(
+            f"{unit.name}.output_kw",
+            fuel.steady_per_kwh(unit, site) + more,
+            is_on * greater(lesser(engine.highest_kw, segment.to_kw) - from_kw, 0.0),
+            order[names.keep(unit)],
+            repeat(order[names.reach(unit)]),
+            given_kw,
+        )
+        given_kw = 0.0
 
 
 def _switch(
@@ -135,7 +156,7 @@ def _switch(
 
     def full_load_price(index: int) -> float:
         unit = engines[index].unit
-        return names.fuel_and_carbon_per_kwh(unit, site) + unit.running_per_hour / unit.max_kw
+        return fuel.fuel_and_carbon_per_kwh(unit, site) + fuel.no_load_per_hour(unit) / unit.max_kw
 
     # One that is running already is kept before another is started.
     for was_on in (True, False):
@@ -153,13 +174,13 @@ def _dispatch(
     order: Instruction,
     stores: Stores,
     sources: Sequence[_Source],
-    net_load_kw: Amount,
+    open_kw: Amount,
+    dump_kw: Amount,
 ) -> dict[str, Amount]:
-    open_kw = net_load_kw - sum(source.output_kw for source in sources)
     surplus_kw, short_kw = greater(-open_kw, 0.0), greater(open_kw, 0.0)
+    limit_kw, export_room_kw = names.limits_kw(site.grid, order) if site.grid else (0.0, 0.0)
     # Exports that cost money are curtailed instead.
-    may_export = site.grid and site.grid.export_limit_kw and order[names.EXPORT_PRICE] >= 0
-    export_kw, export_room_kw = 0.0, site.grid.export_limit_kw if site.grid and may_export else 0.0
+    may_export, export_kw = export_room_kw and order[names.EXPORT_PRICE] >= 0, 0.0
     if may_export:
         surplus_kw = surplus_kw - stores.charge(surplus_kw, repeat(order[names.EXPORT_ABOVE]))
         export_kw = lesser(surplus_kw, export_room_kw)
@@ -169,18 +190,26 @@ def _dispatch(
     for source in sources:
         short_kw = short_kw - stores.discharge(short_kw, source.keep_kwh)
         short_kw = short_kw - source.give(lesser(short_kw, source.room_kw))
-    short_kw = short_kw - stores.discharge(short_kw, -math.inf)
+    short_kw = short_kw - stores.discharge(short_kw, order.get(names.BACKUP, -math.inf))
     for source in sources:
         source.give(stores.charge(source.room_kw * (short_kw <= 0), source.reach_kwh))
 
-    flows = {"interrupted_kw": 0.0} | {source.column: source.output_kw for source in sources}
-    dump_kw = math.inf if site.dump_limit_kw is None else site.dump_limit_kw
-    flows["dumped_kw"] = lesser(surplus_kw, dump_kw)
+    flows = {"interrupted_kw": 0.0, "dumped_kw": between(surplus_kw, 0.0, dump_kw)}
+    flows["surplus_kw"] = surplus_kw - flows["dumped_kw"]
+    for source in sources:
+        flows[source.column] = flows.get(source.column, 0.0) + source.output_kw
     if site.grid:
-        above_cap_kw = between(site.grid.import_limit_kw - flows["import_kw"], 0.0, short_kw)
+        above_cap_kw = between(limit_kw - flows["import_kw"], 0.0, short_kw)
         short_kw, net_kw = short_kw - above_cap_kw, flows["import_kw"] + above_cap_kw - export_kw
         if may_export:
             room_kw = (export_room_kw + net_kw) * (net_kw <= 0)
-            net_kw = net_kw - stores.discharge(room_kw, order[names.EXPORT_ABOVE])
+            net_kw = net_kw - stores.discharge(room_kw, order[names.EXPORT_ABOVE], is_export=True)
+        if order.get(names.SHOULD_CURTAIL):
+            (room_kw,) = (source.room_kw for source in sources if source.column == "import_kw")
+            is_drawing = sum(store.flow_kw > 0 for store in stores.stores) > 0
+            more_kw = np.where(is_drawing, 0.0, between(dump_kw - surplus_kw, 0.0, room_kw))
+            net_kw, flows["dumped_kw"] = net_kw + more_kw, flows["dumped_kw"] + more_kw
         flows |= {"import_kw": greater(net_kw, 0.0), "export_kw": greater(-net_kw, 0.0)}
-    return flows | {"unserved_kw": short_kw, "surplus_kw": surplus_kw - flows["dumped_kw"]}
+    if names.BACKUP in order:
+        short_kw = short_kw - stores.discharge(short_kw, -math.inf)
+    return flows | {"unserved_kw": short_kw}

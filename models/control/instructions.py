@@ -7,7 +7,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ...conf.site import BatterySettings, GeneratorSettings, SiteSettings
+from ...conf.site import (
+    BatterySettings,
+    FlexibleLoad,
+    GeneratorSettings,
+    GridSettings,
+    SiteSettings,
+)
 
 Instruction = Mapping[str, Any]
 """One step's row of a plan. A value may be an array, to try many instructions at once."""
@@ -17,7 +23,12 @@ KEEP = "keep_kwh"
 EXPORT_ABOVE = "export_above_kwh"
 INTERRUPTION_KEEP = "interruption_keep_kwh"
 STANDBY_BELOW = "standby_below_kwh"
+SHOULD_CURTAIL = "should_curtail"
 IMPORT_PRICE, EXPORT_PRICE = "import_price_per_kwh", "export_price_per_kwh"
+# A plan has these only where the site has such a thing.
+BACKUP = "backup_kwh"
+IMPORT_LIMIT, EXPORT_LIMIT = "import_limit_kw", "export_limit_kw"
+PV, WIND = "pv_kw", "wind_kw"
 
 
 def keep(unit: GeneratorSettings) -> str:
@@ -33,24 +44,47 @@ def should_run(unit: GeneratorSettings) -> str:
     return f"{unit.name}.should_run"
 
 
-def is_available(unit: GeneratorSettings) -> str:
+def is_available(unit: GeneratorSettings | BatterySettings) -> str:
     return f"{unit.name}.is_available"
 
 
-def self_consumption(site: SiteSettings) -> dict[str, Any]:
-    """Every instruction of this site, set to charge on a surplus and discharge on a deficit."""
-    empty_kwh = math.fsum(unit.min_kwh for unit in site.batteries)
+def saved(unit: GeneratorSettings) -> str:
+    """How much of the day's fuel is to be left for later steps, in kWh of output."""
+    return f"{unit.name}.saved_kwh"
+
+
+def power(load: FlexibleLoad) -> str:
+    return f"{load.name}.power_kw"
+
+
+def limits_kw(grid: GridSettings, order: Instruction) -> tuple[Any, Any]:
+    """Of the step's imports and exports."""
+    return order.get(IMPORT_LIMIT, grid.import_limit_kw), order.get(
+        EXPORT_LIMIT, grid.export_limit_kw
+    )
+
+
+def flexible_kw(site: SiteSettings, order: Instruction) -> Any:
+    return sum(order[power(load)] for load in site.flexible_loads)
+
+
+def self_consumption(site: SiteSettings, backup_kwh: Any = None) -> dict[str, Any]:
+    """Every instruction of this site, set to charge on a surplus and discharge on a deficit.
+
+    The backup is kept, and refilled.
+    """
+    floor_kwh = site.empty_kwh if backup_kwh is None else backup_kwh
     row: dict[str, Any] = {}
     if site.grid:
-        row |= {IMPORT_CAP: site.grid.import_limit_kw, KEEP: empty_kwh}
-        row |= {reach(unit): empty_kwh for unit in site.batteries}
+        row |= {IMPORT_CAP: site.grid.most_kw[0], KEEP: floor_kwh, SHOULD_CURTAIL: False}
+        row |= {reach(unit): floor_kwh for unit in site.batteries}
         row[EXPORT_ABOVE] = math.fsum(unit.max_kwh for unit in site.batteries)
     for unit in site.generators:
         row |= {should_run(unit): False, is_available(unit): True}
-        row |= {keep(unit): empty_kwh, reach(unit): empty_kwh}
+        row |= {keep(unit): floor_kwh, reach(unit): floor_kwh}
     if site.interruptible_pct:
-        row[INTERRUPTION_KEEP] = empty_kwh
-    return row | {STANDBY_BELOW: empty_kwh}
+        row[INTERRUPTION_KEEP] = floor_kwh
+    return row | {STANDBY_BELOW: site.empty_kwh if site.grid else floor_kwh}
 
 
 def by_efficiency(site: SiteSettings) -> list[BatterySettings]:
@@ -58,10 +92,6 @@ def by_efficiency(site: SiteSettings) -> list[BatterySettings]:
     return sorted(
         site.batteries, key=lambda unit: -unit.charge_efficiency * unit.discharge_efficiency
     )
-
-
-def fuel_and_carbon_per_kwh(unit: GeneratorSettings, site: SiteSettings) -> float:
-    return unit.fuel_per_kwh + site.carbon_per_kg * unit.emissions_kg_per_kwh
 
 
 def grid_carbon_per_kwh(site: SiteSettings) -> float:

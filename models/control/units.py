@@ -42,9 +42,25 @@ def between(value: Amount, lowest: Amount, highest: Amount) -> Amount:
 class Store:
     """A battery's flow while the controller is deciding it; positive supplies the site."""
 
-    def __init__(self, unit: BatterySettings, energy_kwh: Amount, step_hours: float) -> None:
+    def __init__(
+        self, unit: BatterySettings, energy_kwh: Amount, step_hours: float, is_available: bool
+    ) -> None:
         self.unit, self.start_kwh, self._step_hours = unit, energy_kwh, step_hours
+        if unit.self_discharge_pct_per_day:
+            lost_kwh = unit.lost_share(step_hours) * greater(energy_kwh - unit.min_kwh, 0.0)
+            self.start_kwh = energy_kwh - lost_kwh
         self.flow_kw: Amount = 0.0
+        self._lowest_kw: Amount = -unit.max_charge_kw * is_available
+        self._highest_kw: Amount = unit.max_discharge_kw * is_available
+
+    def share_inverter(self, pv_kw: Amount) -> Amount:
+        """Take the PV that the inverter cannot pass, and return how much of it must be clipped."""
+        spare_kw = (self.unit.inverter_kw or math.inf) - pv_kw
+        above_kw = greater(-spare_kw, 0.0)
+        self._lowest_kw = greater(self._lowest_kw, -(spare_kw + pv_kw) - above_kw)
+        self.flow_kw = greater(-above_kw, self.flow_to(math.inf))
+        self._highest_kw = lesser(self._highest_kw, greater(spare_kw, self.flow_kw))
+        return above_kw + self.flow_kw
 
     @property
     def end_kwh(self) -> Amount:
@@ -61,7 +77,7 @@ class Store:
         )
         drawn_kw = (self.start_kwh - between(level_kwh, lowest, highest)) / self._step_hours
         flow_kw = lesser(drawn_kw * unit.discharge_efficiency, drawn_kw / unit.charge_efficiency)
-        return between(flow_kw, -unit.max_charge_kw, unit.max_discharge_kw)
+        return between(flow_kw, self._lowest_kw, self._highest_kw)
 
 
 class Stores:
@@ -70,10 +86,10 @@ class Stores:
     def __init__(self, stores: Sequence[Store]) -> None:
         self.stores = stores
 
-    def discharge(self, wanted_kw: Amount, level_kwh: Amount) -> Amount:
+    def discharge(self, wanted_kw: Amount, level_kwh: Amount, is_export: bool = False) -> Amount:
         """Give up to `wanted_kw` more, down to the level, and return what was given."""
         given_kw = 0.0
-        for store in self.stores:
+        for store in (each for each in self.stores if each.unit.may_export or not is_export):
             more_kw = between(self._change_kw(store, level_kwh), 0.0, wanted_kw - given_kw)
             store.flow_kw, given_kw = store.flow_kw + more_kw, given_kw + more_kw
         return given_kw
@@ -88,9 +104,10 @@ class Stores:
 
     def most_kw(self, level_kwh: Amount) -> Amount:
         """The most that they can give and still end at the level; negative if they are under it."""
+        flows_kw = [store.flow_kw for store in self.stores]
         total_kw = self.discharge(math.inf, level_kwh) - self.charge(math.inf, repeat(level_kwh))
-        for store in self.stores:
-            store.flow_kw = 0.0
+        for store, flow_kw in zip(self.stores, flows_kw, strict=True):
+            store.flow_kw = flow_kw
         return total_kw
 
     def _change_kw(self, store: Store, level_kwh: Amount) -> Amount:
@@ -106,26 +123,40 @@ class Running:
     held_hours: Amount
     output_kw: Amount
     """NaN if it is on and its output is not known."""
+    today_kwh: Amount = 0.0
 
 
 class Engine:
-    """What a generator may do in one step, given what it has been doing."""
+    """What a generator may do in one step, given what it has been doing.
+
+    Of its day's fuel it leaves `saved_kwh` for later, as far as its lowest output allows.
+    """
 
     def __init__(
-        self, unit: GeneratorSettings, before: Running, is_available: bool, step_hours: float
+        self,
+        unit: GeneratorSettings,
+        before: Running,
+        is_available: Amount,
+        step_hours: float,
+        saved_kwh: Amount = 0.0,
     ) -> None:
         self.unit, self.before, self._step_hours = unit, before, step_hours
-        rise_kw = (unit.ramp_up_kw_per_hour or math.inf) * step_hours
-        fall_kw = (unit.ramp_down_kw_per_hour or math.inf) * step_hours
+        rise_kw, fall_kw = unit.ramps_kw(step_hours)
+        start_kw, stop_kw = unit.switching_kw(step_hours)
         was_on = np.asarray(before.is_on, bool)
         before_kw = np.where(was_on, np.clip(before.output_kw, unit.min_kw, unit.max_kw), 0.0)
         self.lowest_kw = np.fmax(before_kw - fall_kw, unit.min_kw)
-        self.highest_kw = np.maximum(np.fmin(before_kw + rise_kw, unit.max_kw), unit.min_kw)
-        is_too_high_to_stop = before_kw > max(fall_kw, unit.min_kw) + 1e-9
-        is_bound = was_on & ((before.held_hours < unit.min_up_hours) | is_too_high_to_stop)
-        self.must_run = is_bound & is_available
+        self.highest_kw = np.where(was_on, np.fmin(before_kw + rise_kw, unit.max_kw), start_kw)
+        if unit.max_kwh_per_day is not None:
+            fuelled_kw = (unit.max_kwh_per_day - before.today_kwh) / step_hours
+            is_available = is_available & (fuelled_kw >= self.lowest_kw - 1e-6)
+            unsaved_kw = fuelled_kw - saved_kwh / step_hours
+            self.highest_kw = between(unsaved_kw, self.lowest_kw, self.highest_kw)
+        is_bound = was_on & ((before.held_hours < unit.min_up_hours) | (before_kw > stop_kw + 1e-9))
         self.may_run = (was_on | (before.held_hours >= unit.min_down_hours)) & is_available
+        self.must_run = self.may_run & (is_bound | unit.must_run)
 
     def after(self, is_on: Amount, output_kw: Amount) -> Running:
         held_hours = np.where(is_on == self.before.is_on, self.before.held_hours, 0.0)
-        return Running(is_on, held_hours + self._step_hours, output_kw)
+        today_kwh = self.before.today_kwh + output_kw * self._step_hours
+        return Running(is_on, held_hours + self._step_hours, output_kw, today_kwh)

@@ -25,7 +25,7 @@ def describe_instructions(
     steps: pl.DataFrame, site: SiteSettings, labels: Sequence[str]
 ) -> list[str]:
     """What holds all day, and then the rest in time order. `labels` has one more than `steps`."""
-    empty_kwh = sum(unit.min_kwh for unit in site.batteries)
+    empty_kwh = site.empty_kwh
     full_kwh = sum(unit.max_kwh for unit in site.batteries)
     margin_kwh = _WORTH_SAYING_SHARE * (full_kwh - empty_kwh)
     timed: list[tuple[int, str]] = []
@@ -51,7 +51,7 @@ def describe_instructions(
                 names.reach(unit),
                 f"charge {unit.name} from the grid to",
             )
-        if site.batteries and site.grid.export_limit_kw:
+        if site.batteries and site.grid.most_kw[1]:
             for first, after, deepest in find_spells(
                 full_kwh - steps[names.EXPORT_ABOVE].to_numpy(), margin_kwh
             ):
@@ -63,6 +63,10 @@ def describe_instructions(
             charging = f", and let it charge the store to at most {_figure(top_kwh)} kWh"
             is_charging = site.batteries and top_kwh >= empty_kwh + margin_kwh
             say(first, after, f"run {unit.name}{charging if is_charging else ''}")
+    timed += [
+        (first, f"{labels[first]} to {labels[after]}: {words}")
+        for first, after, words in _timed_limits(steps, site)
+    ]
     if site.generators:
         say_levels(names.STANDBY_BELOW, "start a standby generator if the store falls under")
     return [
@@ -74,10 +78,31 @@ def describe_instructions(
 def _standing_orders(steps: pl.DataFrame, site: SiteSettings) -> Iterator[str]:
     if site.batteries:
         yield "Charge on a surplus and discharge on a deficit, within the levels below"
-    if site.grid and (cap_kw := steps[names.IMPORT_CAP][0]) < site.grid.import_limit_kw:
+    if names.BACKUP in steps.columns:
+        backup_kwh = _figure(steps[names.BACKUP].to_numpy().max())
+        yield f"Keep up to {backup_kwh} kWh for a power cut, whatever the other instructions say"
+    if site.grid and (cap_kw := steps[names.IMPORT_CAP].to_numpy().max()) < site.grid.most_kw[0]:
         yield f"Import at most {_figure(cap_kw)} kW. To hold that, the store may go under any level"
     if site.generators:
         yield "Start a standby generator whenever the load cannot be met otherwise"
+
+
+def _timed_limits(steps: pl.DataFrame, site: SiteSettings) -> Iterator[tuple[int, int, str]]:
+    """Lower caps, curtailment and the flexible loads' times, each with its steps."""
+    if site.grid:
+        caps_kw = steps[names.IMPORT_CAP].to_numpy()
+        for cap_kw in np.unique(caps_kw)[:-1]:
+            words = f"import at most {_figure(cap_kw)} kW" if cap_kw else "import nothing"
+            yield from ((first, end, words) for first, end, _ in find_spells(caps_kw == cap_kw, 1))
+    if names.SHOULD_CURTAIL in steps.columns:
+        is_curtailed = steps[names.SHOULD_CURTAIL] & (steps["dumped_kw"] > 0)
+        for first, after, _ in find_spells(is_curtailed.to_numpy(), 1):
+            yield first, after, "curtail wind and PV, and import at the negative price"
+    for load in site.flexible_loads:
+        powers_kw = steps[names.power(load)].to_numpy()
+        for first, after, top_kw in find_spells(powers_kw, 1e-3):
+            rate = f"{'up to ' * bool(np.ptp(powers_kw[first:after]))}{_figure(top_kw)} kW"
+            yield first, after, f"run {load.name} at {rate}"
 
 
 def _figure(value: float) -> str:

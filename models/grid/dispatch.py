@@ -16,6 +16,7 @@ def place_plan(network: Network, plan: Plan) -> Demand:
     """
     hours = plan.steps
     served_kw = hours["net_load_kw"] - hours["interrupted_kw"] - hours["unserved_kw"]
+    served_kw += sum(hours[f"{load.name}.power_kw"] for load in plan.site.flexible_loads)
     total_kw = network.nominal_kw.sum()
     if total_kw <= 0:
         raise InputError(f"{network.name} has no nominal load by which to share out the site's.")

@@ -12,15 +12,14 @@ from pydantic import AwareDatetime
 from ...conf.base import SettingsGroup
 from ...conf.site import SiteSettings
 from ..scheduling import Plan, PlantState, Settlement
-from ..scheduling.settlement import settle_rows
-from ..series.time_grid import Floats, Times
+from ..scheduling.settlement import Readings, settle_rows
+from ..series.time_grid import Times
 
-Meter = Callable[[Times], Floats]
-"""The net load of some steps, in kW; NaN where it is not known."""
+Meter = Callable[[Times], Readings]
 
 
-def no_meter(times: Times) -> Floats:
-    return np.full(len(times), np.nan)
+def no_meter(times: Times) -> Readings:
+    return {"net_load_kw": np.full(len(times), np.nan)}
 
 
 class Checkpoint(SettingsGroup):
@@ -58,8 +57,7 @@ class Course:
                 continue
             state = state.fitted_to(plan.site, local_times[0])
             if plan.span_utc[0] > time:  # after a gap, only the month's peak is still known
-                peak_kw = max(state.peak_import_kw, plan.start.peak_import_kw)
-                state = plan.start.model_copy(update={"peak_import_kw": peak_kw})
+                state = plan.start.with_peaks_of(state)
             run = settle_rows(plan, rows, meter(plan.steps["time_utc"][rows].to_numpy()), state)
             time, state = run.plan.span_utc[1], run.end_state
             runs.append(run)
@@ -76,10 +74,12 @@ class Course:
         if begun := [run for run in self.runs if run.plan.span_utc[0] <= moment]:
             run, plan = begun[-1], begun[-1].plan
             steps = run.steps[plan.rows_between(plan.span_utc[0], moment)]
-            state = run.start.after(steps, plan.timezone, plan.step_minutes)
+            state = plan.state_after(steps, run.start)
         if not self.reaches(moment):
             # Whatever has happened since, the month's peak cannot have fallen.
-            state = PlantState(**state.model_dump(include={"peak_import_kw", "peak_month"}))
+            state = PlantState(
+                **state.model_dump(include={"peak_import_kw", "peak_month", "peaks_kw"})
+            )
         return state.fitted_to(site, moment)
 
     def last_metered(self) -> Checkpoint:
@@ -87,19 +87,27 @@ class Course:
         for run in reversed(self.runs):
             if count := np.flatnonzero(run.is_measured).max(initial=-1) + 1:
                 plan = run.plan
-                state = run.start.after(run.steps.head(count), plan.timezone, plan.step_minutes)
+                state = plan.state_after(run.steps.head(count), run.start)
                 return Checkpoint(
                     time=plan.span_utc[0] + int(count) * plan.time_grid.step, state=state
                 )
         return self.checkpoint
 
-    def highest_import_kw(self, since: datetime, until: datetime) -> float:
-        imports = (
-            run.steps[run.plan.rows_between(since, until)]["import_kw"]
-            for run in self.runs
-            if run.plan.site.grid
-        )
-        return max((value for series in imports for value in series), default=0.0)
+    def peaks_between(self, site: SiteSettings, since: datetime, until: datetime) -> PlantState:
+        """A state with the peaks of those steps alone, as far as they bear on the local `until`."""
+        peaks = PlantState()
+        for run in self.runs:
+            rows = run.plan.rows_between(since, until)
+            if times := run.plan.local_times[rows]:
+                peaks = run.plan.state_after(
+                    run.steps[rows], peaks.fitted_to(run.plan.site, times[0])
+                )
+        return peaks.fitted_to(site, until)
+
+    def count_unmetered(self) -> int:
+        """The steps without a reading, up to the newest that had one."""
+        is_measured = np.concatenate([np.zeros(0, bool), *(run.is_measured for run in self.runs)])
+        return int((~is_measured[: np.flatnonzero(is_measured).max(initial=0)]).sum())
 
     def totals(self, since: datetime) -> dict[str, float]:
         """The sums of the metrics of the runs that begin at `since` or later."""

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from pydantic import Field, NonNegativeFloat
 
 from ...conf.errors import InputError
 from ...conf.site import BatterySettings, SiteSettings
+from ...conf.site.values import Percent
 from ..scheduling.plan import Plan
 from ..scheduling.state import GeneratorState, PlantState
-from ..series.local_time import month_of
+from ..tariffs.demand import billing_month
 from .course import Checkpoint, Course, Meter, no_meter
 
 _HOUR, _QUARTER_HOUR = timedelta(hours=1), timedelta(minutes=15)
@@ -24,6 +26,15 @@ class MeasuredState(PlantState):
     time: datetime | None = None
     """When it was read, in local time unless it has an offset; by default as the plan starts."""
     battery_kwh: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    battery_pct: dict[str, Percent] = Field(default_factory=dict)
+    """In place of `battery_kwh`, as a share of `capacity_kwh`."""
+
+    def in_kwh(self, site: SiteSettings) -> "MeasuredState":
+        if both := sorted(self.battery_kwh.keys() & self.battery_pct.keys()):
+            raise InputError(f"{both[0]} is under battery_kwh and battery_pct; keep one.")
+        full_kwh = {unit.name: unit.full_kwh for unit in site.batteries}
+        turned = {name: pct / 100 * full_kwh.get(name, 0) for name, pct in self.battery_pct.items()}
+        return self.model_copy(update={"battery_kwh": self.battery_kwh | turned, "battery_pct": {}})
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,8 @@ class Start:
     """Whether earlier plans reach the start."""
     metered_until: datetime | None
     """How far they were run against the meter, if at all."""
+    unmetered_steps: int
+    """Steps before then that had no reading, and so went as forecast."""
 
 
 def starting_state(
@@ -67,10 +80,10 @@ def starting_state(
     newest = course.last_metered()
     metered_until = None if newest is checkpoint else newest.time
     if measured:
-        state = _corrected(site, moment, course, state, measured)
+        state = _corrected(site, moment, course, state, measured.in_kwh(site))
     if measured or not is_continued:
         newest = Checkpoint(time=moment.astimezone(UTC), state=state)
-    return Start(state, newest, is_continued, metered_until)
+    return Start(state, newest, is_continued, metered_until, course.count_unmetered())
 
 
 def _corrected(
@@ -96,16 +109,64 @@ def _corrected(
             battery_kwh[unit.name] = _carry_charge(
                 unit, measured.battery_kwh[unit.name], change_kwh
             )
-    peak_kw = planned.peak_import_kw
+    counters = _carry_counters(site, measured, then, planned, read_at, moment)
+    peaks = _carry_peaks(site, measured, planned, course, read_at, moment)
+    update = {"generators": generators, "battery_kwh": battery_kwh, **counters, **peaks}
+    return planned.model_copy(update=update).complete(site, moment)
+
+
+def _carry_peaks(
+    site: SiteSettings,
+    measured: MeasuredState,
+    planned: PlantState,
+    course: Course,
+    read_at: datetime,
+    moment: datetime,
+) -> dict[str, Any]:
+    """As measured, or as high as the steps since then took them."""
+    since = course.peaks_between(site, read_at, moment)
+    peak_kw, peaks_kw = planned.peak_import_kw, dict(planned.peaks_kw)
     # A peak read at the turn of the month is the old month's.
-    peak_month = measured.peak_month or month_of(
-        (read_at - _QUARTER_HOUR).astimezone(moment.tzinfo)
-    )
-    if "peak_import_kw" in measured.model_fields_set and peak_month == planned.peak_month:
-        peak_kw = max(measured.peak_import_kw, course.highest_import_kw(read_at, moment))
-    return planned.model_copy(
-        update={"generators": generators, "battery_kwh": battery_kwh, "peak_import_kw": peak_kw}
-    )
+    local = (read_at - _QUARTER_HOUR).astimezone(moment.tzinfo)
+    peak_month = measured.peak_month or billing_month(local, site.billing_day)
+    given = {name: dict(by_month) for name, by_month in measured.peaks_kw.items()}
+    if "peak_import_kw" in measured.model_fields_set:
+        if peak_month == planned.peak_month:
+            peak_kw = max(measured.peak_import_kw, since.peak_import_kw)
+        for charge in (each for each in site.demand_charges if each.name in peaks_kw):
+            if not charge.windows:
+                given.setdefault(charge.name, {}).setdefault(peak_month, measured.peak_import_kw)
+    for name, by_month in given.items():
+        later_kw = since.peaks_kw[name]
+        newest_kw = {month: max(kw, later_kw.get(month, 0)) for month, kw in by_month.items()}
+        peaks_kw[name] = peaks_kw[name] | newest_kw
+    return {"peak_import_kw": peak_kw, "peaks_kw": peaks_kw}
+
+
+def _carry_counters(
+    site: SiteSettings,
+    measured: MeasuredState,
+    then: PlantState,
+    planned: PlantState,
+    read_at: datetime,
+    moment: datetime,
+) -> dict[str, Any]:
+    """Measured energies and what the last plan adds, unless their day or window has ended since."""
+    is_same_day = read_at.astimezone(moment.tzinfo).date() == moment.date()
+    lasting = {unit.name for unit in site.generators if is_same_day}
+    for load in site.flexible_loads:
+        windows = load.windows_utc(read_at, moment + _QUARTER_HOUR, str(moment.tzinfo))
+        if any(opens <= read_at and moment < closes for opens, closes, _ in windows):
+            lasting.add(load.name)
+    return {
+        part: getattr(planned, part)
+        | {
+            name: max(kwh + getattr(planned, part)[name] - getattr(then, part)[name], 0)
+            for name, kwh in getattr(measured, part).items()
+            if name in lasting
+        }
+        for part in ("generated_kwh", "delivered_kwh")
+    }
 
 
 def _time_of_reading(measured: MeasuredState, moment: datetime) -> datetime:

@@ -40,6 +40,7 @@ def _name_flows(plan: Plan) -> dict[str, str]:
     for battery in plan.site.batteries:
         verbs[f"{battery.name}.charge_kw"] = f"Charge {battery.name}"
         verbs[f"{battery.name}.discharge_kw"] = f"Discharge {battery.name}"
+    verbs |= {f"{load.name}.power_kw": f"Run {load.name}" for load in plan.site.flexible_loads}
     if plan.site.grid:
         verbs |= {"import_kw": "Import", "export_kw": "Export"}
     return verbs | {"dumped_kw": "Dump or curtail surplus"}

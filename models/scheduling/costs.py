@@ -1,14 +1,17 @@
 """What a table of steps costs, be it planned or what really happened."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
 import polars as pl
 
 from ...conf.site import SiteSettings
-from ..series.local_time import month_of, to_local
+from ..control.fuel import curve_per_hour, start_cost
+from ..series.local_time import to_local
 from ..series.time_grid import Floats, TimeGrid
-from .state import PlantState
+from ..tariffs.billing import Billing
+from .state import GeneratorState, PlantState
 
 _PARTS = (
     "fuel",
@@ -22,6 +25,7 @@ _PARTS = (
     "exports",
     "demand_charge",
     "carbon",
+    "fixed",
 )
 
 
@@ -35,11 +39,14 @@ def price_steps(
     cost = {part: np.zeros(len(steps)) for part in _PARTS}
     for unit in site.generators:
         is_on = steps[f"{unit.name}.is_on"].to_numpy().astype(int)
-        switch = np.diff(is_on, prepend=int(start.generators[unit.name].is_on))
+        state = start.generators[unit.name]
+        switch = np.diff(is_on, prepend=int(state.is_on))
         held_kwh = kwh[f"{unit.name}.reserve_kw"] + kwh[f"{unit.name}.down_reserve_kw"]
         cost["fuel"] += unit.fuel_per_kwh * kwh[f"{unit.name}.output_kw"]
+        curve = curve_per_hour(unit, kwh[f"{unit.name}.output_kw"] / step_hours)
+        cost["fuel"] += step_hours * is_on * curve
         cost["running"] += unit.running_per_hour * step_hours * is_on
-        cost["starts"] += unit.start_cost * (switch > 0)
+        cost["starts"] += (switch > 0) * start_cost(unit, _hours_off(is_on, state, step_hours))
         cost["stops"] += unit.stop_cost * (switch < 0)
         cost["reserve"] += unit.reserve_per_kw * held_kwh
     for battery in site.batteries:
@@ -47,10 +54,11 @@ def price_steps(
     cost["interruption"] += site.interruption_per_kwh * kwh["interrupted_kw"]
     cost["carbon"] += site.carbon_per_kg * count_emissions_kg(steps, site, time_grid)
     if site.grid:
-        rise_kw = _find_peak_rises(steps, start, time_grid.timezone)
-        cost["imports"] += steps["import_price_per_kwh"].to_numpy() * kwh["import_kw"]
-        cost["exports"] -= steps["export_price_per_kwh"].to_numpy() * kwh["export_kw"]
-        cost["demand_charge"] += site.grid.demand_charge_per_kw * rise_kw
+        local = to_local(steps["time_utc"].to_numpy(), time_grid.timezone)
+        metered = ("import_kw", "export_kw", "import_price_per_kwh", "export_price_per_kwh")
+        import_kw, export_kw, buying, selling = (steps[name].to_numpy() for name in metered)
+        billing = Billing(site.grid, time_grid, local)
+        cost |= billing.parts(import_kw, export_kw, buying, selling, start.peaks_by_charge)
     return pl.DataFrame(cost)
 
 
@@ -63,11 +71,11 @@ def count_emissions_kg(steps: pl.DataFrame, site: SiteSettings, time_grid: TimeG
     return emissions_kg * time_grid.step_hours
 
 
-def _find_peak_rises(steps: pl.DataFrame, start: PlantState, timezone: str) -> Floats:
-    peaks_kw = defaultdict(float, {start.peak_month: start.peak_import_kw})
-    rises_kw = []
-    local = to_local(steps["time_utc"].to_numpy(), timezone)
-    for month, import_kw in zip(map(month_of, local), steps["import_kw"], strict=True):
-        rises_kw.append(max(import_kw - peaks_kw[month], 0))
-        peaks_kw[month] += rises_kw[-1]
-    return np.array(rises_kw)
+def _hours_off(is_on: np.ndarray, state: GeneratorState, step_hours: float) -> np.ndarray:
+    """As each step begins."""
+    held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
+    steps = np.arange(len(is_on))
+    stopped_at = np.r_[
+        0 if state.is_on else -held_hours / step_hours, np.where(is_on, steps + 1, -np.inf)
+    ]
+    return (steps - np.maximum.accumulate(stopped_at)[:-1]) * step_hours

@@ -54,6 +54,11 @@ class DayInputs:
     """For the binary form of the chance constraint; `reserve_kw` holds their quantiles."""
     step_minutes: int = 60
     currency: str = "USD"
+    pv_kw: Floats | None = None
+    wind_kw: Floats | None = None
+    """With `pv_kw`, what can be curtailed. Without them, only a negative net load can be."""
+    adder_per_kwh: float = 0
+    """The part of `price_per_kwh` that exports do not earn."""
 
     def __post_init__(self) -> None:
         if not len(self.times_utc):
@@ -73,8 +78,9 @@ class DayInputs:
             )
         self._check_range("net_load_kw", self.net_load_kw, -_LARGEST_KW)
         self._check_range("reserve_kw", self.reserve_kw, 0)
-        if self.down_reserve_kw is not None:
-            self._check_range("down_reserve_kw", self.down_reserve_kw, 0)
+        for name in ("down_reserve_kw", "pv_kw", "wind_kw"):
+            if (values := getattr(self, name)) is not None:
+                self._check_range(name, values, 0)
 
     @classmethod
     def from_outlook(
@@ -92,6 +98,7 @@ class DayInputs:
         times = outlook.steps["time_utc"].to_numpy()
         days = outlook.steps["day"].to_list()
         issued = to_datetime64(issued_at) if issued_at else TimeGrid.of(settings).issue_times(days)
+        generation_kw = {kind: each.revised.clip(0) for kind, each in outlook.targets.items()}
         return cls(
             times,
             settings.timezone,
@@ -102,7 +109,15 @@ class DayInputs:
             [Chance(s.values, s.probabilities, confidence_pct) for s in outlook.shortfalls],
             settings.step_minutes,
             settings.currency,
+            generation_kw.get("pv"),
+            generation_kw.get("wind"),
+            settings.adder_per_kwh,
         )
+
+    @property
+    def generation_kw(self) -> dict[str, Floats]:
+        given = {"pv_kw": self.pv_kw, "wind_kw": self.wind_kw}
+        return {name: np.asarray(kw, float) for name, kw in given.items() if kw is not None}
 
     @cached_property
     def local_times(self) -> list[datetime]:
@@ -147,7 +162,11 @@ class DayInputs:
 
     def _by_step(self) -> dict[str, Sequence]:
         given = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return {name: row for name, row in given.items() if not isinstance(row, str | int | None)}
+        return {
+            name: row
+            for name, row in given.items()
+            if not isinstance(row, str | int | float | None)
+        }
 
     def _check_range(self, name: str, values: Floats, lowest: float) -> None:
         values = np.asarray(values)

@@ -12,8 +12,10 @@ from ...conf.site import SiteSettings
 from ..control.controller import Condition, control_step
 from ..control.instructions import Instruction
 from ..control.units import Amount, Running
-from ..series.local_time import month_of, to_local
+from ..series.local_time import to_local
 from ..series.time_grid import Floats, TimeGrid
+from ..tariffs.billing import Billing
+from ..tariffs.demand import PeakLedger
 from .costs import price_steps
 from .state import PlantState
 
@@ -22,26 +24,51 @@ _DECIMALS = 6
 
 def follow_orders(
     site: SiteSettings,
-    step_hours: float,
+    time_grid: TimeGrid,
     start: PlantState,
-    steps: Iterable[tuple[datetime, Instruction, Amount]],
+    steps: Sequence[tuple[datetime, Instruction, Amount]],
+    ledger: PeakLedger | None = None,
 ) -> Iterator[dict[str, Amount]]:
-    """The flows of each step, given as its local time, its instruction and its net load."""
+    """The flows of each step, given as its local time, its instruction and its net load.
+
+    They come with `paid_kw`, the import that added to no demand charge. `ledger` gets the peaks.
+    """
     running = [
         Running(
             state.is_on,
             math.inf if state.hours_in_status is None else state.hours_in_status,
             math.nan if state.output_kw is None else state.output_kw,
+            start.generated_kwh.get(name, 0.0),
         )
-        for state in (start.generators[unit.name] for unit in site.generators)
+        for name, state in ((u.name, start.generators[u.name]) for u in site.generators)
     ]
-    energy_kwh = [start.battery_kwh[unit.name] for unit in site.batteries]
-    condition, month = Condition(energy_kwh, running, start.peak_import_kw), start.peak_month
-    for time, order, net_load_kw in steps:
-        if month_of(time) != month:
-            condition, month = replace(condition, peak_kw=0.0), month_of(time)
-        flows, condition = control_step(site, step_hours, order, condition, net_load_kw)
-        yield flows
+    condition = Condition([start.battery_kwh[unit.name] for unit in site.batteries], running)
+    times = [time for time, _, _ in steps]
+    ledger = ledger or PeakLedger.of(site.demand_charges, start.peaks_by_charge)
+    day = times[0].date()
+    for (time, order, net_load_kw), billed in zip(
+        steps, charged_steps(site, time_grid, times), strict=True
+    ):
+        if time.date() != day:
+            refuelled = [replace(each, today_kwh=0.0) for each in condition.generators]
+            condition, day = replace(condition, generators=refuelled), time.date()
+        paid_kw = ledger.paid_kw(*billed)
+        lift_kw = paid_kw if any(billed[1]) else 0.0
+        flows, condition = control_step(
+            site, time_grid.step_hours, order, condition, net_load_kw, lift_kw
+        )
+        ledger.record(*billed, flows.get("import_kw"))
+        yield flows | {"paid_kw": paid_kw}
+
+
+def charged_steps(
+    site: SiteSettings, time_grid: TimeGrid, local_times: Sequence[datetime]
+) -> Iterable[tuple[str, Sequence[bool]]]:
+    """Each step's billing month, and whether it counts towards each demand charge."""
+    if not site.grid or not site.demand_charges:
+        return [("", ())] * len(local_times)
+    billing = Billing(site.grid, time_grid, local_times)
+    return zip(billing.months, billing.is_charged.T.tolist(), strict=True)
 
 
 def follow_table(
@@ -54,8 +81,8 @@ def follow_table(
     """`orders`, which has `time_utc`, prices and instructions, with the flows and cost of each
     step."""
     times = to_local(orders["time_utc"].to_numpy(), time_grid.timezone)
-    steps = zip(times, orders.iter_rows(named=True), net_load_kw.tolist(), strict=True)
-    rows = list(follow_orders(site, time_grid.step_hours, start, steps))
+    steps = list(zip(times, orders.iter_rows(named=True), net_load_kw.tolist(), strict=True))
+    rows = list(follow_orders(site, time_grid, start, steps))
     columns = {name: _column([row[name] for row in rows]) for name in flow_columns(site)}
     return with_cost(site, time_grid, start, orders, {"net_load_kw": net_load_kw, **columns})
 

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.site import SiteSettings
-from ..control.instructions import is_available
+from ..control import instructions as names
+from ..control import renewables
 from ..series.time_grid import Floats
 from .state import PlantState
 
@@ -27,19 +28,25 @@ def assign_reserve(
         site.interruptible_pct / 100 * np.maximum(column["net_load_kw"], 0)
         - column["interrupted_kw"]
     )
-    standby_kw += column["dumped_kw"] + column["surplus_kw"]
+    above_kw = renewables.above_inverter_kw(site, column, column["net_load_kw"])
+    standby_kw += np.maximum(column["dumped_kw"] - above_kw, 0) + column["surplus_kw"]
     for unit in site.batteries:
         before_kwh = np.r_[start.battery_kwh[unit.name], column[f"{unit.name}.energy_kwh"][:-1]]
-        stock_kw = (before_kwh - unit.min_kwh) * unit.discharge_efficiency / step_hours
-        rooms_kw[f"{unit.name}.reserve_kw"] = (
-            np.minimum(stock_kw, unit.max_discharge_kw) - column[f"{unit.name}.discharge_kw"]
-        )
+        stock_kwh = (before_kwh - unit.min_kwh) * (1 - unit.lost_share(step_hours))
+        most_kw = unit.max_discharge_kw * column.get(names.is_available(unit), True)
+        if unit.inverter_kw:
+            pv_kw = renewables.pv_kw(column, column["net_load_kw"])
+            most_kw = np.minimum(most_kw, unit.inverter_kw - pv_kw)
+        most_kw = np.minimum(stock_kwh * unit.discharge_efficiency / step_hours, most_kw)
+        rooms_kw[f"{unit.name}.reserve_kw"] = most_kw - column[f"{unit.name}.discharge_kw"]
         standby_kw += column[f"{unit.name}.charge_kw"]
     if site.grid:
-        room_kw = site.grid.import_limit_kw - column["import_kw"] + column["export_kw"]
+        room_kw = names.limits_kw(site.grid, column)[0] - column["import_kw"] + column["export_kw"]
         rooms_kw["grid_reserve_kw"] = room_kw * site.grid.holds_reserve
     for unit in site.generators:
-        standby_kw += unit.max_kw * column[is_available(unit)] - column[f"{unit.name}.output_kw"]
+        standby_kw += (
+            unit.max_kw * column[names.is_available(unit)] - column[f"{unit.name}.output_kw"]
+        )
     rooms_kw["standby_reserve_kw"] = standby_kw
 
     held, total_kw = {}, np.zeros(len(steps))

@@ -96,7 +96,11 @@ class Plan:
 
     @cached_property
     def end_state(self) -> PlantState:
-        return self.start.after(self.steps, self.timezone, self.step_minutes)
+        return self.state_after(self.steps, self.start)
+
+    def state_after(self, steps: pl.DataFrame, start: PlantState) -> PlantState:
+        """Where some of its steps, planned or as they were run, lead from `start`."""
+        return start.after(steps, self.timezone, self.step_minutes, self.site)
 
     def covers(self, moment: datetime) -> bool:
         """Whether the plan has a state at `moment`; it has one at its very end."""
@@ -113,7 +117,7 @@ class Plan:
                 f"{end.astimezone(zone).isoformat()}, so it has no state at {moment.isoformat()}."
             )
         finished = (moment.astimezone(UTC) - first) // self.time_grid.step
-        return self.start.after(self.steps.head(finished), self.timezone, self.step_minutes)
+        return self.state_after(self.steps.head(finished), self.start)
 
     def rows_between(self, start: datetime, end: datetime) -> slice:
         """The steps that lie wholly between two moments."""

@@ -1,7 +1,9 @@
 """From a day's inputs to a checked plan."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from ...conf.errors import GridmorrowError
@@ -16,6 +18,7 @@ from .milp.readout import read_steps
 from .milp.search import Solution, optimise
 from .milp.system import build_model
 from .plan import Plan
+from .plant.waste import NEGLIGIBLE_KW, find_waste
 from .shortfalls import find_shortfalls
 from .state import PlantState
 
@@ -46,9 +49,9 @@ def plan_day(
     site.require_plant()
     start = (start or PlantState()).complete(site, inputs.local_times[0])
     problem = Problem(inputs, site, options, start)
-    model = build_model(problem)
-    solution = optimise(model, options)
-    steps = read_steps(model, problem)
+    steps, solution = _solve(problem)
+    if _is_wasteful(steps, problem):
+        steps, solution = _solve(replace(problem, forbids_waste=True))
     plan = checked_plan(
         site,
         inputs.time_grid,
@@ -64,6 +67,25 @@ def plan_day(
             f"{options.solver} minimised {solution.cost}."
         )
     return plan
+
+
+def _solve(problem: Problem) -> tuple[pl.DataFrame, Solution]:
+    model = build_model(problem)
+    solution = optimise(model, problem.options)
+    return read_steps(model, problem), solution
+
+
+def _is_wasteful(steps: pl.DataFrame, problem: Problem) -> bool:
+    """Whether stored energy is thrown away, or a default final charge stands in the way."""
+    site, flows = problem.site, {column.name: column.to_numpy() for column in steps}
+    given_away_kw = flows["export_kw"] * (flows["export_price_per_kwh"] <= 0) if site.grid else 0
+    for unit in (
+        unit for unit in site.batteries if unit.is_end_a_floor and not unit.may_end_higher
+    ):
+        wasted_kw = np.minimum(flows[f"{unit.name}.discharge_kw"], given_away_kw).max()
+        if max(wasted_kw, flows[f"{unit.name}.energy_kwh"][-1] - unit.end_kwh) > NEGLIGIBLE_KW:
+            return True
+    return bool(find_waste(flows, site, problem.leeway).any())
 
 
 def checked_plan(

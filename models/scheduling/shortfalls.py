@@ -7,11 +7,20 @@ from typing import Literal
 import polars as pl
 
 from ...conf.site import BatterySettings, SiteSettings
-from ..control.instructions import STANDBY_BELOW
+from ..control.instructions import BACKUP, STANDBY_BELOW
 from ..series.local_time import label_times, to_local
 from .state import PlantState
 
-Limit = Literal["demand", "surplus", "reserve", "down_reserve", "battery_limits", "final_charge"]
+Limit = Literal[
+    "demand",
+    "surplus",
+    "reserve",
+    "down_reserve",
+    "battery_limits",
+    "final_charge",
+    "flexible_load",
+    "backup",
+]
 
 _NEGLIGIBLE = 5e-4  # kW or kWh
 
@@ -50,6 +59,10 @@ def find_shortfalls(
             if kw > _NEGLIGIBLE:
                 message = words.format(f"{format_amount(kw)} kW at {label}")
                 found.append(Shortfall(time, limit, round(kw, 4), "kW", None, message))
+        for limit, kwh, words in _duty_misses(row, site):
+            if kwh > _NEGLIGIBLE:
+                message = f"After the step from {label}, {words} {format_amount(kwh)} kWh."
+                found.append(Shortfall(time, limit, round(kwh, 4), "kWh", None, message))
         for battery, energy_kwh in charges_kwh:
             for limit, kwh, words in _energy_misses(battery, energy_kwh, index, label):
                 if kwh > _NEGLIGIBLE:
@@ -60,6 +73,7 @@ def find_shortfalls(
 
 
 def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:
+    setting = "dump_load_kw" if site.dump_limit_kw is None else "dump_limit_kw"
     net_load = f"net load of {format_amount(row['net_load_kw'])} kW"
     yield (
         "demand",
@@ -69,7 +83,7 @@ def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float,
     yield (
         "surplus",
         row["surplus_kw"],
-        f"A surplus of {{}} has nowhere to go: dump_limit_kw is {site.dump_limit_kw or 0:g}.",
+        f"A surplus of {{}} has nowhere to go: {setting} is {getattr(site, setting) or 0:g}.",
     )
     directions: dict[Limit, str] = {"reserve": "Reserve", "down_reserve": "Downward reserve"}
     for limit, name in directions.items():
@@ -79,6 +93,14 @@ def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float,
             required_kw - row.get(f"{limit}_kw", 0),
             f"{name} is short by {{}}, of the {format_amount(required_kw)} kW required.",
         )
+
+
+def _duty_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:
+    for load in site.flexible_loads:
+        yield "flexible_load", row[f"{load.name}.missed_kwh"], f"{load.name}'s window ends short by"
+    if BACKUP in row and row[BACKUP] > site.empty_kwh:
+        stored_kwh = sum(row[f"{unit.name}.energy_kwh"] for unit in site.batteries)
+        yield "backup", row[BACKUP] - stored_kwh, "the backup is short by"
 
 
 def _energy_misses(
@@ -96,7 +118,7 @@ def _energy_misses(
         setting = "min_kwh" if before_kwh < battery.min_kwh else "max_kwh"
         miss, words = describe(before_kwh, getattr(battery, setting), setting)
         yield "battery_limits", miss, f"At {label}, {battery.name} is {words}."
-    is_allowed = battery.may_end_higher and battery.end_kwh <= last_kwh <= battery.max_kwh
+    is_allowed = battery.is_end_a_floor and battery.end_kwh <= last_kwh <= battery.max_kwh
     if index == len(energy_kwh) - 2 and not is_allowed:
         miss, words = describe(last_kwh, battery.end_kwh, "final_kwh")
         yield "final_charge", miss, f"After the step from {label}, {battery.name} ends {words}."

@@ -13,10 +13,6 @@ def to_local(times_utc: Times, timezone: str) -> list[datetime]:
     return [moment.replace(tzinfo=UTC).astimezone(zone) for moment in moments]
 
 
-def month_of(local: datetime) -> str:
-    return f"{local.year}-{local.month:02}"
-
-
 def label_times(times: Sequence[datetime]) -> list[str]:
     """`19:00`, with the date if there are several, and the zone in autumn's repeated hour."""
     has_several_days = len({time.date() for time in times}) > 1

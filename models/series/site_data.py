@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,10 @@ NET_LOAD_SIGN: Mapping[TargetKind, int] = {"load": 1, "wind": -1, "pv": -1}
 def _fingerprint(timelines: Iterable[Timeline]) -> str:
     parts = "".join(timeline.name + timeline.fingerprint() for timeline in timelines)
     return hashlib.sha256(parts.encode()).hexdigest()[:16]
+
+
+def _read(line: Timeline, times: Times, known_at: datetime | None) -> Floats:
+    return line.truth(times) if known_at is None else line.as_of(times, to_datetime64(known_at))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,18 +90,20 @@ class SiteData:
 
         With `known_at` it is as known then, short holes bridged. Without, it is the truth.
         """
-
-        def read(line: Timeline) -> Floats:
-            return (
-                line.truth(times)
-                if known_at is None
-                else line.as_of(times, to_datetime64(known_at))
-            )
-
+        read = partial(_read, times=times, known_at=known_at)
         targets = self.targets.values()
         signed = [NET_LOAD_SIGN[target.kind] * read(target.readings) for target in targets]
         draws = [np.nan_to_num(read(target.idle_draw)) for target in targets if target.idle_draw]
         return np.sum(signed + draws, axis=0)
+
+    def readings_kw(self, times: Times, known_at: datetime | None = None) -> dict[str, Floats]:
+        """`net_load_kw`, and likewise `wind_kw` and `pv_kw` where the site has them."""
+        generation_kw = {
+            f"{kind}_kw": np.maximum(_read(target.readings, times, known_at), 0)
+            for kind, target in self.targets.items()
+            if kind != "load"
+        }
+        return {"net_load_kw": self.net_load_kw(times, known_at), **generation_kw}
 
     def fingerprint(self) -> str:
         timelines = [line for target in self.targets.values() for line in target.timelines()]

@@ -1,1 +1,1 @@
-"""What the grid charges and pays."""
+"""The one tariff model behind plans, backtests and bills."""

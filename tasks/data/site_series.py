@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.data import (
+    DataSettings,
     Panels,
     PowerSeries,
     PriceSeries,
@@ -88,6 +89,18 @@ def load_site_data(workspace: Workspace) -> SiteData:
                 idle_draw=checked.idle_draw,
             )
     return SiteData(targets, series.timeline("price"))
+
+
+def load_prices(workspace: Workspace) -> Timeline:
+    """The stored series of `data.price`, whatever else is or is not stored."""
+    settings = workspace.settings
+    data = DataSettings(sources=settings.data.sources, price=settings.data.price)
+    series = load_site_series(
+        replace(workspace, settings=settings.model_copy(update={"data": data}))
+    )
+    if series.absent:
+        raise series.absent["price"]
+    return series.checked["price"].timeline
 
 
 def load_site_series(workspace: Workspace) -> SiteSeries:

@@ -10,6 +10,7 @@ from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
 from ...models.scheduling import DayInputs
+from ...models.scheduling.stand_ins import describe_stand_ins
 from ...models.series.time_grid import Floats, Times
 from ..data.parsing.table import Table, read_table
 from ..data.parsing.timestamps import find_time_column, read_times
@@ -17,12 +18,13 @@ from ..data.parsing.timestamps import find_time_column, read_times
 _MINUTE = np.timedelta64(1, "m")
 _MOST_HOURS = 31 * 24 + 1
 _STEP_CHOICES_MINUTES = (15, 30, 60)
+_OPTIONAL = ("down_reserve_kw", "pv_kw", "wind_kw")
 
 
 def read_day_inputs(
     path: Path, settings: Settings, options: ReadOptions
 ) -> tuple[DayInputs, list[str]]:
-    """From `time`, `net_load_kw`, `reserve_kw` and perhaps `down_reserve_kw` and a price.
+    """From `time`, `net_load_kw`, `reserve_kw` and perhaps `down_reserve_kw`, PV, wind and a price.
 
     The plan has the table's step. If the settings name a shorter one, each row is held flat.
     Warnings come with the inputs.
@@ -39,10 +41,11 @@ def read_day_inputs(
     first = times[order[0]] - _MINUTE * row_minutes * (options.stamp == "end")
 
     net_load_kw = table.numbers(table.require("net_load_kw"), allow_missing=False).to_numpy()
-    reserve_kw = _read_reserve(table, table.require("reserve_kw"))
-    down_column = table.find("down_reserve_kw")
-    down_kw = _read_reserve(table, down_column)[rows] if down_column else None
-    kwh_in_price = _price_columns(settings.currency)
+    reserve_kw = _read_power(table, table.require("reserve_kw"))
+    optional_kw = {
+        name: _read_power(table, column)[rows] for name in _OPTIONAL if (column := table.find(name))
+    }
+    kwh_in_price = price_columns(settings.currency)
     price_column = table.find(*kwh_in_price)
     prices = None
     if price_column:
@@ -54,14 +57,16 @@ def read_day_inputs(
             settings.timezone,
             net_load_kw[rows],
             reserve_kw[rows],
-            down_kw,
+            optional_kw.get("down_reserve_kw"),
             prices,
             step_minutes=step_minutes,
             currency=settings.currency,
+            pv_kw=optional_kw.get("pv_kw"),
+            wind_kw=optional_kw.get("wind_kw"),
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return inputs, [*table.warnings, *warnings]
+    return inputs, [*table.warnings, *warnings, *describe_stand_ins(inputs, settings)]
 
 
 def _names_step(settings: Settings) -> bool:
@@ -87,7 +92,7 @@ def _find_step(table: Table, times: Times, order: np.ndarray, settings: Settings
     return minutes
 
 
-def _price_columns(currency: str) -> dict[str, int]:
+def price_columns(currency: str) -> dict[str, int]:
     """The names that a price may have, with the kWh that each is for."""
     return {
         name: kwh
@@ -100,13 +105,13 @@ def _price_columns(currency: str) -> dict[str, int]:
     }
 
 
-def _read_reserve(table: Table, column: str) -> Floats:
-    reserve_kw = table.numbers(column, allow_missing=False).to_numpy()
-    for index in np.flatnonzero(reserve_kw < 0):
+def _read_power(table: Table, column: str) -> Floats:
+    power_kw = table.numbers(column, allow_missing=False).to_numpy()
+    for index in np.flatnonzero(power_kw < 0):
         raise InputError(
-            f"{table.where(int(index))}: {column} is {reserve_kw[index]:g}; give 0 or more."
+            f"{table.where(int(index))}: {column} is {power_kw[index]:g}; give 0 or more."
         )
-    return reserve_kw
+    return power_kw
 
 
 def _describe_unused_columns(
@@ -119,10 +124,10 @@ def _describe_unused_columns(
             reason = None if settings.schedule.has_down_reserve else "set schedule.has_down_reserve"
         elif column == price_column:
             reason = None if settings.site.grid else "the site has no grid"
-        elif column in (time_column, "net_load_kw", "reserve_kw"):
+        elif column in (time_column, "net_load_kw", "reserve_kw", *map(table.find, _OPTIONAL)):
             reason = None
         else:
-            reason = "the optional ones are down_reserve_kw and price_per_kwh"
+            reason = f"the optional ones are {', '.join(_OPTIONAL)} and price_per_kwh"
         if reason:
             warnings.append(f"{path}: the column {column} is not used; {reason}.")
     return warnings

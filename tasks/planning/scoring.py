@@ -74,7 +74,7 @@ def _outcome(
     """The totals of the day's plans, each run from the state that really came about."""
     plans = [read_plan(folder / PLAN_JSON) for folder in folders]
     (first, _), (_, end) = plans[0].span_utc, plans[-1].span_utc
-    if np.isnan(meter(plans[-1].steps["time_utc"][-1:].to_numpy())).all():
+    if np.isnan(meter(plans[-1].steps["time_utc"][-1:].to_numpy())["net_load_kw"]).all():
         return {}
     checkpoint = read_checkpoint(folders[0], plans[0])
     leading = plans_since(workspace, checkpoint.time, day)
@@ -102,7 +102,7 @@ def _score_day(workspace: Workspace, day: date, data: SiteData, meter: Meter) ->
 @step("score-earlier-days")
 def score_earlier_days(run: Run, data: SiteData, when: PlanTime) -> list[ScoredDay]:
     """The recent days, oldest first. A day that is over gets its scores in its own run."""
-    workspace, meter = run.workspace, partial(data.net_load_kw, known_at=when.issued_at)
+    workspace, meter = run.workspace, partial(data.readings_kw, known_at=when.issued_at)
     first = when.day - timedelta(days=workspace.settings.operations.drift_window_days + _GRACE_DAYS)
     found = (_score_day(workspace, day, data, meter) for day in day_range(first, when.day)[:-1])
     days = [scored for scored in found if scored and forecast_scores(scored.steps)]

@@ -13,6 +13,7 @@ from ...models.forecasting.selection.forecasts import Forecasts
 from ...models.operation.planning.expectation import Expectation
 from ...models.operation.planning.planner import Planner, forecast_hours
 from ...models.scheduling import DayInputs, Plan, PlantState, plan_day
+from ...models.scheduling.stand_ins import describe_stand_ins
 from ...models.series.site_data import SiteData, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.uncertainty import SiteOutlook, estimate_site
@@ -66,7 +67,7 @@ def estimate_errors(
 def find_plan_start(
     workspace: Workspace, data: SiteData, when: PlanTime, state_file: str | None
 ) -> FoundStart:
-    meter = partial(data.net_load_kw, known_at=when.issued_at)
+    meter = partial(data.readings_kw, known_at=when.issued_at)
     path = Path(state_file) if state_file else None
     return find_start(workspace.settings, when.start, plans_before(workspace, when), path, meter)
 
@@ -84,7 +85,8 @@ def solve_schedule(
     effect."""
     if settings.schedule.method == "paper" or usual.by_lead is None:
         inputs = DayInputs.from_outlook(outlook, data.price_per_kwh, settings, when.issued_at)
-        return plan_day(inputs, settings.site, settings.schedule, start), None, []
+        plan = plan_day(inputs, settings.site, settings.schedule, start)
+        return plan, None, describe_stand_ins(inputs, settings)
     shift_kw, end = (
         outlook.net_load_kw - usual.outlook.net_load_kw,
         TimeGrid.of(settings).day_span(when.day)[1],

@@ -16,6 +16,7 @@ from ...models.operation.starting_state import (
 )
 from ...models.scheduling import PlantState
 from ...models.series.time_grid import TimeGrid
+from ...models.tariffs.billing import Billing
 from .stored_plans import PlanRecord
 
 
@@ -63,6 +64,8 @@ def find_start(
         warnings.append(f"operations.state_file is not used. {error}")
         path, start = None, start_from(None)
 
+    warnings += _describe_stand_ins(settings, start, moment, is_measured=path is not None)
+
     source = "the settings (generators off)"
     if record.plans:
         last = f"the plan of {record.plans[-1].local_times[0].date()}"
@@ -75,6 +78,27 @@ def find_start(
     return FoundStart(
         start.state, start.checkpoint, f"The starting state is taken from {source}.", warnings
     )
+
+
+def _describe_stand_ins(
+    settings: Settings, start: Start, moment: datetime, is_measured: bool
+) -> list[str]:
+    site, time_grid, warnings = settings.site, TimeGrid.of(settings), []
+    if start.unmetered_steps:
+        warnings.append(
+            f"The meter has no reading for {start.unmetered_steps:,} steps of the earlier plans. "
+            "Their forecast stands in, for the starting charge and the month's peak."
+        )
+    if site.grid:
+        billing = Billing(site.grid, time_grid, [moment])
+        warnings += billing.describe_unknown_peaks(start.state.peaks_by_charge)
+    for load in site.flexible_loads if not (start.is_continued or is_measured) else ():
+        if load.windows_utc(moment, moment, settings.timezone):
+            warnings.append(
+                f"The window of {load.name} is open as the plan starts, and what it has had is not "
+                "known, so 0 kWh stands in. A state file can give delivered_kwh."
+            )
+    return warnings
 
 
 def _require_fresh(path: Path, moment: datetime) -> None:

@@ -105,10 +105,10 @@ def _tabulate_totals(bills: Bills, sign: str) -> Table:
         "unserved_kwh": "Unserved, kWh",
     }
     titles |= {"stored_at_end_kwh": "Left in store, kWh"}
-    titles |= (
-        {"new_peaks": "Days over the cap"} if site.grid and site.grid.demand_charge_per_kw else {}
-    )
+    titles |= {"new_peaks": "Days over the cap"} if site.demand_charges else {}
     titles |= {"standby_starts": "Standby starts"} if site.generators else {}
+    titles |= {"undelivered_kwh": "Flexible load missed, kWh"} if site.flexible_loads else {}
+    titles |= {"backup_held_pct": "Backup held, % of steps"} if site.backup else {}
     rows = [
         {"Strategy": TITLES[name]}
         | {title: bills.figures(name)[key] for key, title in titles.items()}

@@ -21,6 +21,7 @@ _OTHER_COLOURS = {
     "Battery": COLOURS[2],
     "Grid": COLOURS[3],
     "Interrupted": COLOURS[6],
+    "Flexible loads": COLOURS[5],
     "Dumped": "#C8CDD3",
     "Unserved": "#D7191C",
     "Surplus": "#7B1010",
@@ -76,7 +77,7 @@ def _tabulate_instructions(plan: Plan) -> Table:
         titles |= {
             names.reach(unit): f"Charge {unit.name} from the grid to" for unit in site.batteries
         }
-        if site.grid and site.grid.export_limit_kw:
+        if site.grid and site.grid.most_kw[1]:
             titles |= {names.EXPORT_ABOVE: "Export above"}
     for unit in site.generators:
         titles |= {names.should_run(unit): f"Run {unit.name}"}
@@ -90,6 +91,8 @@ def _tabulate_instructions(plan: Plan) -> Table:
             names.INTERRUPTION_KEEP: "Keep before interrupting",
             names.STANDBY_BELOW: "Standby under",
         }
+    titles |= {names.power(load): f"Run {load.name} at, kW" for load in site.flexible_loads}
+    titles |= {names.BACKUP: "Backup"}
     columns = {
         title: plan.steps[name] for name, title in titles.items() if name in plan.steps.columns
     }
@@ -117,6 +120,8 @@ def _supplies_kw(plan: Plan) -> dict[str, Floats]:
     supplies["Battery"] = _sum_batteries(plan, "discharge_kw") - _sum_batteries(plan, "charge_kw")
     if plan.site.grid:
         supplies["Grid"] = (steps["import_kw"] - steps["export_kw"]).to_numpy()
+    if plan.site.flexible_loads:
+        supplies["Flexible loads"] = -names.flexible_kw(plan.site, steps.to_dict()).to_numpy()
     signs = {"Interrupted": 1, "Dumped": -1, "Unserved": 1, "Surplus": -1}
     return supplies | {
         name: sign * steps[f"{name.lower()}_kw"].to_numpy() for name, sign in signs.items()
@@ -170,6 +175,8 @@ def _plot_charge(plan: Plan) -> Plot:
         reach_kwh = plan.steps[names.reach(names.by_efficiency(plan.site)[0])]
         axes.stairs(plan.steps[names.KEEP], baseline=None, color=COLOURS[6], label="Keep")
         axes.stairs(reach_kwh, baseline=None, color=COLOURS[1], ls="--", label="Charge to")
+    if names.BACKUP in plan.steps.columns:
+        axes.stairs(plan.steps[names.BACKUP], baseline=None, color="black", label="Backup")
     axes.set_ylim(bottom=0)
     _label(axes, plan, "kWh")
     add_legend(figure)

@@ -72,13 +72,17 @@ class LeadForecast:
 
     @cached_property
     def net_load_paths_kw(self) -> Floats:
-        """Equally likely paths by leads."""
-        paths = {}
+        return net(self.paths_kw)
+
+    @cached_property
+    def paths_kw(self) -> dict[TargetKind, Floats]:
+        """For each series, equally likely paths by leads."""
+        paths: dict[TargetKind, Floats] = {}
         for kind, fit in self.fits.items():
             sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
             errors = draw_errors((fit.windows.errors / sizes)[0], fit.error[0])
             paths[kind] = np.clip(fit.forecast - errors, *fit.limits)
-        return net(paths)
+        return paths
 
     def leads_between(self, start: datetime | None, end: datetime | None) -> slice:
         time_grid = TimeGrid.of(self.settings)

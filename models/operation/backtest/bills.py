@@ -10,7 +10,7 @@ import polars as pl
 from ....conf.site import SiteSettings
 from ....conf.strategies import PLANNED_STRATEGIES, OperationStrategy
 from ...scheduling.costs import price_steps
-from ...series.local_time import month_of
+from ...tariffs.billing import Billing
 from .history import Past
 from .strategies import StrategyRun
 
@@ -50,13 +50,29 @@ class Bills:
             "saving_against_rule": self.cost("rule") - cost,
             "new_peaks": strategy.new_peaks,
             "standby_starts": strategy.standby_starts,
+            **self._duties(name),
             "stored_at_end_kwh": sum(strategy.run.end_state.battery_kwh.values()),
         }
+
+    def _duties(self, name: OperationStrategy) -> dict[str, float]:
+        """How far the flexible loads and the backup fell short, where the site has them."""
+        site, run, figures = self.past.settings.site, self.runs[name].run, {}
+        if site.flexible_loads:
+            missed = (each.amount for each in run.shortfalls if each.limit == "flexible_load")
+            figures["undelivered_kwh"] = float(sum(missed))
+        if site.backup:
+            # By the same measure for all: the load that really followed.
+            needed_kwh = self.past.conditions(site, knows_load=True).backup_kwh
+            stored_kwh = sum(
+                run.steps[f"{u.name}.energy_kwh"].to_numpy() for u in run.site.batteries
+            )
+            figures["backup_held_pct"] = 100 * float((stored_kwh >= needed_kwh - 0.01).mean())
+        return figures
 
     @cached_property
     def by_month(self) -> pl.DataFrame:
         """`strategy`, `month`, each part of the bill, `cost` and `peak_import_kw`."""
-        months = pl.Series([month_of(time) for time in self.past.local_times])
+        months = pl.Series(self.past.months)
         tables = []
         for name, strategy in self.runs.items():
             run = strategy.run
@@ -85,6 +101,7 @@ class Bills:
         columns += [
             f"{unit.name}.{what}" for unit in site.generators for what in ("output_kw", "is_on")
         ]
+        columns += [f"{load.name}.power_kw" for load in site.flexible_loads]
         tables = []
         for name in self.asked:
             steps = self.runs[name].run.steps
@@ -102,6 +119,10 @@ class Bills:
 
     def warnings(self) -> list[str]:
         warnings = [text for strategy in self.runs.values() for text in strategy.warnings]
+        warnings += self.past.price_warnings
+        if grid := self.past.settings.site.grid:
+            billing = Billing(grid, self.past.time_grid, self.past.local_times[:1])
+            warnings += billing.describe_unknown_peaks({})
         if count := self.past.bridged_steps:
             warnings.append(
                 f"The net load of {count:,} of the test's {len(self.past.prices):,} steps is "

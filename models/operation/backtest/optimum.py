@@ -1,6 +1,7 @@
 """The cheapest way through the test, by one program that knows everything."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,13 +10,19 @@ from ...control.instructions import EXPORT_PRICE, IMPORT_PRICE, STANDBY_BELOW, g
 from ...scheduling import PlantState
 from ...scheduling.following import with_cost
 from ...scheduling.planner import checked_plan
+from ...scheduling.plant.flexible import find_jobs
+from ...scheduling.plant.leeway import Leeway
+from ...scheduling.plant.waste import find_waste
+from ...tariffs.billing import Billing
 from ..planning.constraints import Shape
 from ..planning.offers import Commitments
 from ..planning.paths import Paths
-from ..planning.program import Program, with_node_limit
+from ..planning.peaks import PeakTerms
+from ..planning.program import Program, shape_for, with_node_limit
 from .history import Past
 
 _GAP_PCT = 0.02
+_MOST_ATTEMPTS = 3
 _KEPT_HOURS, _LOOK_AHEAD_HOURS = 48, 24
 
 
@@ -47,24 +54,52 @@ def _commit_by_window(past: Past) -> Commitments:
 def _solve(
     past: Past, state: PlantState, commitments: Commitments | None
 ) -> tuple[pl.DataFrame, bool]:
+    """Binaries against waste are added where prices invite it, and then wherever it shows."""
+    site, paths, count = past.settings.site, _as_path(past), len(past.prices)
+    terms, leeway = PeakTerms.none(count), Leeway.of(site, paths.conditions, paths.net_load_kw)
+    if site.grid:
+        billing = Billing(site.grid, past.time_grid, past.local_times)
+        terms = PeakTerms.exact(billing, state.peaks_by_charge)
+    buying, selling = paths.import_per_kwh[0], paths.export_per_kwh[0]
+    is_two_way = ((paths.conditions.export_limit_kw > 0) & (selling > buying)) | (buying < 0)
+    is_two_way |= site.dump_limit_kw is not None
+    plain = Shape(
+        1,
+        count,
+        past.time_grid.step_hours,
+        len(terms.per_kw),
+        [np.flatnonzero(column).tolist() for column in terms.is_counted.T],
+        terms.ratchets,
+        most_lost_kw=float((leeway.most_dump_kw + leeway.spare_kw).max())
+        + sum(unit.max_kw for unit in site.generators),
+        jobs=find_jobs(site, past.time_grid, past.local_times[0], count, state.delivered_kwh),
+    )
+    options, attempts = with_node_limit(past.settings.schedule), 0
+    while True:
+        shape = replace(plain, two_way_steps=np.flatnonzero(is_two_way).tolist())
+        program = Program(site, shape_for(site, paths, state, shape), options)
+        outcome = program.solve(paths, np.ones(1), state, terms, _GAP_PCT, commitments=commitments)
+        flows = {"net_load_kw": past.net_load_kw, **_read_flows(program), **program.deliveries()}
+        is_wasteful = find_waste(flows, site, leeway) & ~is_two_way
+        if not is_wasteful.any():
+            orders = past.prices.with_columns(
+                pl.lit(0.0).alias(STANDBY_BELOW), **paths.conditions.columns(site)
+            )
+            return with_cost(site, past.time_grid, state, orders, flows), outcome.is_time_limited
+        attempts += 1
+        is_two_way |= is_wasteful | (attempts >= _MOST_ATTEMPTS)
+
+
+def _as_path(past: Past) -> Paths:
     site, net_load_kw = past.settings.site, past.net_load_kw[None]
     buying = selling = np.zeros_like(net_load_kw)
     if site.grid:
         buying = past.prices[IMPORT_PRICE].to_numpy()[None] + grid_carbon_per_kwh(site)
         selling = past.prices[EXPORT_PRICE].to_numpy()[None]
-    paths = Paths(past.time_grid, past.times_utc, net_load_kw, buying, selling, net_load_kw)
-    may_sell = bool(site.grid and site.grid.export_limit_kw)
-    is_two_way = (may_sell & (selling > buying)) | (buying < 0) | (site.dump_limit_kw is not None)
-    months = [(month,) for month in paths.months.tolist()]
-    shape = Shape(
-        1, len(months), past.time_grid.step_hours, months, np.flatnonzero(is_two_way[0]).tolist()
+    conditions = past.conditions(site, knows_load=True)
+    return Paths(
+        past.time_grid, past.times_utc, net_load_kw, buying, selling, net_load_kw, conditions
     )
-    program = Program(site, shape, with_node_limit(past.settings.schedule))
-    paid_kw = [state.peak_import_kw] + [0.0] * (shape.month_count - 1)
-    outcome = program.solve(paths, np.ones(1), state, paid_kw, _GAP_PCT, commitments=commitments)
-    orders = past.prices.with_columns(pl.lit(0.0).alias(STANDBY_BELOW))
-    flows = {"net_load_kw": past.net_load_kw, **_read_flows(program)}
-    return with_cost(site, past.time_grid, state, orders, flows), outcome.is_time_limited
 
 
 def _read_flows(program: Program) -> Mapping[str, np.ndarray]:

@@ -39,7 +39,7 @@ def run_plans(
     for done, day in enumerate(days):
         of_day = []
         for issued_at, start, end in _plan_times(time_grid, day, replan_minutes):
-            meter = partial(data.net_load_kw, known_at=issued_at)
+            meter = partial(data.readings_kw, known_at=issued_at)
             found = starting_state(settings.site, time_grid.local(start), plans, checkpoint, meter)
             forecast = forecast_by_lead(
                 data, day_ahead, issued_at, settings, forecast_hours(issued_at, start)

@@ -11,12 +11,12 @@ from ....conf.strategies import OperationStrategy
 from ...control import instructions as names
 from ...progress import Progress, ignore_progress
 from ...scheduling import Plan
-from ...scheduling.following import flow_columns
+from ...scheduling.following import charged_steps, flow_columns
 from ...scheduling.planner import checked_plan
-from ...series.local_time import month_of
+from ...scheduling.plant.flexible import delivery_columns
 from ...series.site_data import SiteData, TargetKind
+from ...tariffs.demand import PeakLedger
 from ...uncertainty.history import ForecastRecord
-from ..planning.paths import demand_charge_per_kw
 from .history import Past
 from .optimum import run_optimum
 from .planned import run_plans
@@ -46,7 +46,7 @@ def run_strategy(
     settings, site, warnings = past.settings, past.settings.site, []
     match name:
         case "no_storage":
-            site = site.model_copy(update={"batteries": ()})
+            site = site.model_copy(update={"batteries": (), "backup": None})
             steps = run_rule(past, site)
         case "rule":
             steps = run_rule(past, site)
@@ -64,6 +64,7 @@ def run_strategy(
                     "shares are too high. Raise schedule.time_limit_seconds."
                 )
     kept = [*past.prices.columns, "net_load_kw", *flow_columns(site), names.STANDBY_BELOW]
+    kept += [*past.conditions(site).columns(site), *delivery_columns(site, [], [], 0)]
     start = past.first_state.fitted_to(site, past.local_times[0])
     run = checked_plan(site, past.time_grid, settings.currency, start, steps.select(kept))
     return StrategyRun(
@@ -72,15 +73,17 @@ def run_strategy(
 
 
 def _count_new_peaks(steps: pl.DataFrame, past: Past) -> int:
-    if names.IMPORT_CAP not in steps.columns or not demand_charge_per_kw(past.settings.site):
+    site = past.settings.site
+    if names.IMPORT_CAP not in steps.columns or not site.demand_charges:
         return 0
-    table = steps.with_columns(
-        month=pl.Series([month_of(time) for time in past.local_times]),
-        day=pl.Series([time.date() for time in past.local_times]),
-    )
-    earlier_kw = pl.col("import_kw").cum_max().shift(1, fill_value=0).over("month")
-    is_new = pl.col("import_kw") > pl.max_horizontal(earlier_kw, names.IMPORT_CAP) + _NEGLIGIBLE_KW
-    return table.filter(is_new)["day"].n_unique()
+    ledger, days = PeakLedger.of(site.demand_charges, {}), set()
+    rows = steps.select("import_kw", names.IMPORT_CAP).iter_rows()
+    charged = charged_steps(site, past.time_grid, past.local_times)
+    for time, (import_kw, cap_kw), billed in zip(past.local_times, rows, charged, strict=True):
+        if import_kw > max(cap_kw, ledger.paid_kw(*billed)) + _NEGLIGIBLE_KW:
+            days.add(time.date())
+        ledger.record(*billed, import_kw)
+    return len(days)
 
 
 def _count_standby_starts(steps: pl.DataFrame, site: SiteSettings) -> int:

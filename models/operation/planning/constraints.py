@@ -1,16 +1,21 @@
 """The program over paths, in Pyomo. Its data are set by `program.Program`.
 
-Generators are committed alike on all paths, and one that is not may stand by. Everything else may
-differ from path to path.
+Generators are committed, and flexible loads run, alike on all paths. A generator that is not
+committed may stand by. Everything else may differ from path to path.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 
 from ....conf.site import BatterySettings, GeneratorSettings, SiteSettings
+from ...scheduling.milp.flexible import add_jobs
+from ...scheduling.milp.fuel import add_cold_starts, add_fuel_curve, limit_daily_output
 from ...scheduling.milp.problem import Block, pyo
+from ...scheduling.plant.flexible import Job
+from .peaks import Ratchet
+from .store_rules import add_store_rules
 
 VALUE_BANDS = 8
 """The charge left at the end is valued in this many bands, each worth less than the one below."""
@@ -18,15 +23,28 @@ VALUE_BANDS = 8
 
 @dataclass(frozen=True)
 class Shape:
-    """What cannot change from one solve to the next."""
+    """What cannot change from one solve to the next. Most sites keep theirs for good."""
 
     path_count: int
     step_count: int
     step_hours: float
-    months_of_step: Sequence[Sequence[int]]
-    """The billing months that each step may lie in."""
+    peak_count: int = 0
+    peaks_of_step: Sequence[Sequence[int]] | None = None
+    """The billed peaks that each step may count towards; by default any."""
+    ratchets: Sequence[Ratchet] = ()
     two_way_steps: Sequence[int] = ()
-    """Steps whose prices would pay for buying and selling, or charging and discharging, at once."""
+    """Steps whose prices would pay for buying and selling, or charging and discharging, at once,
+    or for emptying a store into a dump."""
+    most_lost_kw: float = 0
+    """No step dumps or loses more. It is needed with `two_way_steps`."""
+    jobs: Sequence[Job] = ()
+    job_steps_at_once: int = 1
+    """How many of the jobs' steps make one of the program."""
+    hours_off: Mapping[str, float] = field(default_factory=dict)
+    """For generators with cold starts."""
+    generated_kwh: Mapping[str, float] = field(default_factory=dict)
+    days: Sequence[int] = ()
+    """With `generated_kwh`, for generators with a daily limit."""
 
     @property
     def steps(self) -> range:
@@ -35,10 +53,6 @@ class Shape:
     @property
     def cells(self) -> list[tuple[int, int]]:
         return list(product(range(self.path_count), self.steps))
-
-    @property
-    def month_count(self) -> int:
-        return max(self.months_of_step[-1]) + 1
 
     def last(self, hours: float, step: int) -> range:
         """The steps of so many hours up to and including this one."""
@@ -60,6 +74,9 @@ def build_model(site: SiteSettings, shape: Shape) -> Block:
         _add_connection(model.grid, site, shape)
         model.units.append(model.grid)
 
+    model.flexible, at_once = pyo.Block(), shape.job_steps_at_once
+    add_jobs(model.flexible, shape.jobs, shape.step_count * at_once, at_once)
+
     model.net_load = pyo.Var(cells)
     for name in ("interrupted", "dumped", "unserved", "surplus"):
         model.add_component(name, pyo.Var(cells, bounds=(0, None)))
@@ -67,7 +84,7 @@ def build_model(site: SiteSettings, shape: Shape) -> Block:
         cells,
         rule=lambda m, k, t: (
             sum(unit.supply[k, t] for unit in m.units) + m.interrupted[k, t] + m.unserved[k, t]
-            == m.net_load[k, t] + m.dumped[k, t] + m.surplus[k, t]
+            == m.net_load[k, t] + m.flexible.power[t] + m.dumped[k, t] + m.surplus[k, t]
         ),
     )
     model.left = pyo.Var(paths, range(VALUE_BANDS), bounds=(0, 0))
@@ -78,6 +95,7 @@ def build_model(site: SiteSettings, shape: Shape) -> Block:
             <= sum(b.energy[k, shape.steps[-1]] - b.floor for b in m.battery.values())
         ),
     )
+    add_store_rules(model, site, cells, shape.two_way_steps, shape.most_lost_kw)
     return model
 
 
@@ -87,11 +105,13 @@ def _add_battery(block: Block, unit: BatterySettings, shape: Shape) -> None:
     block.discharge = pyo.Var(cells, bounds=(0, unit.max_discharge_kw))
     block.energy, block.first, block.floor = pyo.Var(cells), pyo.Var(), pyo.Var()
     block.supply = {cell: block.discharge[cell] - block.charge[cell] for cell in cells}
+    lost = unit.lost_share(shape.step_hours)
     block.storage = pyo.Constraint(
         cells,
         rule=lambda b, k, t: (
             b.energy[k, t]
-            == (b.energy[k, t - 1] if t else b.first)
+            == (1 - lost) * (b.energy[k, t - 1] if t else b.first)
+            + lost * unit.min_kwh
             + shape.step_hours
             * (
                 unit.charge_efficiency * b.charge[k, t]
@@ -106,18 +126,23 @@ def _add_battery(block: Block, unit: BatterySettings, shape: Shape) -> None:
 
 def _add_connection(block: Block, site: SiteSettings, shape: Shape) -> None:
     assert site.grid is not None
-    cells, limits_kw = shape.cells, (site.grid.import_limit_kw, site.grid.export_limit_kw)
+    cells, limits_kw = shape.cells, site.grid.most_kw
     block.bought = pyo.Var(cells, bounds=(0, limits_kw[0]))
     block.sold = pyo.Var(cells, bounds=(0, limits_kw[1]))
     block.supply = {cell: block.bought[cell] - block.sold[cell] for cell in cells}
-    block.peak = pyo.Var(range(shape.month_count), bounds=(0, None))
-    block.pairs = [(t, month) for t, months in enumerate(shape.months_of_step) for month in months]
-    block.exempt = pyo.Var(block.pairs, bounds=(0, 0))  # free in the months that a step is not in
+    peaks = range(shape.peak_count)
+    block.peak, block.billed = pyo.Var(peaks, bounds=(0, None)), pyo.Var(peaks)
+    of_steps = shape.peaks_of_step or [peaks] * shape.step_count
+    block.pairs = [(t, number) for t, numbers in enumerate(of_steps) for number in numbers]
+    block.exempt = pyo.Var(block.pairs, bounds=(0, 0))  # free where a step does not count
     block.cap = pyo.Var(shape.steps)
     block.under_cap = pyo.Constraint(cells, rule=lambda b, k, t: b.bought[k, t] <= b.cap[t])
     block.under_peak = pyo.Constraint(
-        block.pairs, rule=lambda b, t, month: b.cap[t] <= b.peak[month] + b.exempt[t, month]
+        block.pairs, rule=lambda b, t, n: b.cap[t] <= b.peak[n] + b.exempt[t, n]
     )
+    block.ratchet = pyo.ConstraintList()
+    for number, earlier, share in [*((n, n, 1) for n in peaks), *shape.ratchets]:
+        block.ratchet.add(block.billed[number] >= share * block.peak[earlier])
     _keep_one_direction(block, block.bought, block.sold, limits_kw, shape)
 
 
@@ -168,25 +193,34 @@ def _add_generator(block: Block, unit: GeneratorSettings, shape: Shape) -> None:
     block.output_ceiling = pyo.Constraint(
         cells, rule=lambda b, k, t: b.output[k, t] <= unit.max_kw * b.is_on[t]
     )
-
     block.standby_ceiling = pyo.Constraint(
         cells, rule=lambda b, k, t: b.standby[k, t] <= unit.max_kw * (1 - b.is_on[t] - b.is_out[t])
     )
+    _limit_ramps(block, unit, shape)
+    outputs = [(block.output[k, t], block.is_on[t]) for k, t in cells]
+    block.curve_costs = add_fuel_curve(block, unit, outputs, is_exact=shape.path_count == 1)
+    hours_off = shape.hours_off.get(unit.name, math.inf)
+    block.cold_costs = add_cold_starts(block, unit, hours_off, shape.step_hours)
+    energies_kwh = [
+        lambda t, k=k: shape.step_hours * block.supply[k, t] for k in range(shape.path_count)
+    ]
+    limit_daily_output(block, unit, shape.days, shape.generated_kwh.get(unit.name, 0), energies_kwh)
+
+
+def _limit_ramps(block: Block, unit: GeneratorSettings, shape: Shape) -> None:
+    rise_kw, fall_kw = (min(kw, unit.max_kw) for kw in unit.ramps_kw(shape.step_hours))
+    start_kw, stop_kw = unit.switching_kw(shape.step_hours)
 
     def rise(k: int, t: int) -> Block:
         return block.output[k, t] - (block.output[k, t - 1] if t else block.first)
 
-    # A start may always reach `min_kw`, and a stop may always leave it.
-    if rise_kw := (unit.ramp_up_kw_per_hour or 0) * shape.step_hours:
-        more_kw = max(unit.min_kw - rise_kw, 0)
-        block.ramp_up = pyo.Constraint(
-            cells, rule=lambda b, k, t: rise(k, t) <= rise_kw + more_kw * b.start[t]
-        )
-    if fall_kw := (unit.ramp_down_kw_per_hour or 0) * shape.step_hours:
-        less_kw = max(unit.min_kw - fall_kw, 0)
-        block.ramp_down = pyo.Constraint(
-            cells,
-            rule=lambda b, k, t: (
-                -rise(k, t) <= fall_kw + less_kw * b.stop[t] + unit.max_kw * b.is_out[t]
-            ),
-        )
+    block.ramp_up = pyo.Constraint(
+        shape.cells if min(rise_kw, start_kw) < unit.max_kw else [],
+        rule=lambda b, k, t: rise(k, t) <= rise_kw + (start_kw - rise_kw) * b.start[t],
+    )
+    block.ramp_down = pyo.Constraint(
+        shape.cells if min(fall_kw, stop_kw) < unit.max_kw else [],
+        rule=lambda b, k, t: (
+            -rise(k, t) <= fall_kw + (stop_kw - fall_kw) * b.stop[t] + unit.max_kw * b.is_out[t]
+        ),
+    )

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....conf.site.grid import ALL_HOURS
 from ...control import instructions as names
-from ...scheduling import Plan
+from ...scheduling import Plan, PlantState
+from ...scheduling.plant.flexible import find_jobs, timer_columns
+from ...series.time_grid import Floats
 from .horizon import Horizon
 from .outcomes import Outcome, add_up
-from .paths import demand_charge_per_kw
 
 RANGE_PCT = 90
 _NEGLIGIBLE = 1e-3
@@ -33,45 +35,56 @@ class Expectation:
 
 
 def expect(
-    plan: Plan, horizon: Horizon, expected_peak_kw: float, stored_per_kwh: float
+    plan: Plan, horizon: Horizon, expected_peaks_kw: Floats, stored_per_kwh: float
 ) -> Expectation:
     """Run the controller on every path, with the plan's instructions and with the rule's."""
     site, rows = plan.site, slice(horizon.first_step, horizon.first_step + len(plan.steps))
-    start = plan.start.model_copy(
-        update={"peak_import_kw": max(plan.start.peak_import_kw, expected_peak_kw)}
-    )
+    month, charges = plan.start.peak_month or "", (each.name for each in site.demand_charges)
+    usual_kw = {name: {month: kw} for name, kw in zip(charges, expected_peaks_kw, strict=True)}
+    whole_kw = usual_kw.pop(ALL_HOURS, {month: 0.0})[month]
+    start = plan.start.with_peaks_of(PlantState(peak_import_kw=whole_kw, peaks_kw=usual_kw))
     loads_kw, orders = horizon.paths.net_load_kw[:, rows].T, plan.steps.to_dicts()
-    rule = names.self_consumption(site)
-    for unit in site.generators:
-        del rule[names.is_available(unit)]
     ours, theirs = (
         add_up(
             site,
-            plan.time_grid.step_hours,
+            plan.time_grid,
             start,
             list(zip(plan.local_times, each, loads_kw, strict=True)),
         )
-        for each in (orders, [order | rule for order in orders])
+        for each in (orders, _by_the_rule(plan))
     )
 
     month_share = len(plan.steps) / (_MONTH_DAYS * plan.time_grid.steps_per_day)
 
     def whole_cost(outcome: Outcome) -> float:
-        charge = month_share * demand_charge_per_kw(site) * sum(outcome.peaks_kw.values())
+        charge = month_share * outcome.demand_cost(month)
         return float(np.mean(outcome.energy_cost + charge - stored_per_kwh * outcome.stored_kwh))
 
     def chance_pct(amounts: np.ndarray) -> float:
         return 100 * float(np.mean(amounts > _NEGLIGIBLE))
 
-    lower, upper = np.percentile(
-        ours.energy_cost, [50 - RANGE_PCT / 2, 50 + RANGE_PCT / 2]
-    ).tolist()
+    costs = ours.energy_cost + plan.cost_by_part["fixed"]
+    lower, upper = np.percentile(costs, [50 - RANGE_PCT / 2, 50 + RANGE_PCT / 2]).tolist()
     return Expectation(
-        float(np.mean(ours.energy_cost)),
+        float(np.mean(costs)),
         lower,
         upper,
         whole_cost(theirs) - whole_cost(ours),
-        chance_pct(ours.over_cap_kw) if demand_charge_per_kw(site) else None,
+        chance_pct(ours.over_cap_kw) if site.demand_charges else None,
         chance_pct(ours.unserved_kwh),
         chance_pct(ours.standby_starts) if site.generators else None,
     )
+
+
+def _by_the_rule(plan: Plan) -> list[dict]:
+    """The plan's steps with the rule's instructions. Flexible loads start as early as they can."""
+    site, count = plan.site, len(plan.steps)
+    jobs = find_jobs(site, plan.time_grid, plan.span_utc[0], count, plan.start.delivered_kwh)
+    steps = plan.steps.with_columns(**timer_columns(site, jobs, "earliest", np.zeros(count)))
+    kept = {names.is_available(unit) for unit in site.generators}
+    rules = (names.self_consumption(site, row.get(names.BACKUP)) for row in steps.to_dicts())
+    nothing_saved = {names.saved(unit): 0.0 for unit in site.generators}
+    return [
+        row | {name: rule[name] for name in rule.keys() - kept} | nothing_saved
+        for row, rule in zip(steps.to_dicts(), rules, strict=True)
+    ]

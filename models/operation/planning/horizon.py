@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...forecasting.by_lead import LeadForecast
+from ...scheduling.plant.conditions import Conditions
 from ...series.time_grid import Floats, TimeGrid
 from .paths import Paths
 from .price_paths import PricePaths, draw_prices
@@ -44,9 +45,17 @@ class Horizon:
             forecast.data.price_per_kwh, times, forecast.issued_at, forecast.past_days, settings
         )
         paths_kw = forecast.net_load_paths_kw[:, leads] + moved_kw
-        paths = Paths(
-            time_grid, times, paths_kw, prices.import_per_kwh, prices.export_per_kwh, paths_kw
+        later = np.r_[leads, leads[-1] + 1 : len(forecast.times_utc)]
+        conditions = Conditions.of(
+            settings.site,
+            times,
+            time_grid,
+            {f"{k}_kw": fit.revised[0, leads] for k, fit in forecast.fits.items() if k != "load"},
+            forecast.paths_kw["load"][:, later] if settings.site.backup else None,
+            settings.schedule.confidence_pct,
         )
+        buying, selling = prices.import_per_kwh, prices.export_per_kwh
+        paths = Paths(time_grid, times, paths_kw, buying, selling, paths_kw, conditions)
         return cls(paths, forecast.net_load_kw[leads] + moved_kw, prices, first_step)
 
     @cached_property

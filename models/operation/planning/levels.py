@@ -7,73 +7,94 @@ import numpy as np
 
 from ....conf.site import SiteSettings
 from ...control import instructions as names
+from ...control.fuel import fuel_and_carbon_per_kwh
 from ...series.time_grid import Floats
-from .horizon import Horizon
-from .offers import Commitments, make_offer
+from .offers import Decisions, make_offer
+from .paths import Paths
+from .peaks import PeakTerms
 from .pool import Pool
 from .reserve import cushion_kwh, reserve_kwh
 from .values import export_level, keep_level, reach_level, value_stores
 
+_FADING_HOURS, _LATE = (1, 5), 0.2
+"""A later plan that sees the store run low raises the cap a little, and so avoids the high peak of
+an empty one. So over these hours after the next plan, that peak's weight falls to this share."""
+
 
 def choose_instructions(
     site: SiteSettings,
-    horizon: Horizon,
+    paths: Paths,
     pool: Pool,
-    caps_kw: Floats,
-    commitments: Commitments,
+    terms: PeakTerms,
+    decided: Decisions,
     end_costs: Floats,
     confidence_pct: float,
+    next_plan_hours: int,
 ) -> dict[str, np.ndarray]:
-    """By column, for every step of the horizon. `caps_kw` and `commitments` are by hour.
+    """By column, for every step of the paths.
 
     No level is below the reserve: the charge with which the capped grid and the committed
     generators suffice on this share of the paths.
     """
-    paths, count = horizon.paths, horizon.paths.time_grid.steps_per_hour
-    offer = make_offer(site, horizon.hourly, caps_kw, commitments, confidence_pct)
-    costs = value_stores(horizon.hourly, pool, offer, end_costs)
+    hourly, count = paths.by_hour(), paths.time_grid.steps_per_hour
+    offer = make_offer(site, hourly, pool, terms.by_hour(count), decided, confidence_pct)
+    fading = np.interp(
+        np.arange(len(hourly.times_utc)) - next_plan_hours, _FADING_HOURS, [1, _LATE]
+    )
+    offer = replace(offer, short_per_kw=fading * offer.short_per_kw)
+    costs = value_stores(hourly, pool, offer, end_costs)
     cost = np.array([each.mean(0) for each in costs[1:]]).repeat(count, 0)
-    supplied_kw = np.atleast_2d(offer.most_kw).repeat(count, 1)
-    least_kwh = reserve_kwh(pool, paths, supplied_kw, confidence_pct)
+    supplied_kw = np.atleast_2d(offer.most_kw - offer.above_inverter_kw).repeat(count, 1)
+    backup_kwh = paths.conditions.backup_kwh - pool.empty_kwh
+    least_kwh = reserve_kwh(pool, paths, supplied_kw, confidence_pct, backup_kwh)
     least_kwh = np.minimum(
         least_kwh + cushion_kwh(paths, supplied_kw, confidence_pct), pool.size_kwh
     )
 
-    def level(find_level: Callable[..., Floats], price_per_kwh: Floats | float) -> Floats:
-        prices = np.broadcast_to(price_per_kwh, len(cost))
-        return pool.empty_kwh + np.maximum(find_level(pool, cost, prices), least_kwh)
+    def level(find: Callable[..., Floats], price: Floats | float, store: Pool = pool) -> Floats:
+        found_kwh = find(store, cost, np.broadcast_to(price, len(cost)))
+        return pool.empty_kwh + np.maximum(found_kwh, least_kwh)
 
     columns: dict[str, np.ndarray] = {}
     if site.grid:
-        buying = paths.import_per_kwh.mean(0)
-        columns[names.IMPORT_CAP] = caps_kw.repeat(count)
+        buying, selling = paths.import_per_kwh.mean(0), paths.export_per_kwh.mean(0)
+        columns[names.IMPORT_CAP] = terms.caps_kw(
+            decided.peaks_kw, paths.conditions.import_limit_kw
+        )
         columns[names.KEEP] = level(keep_level, buying)
         for unit in site.batteries:
-            own = replace(
-                pool, charge_efficiency=np.full(len(pool.levels_kwh), unit.charge_efficiency)
+            efficiency = np.full(len(pool.levels_kwh), unit.charge_efficiency)
+            reach_kwh = level(reach_level, buying, replace(pool, charge_efficiency=efficiency))
+            columns[names.reach(unit)] = np.where(
+                unit.may_charge_from_grid, reach_kwh, pool.empty_kwh
             )
-            columns[names.reach(unit)] = pool.empty_kwh + np.maximum(
-                reach_level(own, cost, buying), least_kwh
-            )
-        selling = level(export_level, paths.export_per_kwh.mean(0))
-        columns[names.EXPORT_ABOVE] = np.maximum(selling, columns[names.KEEP])
-    availability = paths.availability(site)
+        columns[names.EXPORT_ABOVE] = np.maximum(level(export_level, selling), columns[names.KEEP])
+        columns[names.SHOULD_CURTAIL] = buying < 0
     for unit in site.generators:
         price, is_on = (
-            names.fuel_and_carbon_per_kwh(unit, site),
-            commitments[unit.name].repeat(count),
+            fuel_and_carbon_per_kwh(unit, site),
+            decided.commitments[unit.name].repeat(count),
         )
-        columns |= {
-            names.should_run(unit): is_on,
-            names.is_available(unit): availability[unit.name],
-        }
-        columns |= {
-            names.keep(unit): level(keep_level, price),
-            names.reach(unit): level(reach_level, price),
-        }
-        supplied_kw = supplied_kw + unit.max_kw * (availability[unit.name] & ~is_on)
+        is_available = paths.conditions.is_available[unit.name]
+        columns |= {names.should_run(unit): is_on, names.is_available(unit): is_available}
+        columns[names.keep(unit)] = level(keep_level, price)
+        columns[names.reach(unit)] = level(reach_level, price)
+        if unit.name in decided.rations_kw:
+            columns[names.saved(unit)] = _saved_kwh(
+                decided.rations_kw[unit.name].repeat(count), paths
+            )
+        supplied_kw = supplied_kw + unit.max_kw * (is_available & ~is_on)
     if site.interruptible_pct:
         columns[names.INTERRUPTION_KEEP] = level(keep_level, site.interruption_per_kwh)
     if site.generators:
-        least_kwh = reserve_kwh(pool, paths, supplied_kw, confidence_pct)
+        # On a grid, imports restore the backup, and no generator is started for it.
+        least_kwh = reserve_kwh(
+            pool, paths, supplied_kw, confidence_pct, backup_kwh * (not site.grid)
+        )
     return columns | {names.STANDBY_BELOW: pool.empty_kwh + least_kwh}
+
+
+def _saved_kwh(rations_kw: Floats, paths: Paths) -> Floats:
+    """After each step, what is allotted to the rest of its day."""
+    given_kwh, days = np.cumsum(rations_kw) * paths.time_grid.step_hours, np.array(paths.days)
+    return given_kwh[days.searchsorted(days, "right") - 1] - given_kwh

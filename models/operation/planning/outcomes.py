@@ -1,28 +1,31 @@
 """What instructions lead to in many cases at once: on each path, or for each setting of a rule."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
 from ....conf.site import SiteSettings
+from ...control import fuel
 from ...control import instructions as names
 from ...control.instructions import Instruction
 from ...control.units import Amount
 from ...scheduling import PlantState
 from ...scheduling.following import follow_orders
-from ...series.local_time import month_of
+from ...series.time_grid import TimeGrid
+from ...tariffs.demand import PeakLedger, rate_per_kw
 
 
 @dataclass
 class Outcome:
     """Each figure has a value for each case."""
 
+    peaks: PeakLedger
+    """Those before these steps included."""
     energy_cost: Amount = 0.0
-    """All but the demand charge."""
-    peaks_kw: dict[str, Amount] = field(default_factory=dict)
-    """Each month's highest import, the one before these steps included."""
+    """All but the demand charges and the fixed ones."""
     unserved_kwh: Amount = 0.0
     standby_starts: Amount = 0
     over_cap_kw: Amount = 0.0
@@ -30,47 +33,53 @@ class Outcome:
     stored_kwh: Amount = 0.0
     """At the end."""
 
+    def demand_cost(self, month: str) -> Amount:
+        charges = self.peaks.charges
+        return sum(rate_per_kw(each, month) * self.peaks.billed_kw(each, month) for each in charges)
+
 
 def add_up(
     site: SiteSettings,
-    step_hours: float,
+    time_grid: TimeGrid,
     start: PlantState,
     steps: Sequence[tuple[datetime, Instruction, Amount]],
 ) -> Outcome:
     """Follow the steps, each a local time, an instruction and a net load, and add up the bill."""
-    peaks_kw = {start.peak_month or "": start.peak_import_kw}
-    total = Outcome(peaks_kw=peaks_kw)
-    was_on = {unit.name: start.generators[unit.name].is_on for unit in site.generators}
-    for (time, order, _), flows in zip(
-        steps, follow_orders(site, step_hours, start, steps), strict=True
+    total = Outcome(PeakLedger.of(site.demand_charges, start.peaks_by_charge))
+    step_hours, states = time_grid.step_hours, start.generators
+    was_on = {name: state.is_on for name, state in states.items()}
+    held_hours: dict[str, Amount] = {
+        name: math.inf if state.hours_in_status is None else state.hours_in_status
+        for name, state in states.items()
+    }
+    for (_, order, _), flows in zip(
+        steps, follow_orders(site, time_grid, start, steps, total.peaks), strict=True
     ):
-        hourly = site.interruption_per_kwh * flows["interrupted_kw"]
-        hourly += sum(
-            unit.wear_per_kwh * flows[f"{unit.name}.discharge_kw"] for unit in site.batteries
-        )
+        total.energy_cost = total.energy_cost + step_hours * _hourly_cost(site, order, flows)
         for unit in site.generators:
-            is_on = flows[f"{unit.name}.is_on"]
-            hourly = hourly + unit.running_per_hour * is_on
-            hourly = (
-                hourly + names.fuel_and_carbon_per_kwh(unit, site) * flows[f"{unit.name}.output_kw"]
-            )
-            starts, stops = is_on > was_on[unit.name], is_on < was_on[unit.name]
-            total.energy_cost = (
-                total.energy_cost + unit.start_cost * starts + unit.stop_cost * stops
-            )
+            name, is_on = unit.name, flows[f"{unit.name}.is_on"]
+            starts, stops = is_on > was_on[name], is_on < was_on[name]
+            switching = fuel.start_cost(unit, held_hours[name]) * starts + unit.stop_cost * stops
+            total.energy_cost = total.energy_cost + switching
             total.standby_starts = total.standby_starts + (starts > order[names.should_run(unit)])
-            was_on[unit.name] = is_on
-        if site.grid:
-            import_kw, peak_kw = flows["import_kw"], peaks_kw.get(month_of(time), 0.0)
-            hourly = (
-                hourly + (order[names.IMPORT_PRICE] + names.grid_carbon_per_kwh(site)) * import_kw
-            )
-            hourly = hourly - order[names.EXPORT_PRICE] * flows["export_kw"]
-            peaks_kw[month_of(time)] = np.maximum(peak_kw, import_kw)
-            total.over_cap_kw = np.maximum(
-                total.over_cap_kw, import_kw - np.maximum(order[names.IMPORT_CAP], peak_kw)
-            )
-        total.energy_cost = total.energy_cost + step_hours * hourly
+            was_on[name] = is_on
+            held_hours[name] = np.where(starts | stops, 0, held_hours[name]) + step_hours
+        if site.demand_charges:
+            free_kw = np.maximum(order[names.IMPORT_CAP], flows["paid_kw"])
+            total.over_cap_kw = np.maximum(total.over_cap_kw, flows["import_kw"] - free_kw)
         total.unserved_kwh = total.unserved_kwh + step_hours * flows["unserved_kw"]
         total.stored_kwh = sum(flows[f"{unit.name}.energy_kwh"] for unit in site.batteries)
     return total
+
+
+def _hourly_cost(site: SiteSettings, order: Instruction, flows: dict[str, Amount]) -> Amount:
+    cost = site.interruption_per_kwh * flows["interrupted_kw"]
+    cost = cost + sum(u.wear_per_kwh * flows[f"{u.name}.discharge_kw"] for u in site.batteries)
+    for unit in site.generators:
+        is_on, output_kw = flows[f"{unit.name}.is_on"], flows[f"{unit.name}.output_kw"]
+        cost = cost + is_on * (unit.running_per_hour + fuel.curve_per_hour(unit, output_kw))
+        cost = cost + fuel.steady_per_kwh(unit, site) * output_kw
+    if site.grid:
+        buying = order[names.IMPORT_PRICE] + names.grid_carbon_per_kwh(site)
+        cost = cost + buying * flows["import_kw"] - order[names.EXPORT_PRICE] * flows["export_kw"]
+    return cost

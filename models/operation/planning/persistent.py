@@ -72,7 +72,8 @@ class Persistent:
 
     def _set(self, numbers: Floats, variable: Block, values: ArrayLike) -> None:
         places = self._places[id(variable)]
-        numbers[places] = np.resize(values, len(places))
+        if len(places):
+            numbers[places] = values if np.ndim(values) == 0 else np.resize(values, len(places))
 
     def _solve_with_highs(self, options: ScheduleSettings) -> Outcome | None:
         highs = self._highs = self._highs or open_highs(

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import cached_property, partial
+from datetime import date, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -17,20 +17,27 @@ from ...scheduling.following import follow_table
 from ...scheduling.headroom import assign_reserve
 from ...scheduling.milp.solvers import Outcome
 from ...scheduling.planner import checked_plan
+from ...scheduling.plant.flexible import find_jobs
+from ...series.local_time import to_local
 from ...series.time_grid import Floats, TimeGrid
+from ...tariffs.billing import Billing
+from ...tariffs.demand import PeakLedger, billing_month
 from .constraints import VALUE_BANDS, Shape
 from .expectation import Expectation, expect
 from .horizon import HOURS, Horizon
 from .levels import choose_instructions
 from .long_view import LongView, view_day
-from .paths import demand_charge_per_kw
+from .offers import Decisions
+from .peaks import PeakTerms
 from .pool import Pool
-from .program import Program, with_node_limit
-from .reserve import least_supply_kw
+from .program import Program, shape_for, with_node_limit
+from .reserve import least_supply_kw, quantiles
 
 _SERVED_PATHS = 4
 """The program serves this many paths below the confidence level, and one at it."""
 _GAP_PCT = 0.2
+_ROUNDED = ("cap_kw", "keep_kwh", "reach_kwh", "above_kwh", "below_kwh", "saved_kwh")
+_NIGHT = 40
 _FRESH = timedelta(hours=1)
 
 
@@ -59,6 +66,7 @@ class Planner:
         settings.site.require_plant()
         self._settings, self._time_grid = settings, TimeGrid.of(settings)
         self._long_view: LongView | None = None
+        self._program: Program | None = None
 
     def plan(
         self,
@@ -77,44 +85,37 @@ class Planner:
         state = state.complete(site, self._time_grid.local(start))
         horizon = Horizon.of(forecast, start, shift_kw)
         pool, view = Pool.of(site, state), self._view(forecast)
-        paid_kw = self._paid_peaks_kw(view, start, state)
-        caps_kw, commitments, outcome = paid_kw[horizon.hourly.months], {}, None
-        end_hour = self._time_grid.local(start + timedelta(hours=HOURS)).hour
-        end_costs = partial(view.end_costs, end_hour, path_count=len(horizon.paths.net_load_kw))
-        values_per_kwh = _band_values(pool, end_costs(caps_kw[-1]))
-        if demand_charge_per_kw(site) or site.generators:
-            # A peak cannot be taken back, whereas the next re-plan can still raise the cap.
-            can_wait = start - forecast.issued_at < _FRESH and not site.generators
-            served_share = 0.5 if can_wait else confidence_pct / 100
-            outcome = self._solve(horizon, pool, state, paid_kw, values_per_kwh, served_share)
-            commitments = self._program.commitments()
-        if demand_charge_per_kw(site):
-            caps_kw = self._program.peaks_kw()[horizon.hourly.months]
-        columns = choose_instructions(
-            site,
-            horizon,
-            pool,
-            caps_kw,
-            commitments,
-            end_costs(float(paid_kw[horizon.hourly.months[-1]])),
-            confidence_pct,
+        today, paths = self._time_grid.local_day(start), horizon.paths
+        terms, end_costs = (
+            self._peak_terms(horizon, view, today, state),
+            self._end_costs(horizon, view, today, state),
         )
+        values_per_kwh = _band_values(pool, end_costs)
+        is_replan = start - forecast.issued_at < _FRESH
+        decided, deliveries, outcome = Decisions(terms.paid_kw, {}), {}, None
+        if site.demand_charges or site.generators or site.flexible_loads:
+            # A peak cannot be taken back, whereas the next re-plan can still raise the cap.
+            served_share = 0.5 if is_replan and not site.generators else confidence_pct / 100
+            decided, deliveries, outcome = self._solve(
+                horizon, pool, start, state, terms, values_per_kwh, served_share
+            )
+        if site.flexible_loads:
+            paths = paths.with_more_load(names.flexible_kw(site, deliveries))
+        next_hours = math.ceil(self._settings.schedule.replan_minutes / 60) if is_replan else _NIGHT
+        columns = choose_instructions(
+            site, paths, pool, terms, decided, end_costs, confidence_pct, next_hours
+        )
+        columns |= deliveries | paths.conditions.columns(site)
 
         rows = slice(horizon.first_step, horizon.first_step + (end - start) // self._time_grid.step)
         plan = self._follow(horizon, columns, rows, state, outcome)
-        warnings = []
-        if count := int(horizon.prices.is_forecast[rows].sum()):
-            warnings.append(
-                f"The day-ahead price of {count} of the plan's steps was not out, so that of the "
-                "last published day stands in, with its usual errors."
-            )
-        stored_per_kwh = min(float(np.median(values_per_kwh)), horizon.paths.dearest_per_kwh(site))
-        return Planned(plan, partial(expect, plan, horizon, paid_kw[0], stored_per_kwh), warnings)
-
-    @cached_property
-    def _program(self) -> Program:
-        shape = Shape(_SERVED_PATHS + 1, HOURS, 1.0, [(0, 1)] * HOURS)
-        return Program(self._settings.site, shape, with_node_limit(self._settings.schedule))
+        stored_per_kwh = min(float(np.median(values_per_kwh)), paths.dearest_per_kwh(site))
+        usual_kw = view.expected_peaks_kw(state.peak_month or "", today)
+        return Planned(
+            plan,
+            partial(expect, plan, horizon, usual_kw, stored_per_kwh),
+            horizon.prices.warnings(rows, paths.times_utc, self._settings),
+        )
 
     def _view(self, forecast: LeadForecast) -> LongView:
         day = view_day(self._time_grid.local_day(forecast.issued_at))
@@ -122,37 +123,71 @@ class Planner:
             self._long_view = LongView(forecast.data, self._settings, day)
         return self._long_view
 
-    def _paid_peaks_kw(self, view: LongView, start: datetime, state: PlantState) -> Floats:
-        """For this month and the next, the import up to which a higher one costs nothing more."""
-        grid, day = self._settings.site.grid, self._time_grid.local_day(start)
-        if not grid or not grid.demand_charge_per_kw:
-            return np.full(2, grid.import_limit_kw if grid else 0.0)
-        next_first = (day.replace(day=1) + timedelta(days=31)).replace(day=1)
-        peaks_kw = [
-            max(state.peak_import_kw, view.expected_peak_kw(day)),
-            view.expected_peak_kw(next_first),
-        ]
-        return np.minimum(peaks_kw, grid.import_limit_kw)
+    def _peak_terms(
+        self, horizon: Horizon, view: LongView, today: date, state: PlantState
+    ) -> PeakTerms:
+        grid, times = self._settings.site.grid, horizon.paths.times_utc
+        if not grid or not grid.charges:
+            return PeakTerms.none(len(times))
+        billing = Billing(grid, self._time_grid, to_local(times, self._time_grid.timezone))
+        return PeakTerms.ahead(
+            billing, state.peaks_by_charge, partial(view.expected_peaks_kw, today=today)
+        )
+
+    def _end_costs(
+        self, horizon: Horizon, view: LongView, today: date, state: PlantState
+    ) -> Floats:
+        """Under the peaks that the horizon's last month has paid for, or is expected to reach."""
+        site, (last,) = (
+            self._settings.site,
+            to_local(horizon.paths.times_utc[-1:], self._time_grid.timezone),
+        )
+        month, ledger = (
+            billing_month(last, site.billing_day),
+            PeakLedger.of(site.demand_charges, state.peaks_by_charge),
+        )
+        billed_kw = [ledger.billed_kw(charge, month) for charge in site.demand_charges]
+        caps_kw = np.maximum(billed_kw, view.expected_peaks_kw(month, today))
+        return view.end_costs(month, caps_kw, (last.hour + 1) % 24, len(horizon.paths.net_load_kw))
 
     def _solve(
         self,
         horizon: Horizon,
         pool: Pool,
+        start: datetime,
         state: PlantState,
-        paid_kw: Floats,
+        terms: PeakTerms,
         values_per_kwh: Floats,
         served_share: float,
-    ) -> Outcome:
+    ) -> tuple[Decisions, dict[str, Floats], Outcome]:
         """The chance constraint: rank the paths by the supply that they need, and serve a few that
         lie evenly up to `served_share`."""
-        count = _SERVED_PATHS
+        site, time_grid, count = self._settings.site, self._time_grid, _SERVED_PATHS
         ranking = least_supply_kw(pool, horizon.hourly.net_load_kw, 1.0).argsort(kind="stable")
         shares = served_share * np.r_[(np.arange(count) + 0.5) / count, 1]
         chosen = horizon.hourly.select(ranking[(shares * len(ranking)).astype(int)])
         weights = np.r_[np.full(count, served_share / count), 1 - served_share]
-        return self._program.solve(
-            chosen, weights, state, paid_kw.tolist(), _GAP_PCT, values_per_kwh
+        per_hour = time_grid.steps_per_hour
+        jobs = find_jobs(
+            site, time_grid, start, HOURS * per_hour, state.delivered_kwh, horizon.first_step
         )
+        plain = Shape(
+            count + 1, HOURS, 1.0, len(terms.per_kw), jobs=jobs, job_steps_at_once=per_hour
+        )
+        shape = shape_for(site, chosen, state, plain)
+        if self._program is None or self._program.shape != shape:
+            self._program = Program(site, shape, with_node_limit(self._settings.schedule))
+        program = self._program
+        outcome = program.solve(
+            chosen, weights, state, terms.by_hour(per_hour), _GAP_PCT, values_per_kwh
+        )
+        rations_kw = {
+            unit.name: weights @ program.read(block.output)
+            for unit, block in zip(site.generators, program.model.generator.values(), strict=True)
+            if unit.max_kwh_per_day is not None
+        }
+        decided = Decisions(program.peaks_kw(), program.commitments(), rations_kw)
+        return decided, program.deliveries(), outcome
 
     def _follow(
         self,
@@ -164,7 +199,7 @@ class Planner:
     ) -> Plan:
         settings, time_grid = self._settings, self._time_grid
         orders = {
-            name: each[rows] if each.dtype == bool else each[rows].round(3)
+            name: each[rows].round(3) if name.endswith(_ROUNDED) else each[rows]
             for name, each in columns.items()
         }
         if settings.site.grid:
@@ -182,9 +217,7 @@ class Planner:
             pl.DataFrame({"time_utc": times, **orders}),
             net_load_kw,
         )
-        high_kw = np.quantile(
-            horizon.paths.net_load_kw[:, rows], settings.schedule.confidence_pct / 100, axis=0
-        )
+        high_kw = quantiles(horizon.paths.net_load_kw[:, rows], settings.schedule.confidence_pct)
         required_kw = np.maximum(high_kw - net_load_kw, 0).round(6)
         reserve = assign_reserve(steps, settings.site, state, time_grid.step_hours, required_kw)
         steps = steps.hstack([pl.Series(name, values) for name, values in reserve.items()])

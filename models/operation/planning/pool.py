@@ -31,6 +31,10 @@ class Pool:
     charge_efficiency: Floats
     hourly_gain_kwh: Floats
     """The most that it can gain in an hour."""
+    hourly_kept_share: float
+    may_charge_from_grid: bool
+    may_export: bool
+    """These hold if they do for any of the batteries."""
 
     @classmethod
     def of(cls, site: SiteSettings, state: PlantState) -> Self:
@@ -47,13 +51,16 @@ class Pool:
         rooms_kwh = np.clip(tops_kwh - levels_kwh[:, None], 0, sizes)
         return cls(
             levels_kwh,
-            sum(unit.min_kwh for unit in units),
+            site.empty_kwh,
             float(stored.sum()),
             float(np.average([unit.discharge_efficiency for unit in units], weights=sizes)),
             sum(unit.max_discharge_kw for unit in units),
             float(np.average([unit.wear_per_kwh for unit in units], weights=sizes)),
             efficiencies[band],
             np.minimum(rooms_kwh, gains_kwh).sum(1),
+            1 - float(np.average([unit.lost_share(1) for unit in units], weights=sizes)),
+            any(unit.may_charge_from_grid for unit in units),
+            any(unit.may_export for unit in units),
         )
 
     @property

@@ -1,26 +1,34 @@
 """Solves the program over paths for one set of data after another."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....conf.schedule import ScheduleSettings
 from ....conf.site import GeneratorSettings, SiteSettings
-from ...control.instructions import fuel_and_carbon_per_kwh
-from ...scheduling import GeneratorState, PlantState
+from ...control.fuel import steady_per_kwh
+from ...scheduling import PlantState
+from ...scheduling.milp.flexible import lateness, read_deliveries
+from ...scheduling.milp.fuel import on_per_hour
 from ...scheduling.milp.problem import Block
 from ...scheduling.milp.solvers import Outcome
+from ...scheduling.plant.duties import find_duties
+from ...scheduling.plant.leeway import Leeway
 from ...series.time_grid import Floats
 from .constraints import VALUE_BANDS, Shape, build_model
 from .offers import Commitments, standby_per_kwh
-from .paths import Paths, demand_charge_per_kw
+from .paths import Paths
+from .peaks import PeakTerms
 from .persistent import Persistent
+from .store_rules import set_store_rules
 
 _IDLE_SHARE = 1e-5
 """Of equally cheap plans, the one that cycles and trades least wins by this share of a price."""
 _MOST_NODES = 200
+_BACKUP_SHARE = 0.02
+"""An hour with a kWh of backup missing costs this share of a kWh unserved."""
 
 
 def with_node_limit(options: ScheduleSettings) -> ScheduleSettings:
@@ -30,6 +38,19 @@ def with_node_limit(options: ScheduleSettings) -> ScheduleSettings:
     """
     limits = {"mip_max_nodes": _MOST_NODES} if options.solver == "highs" else {}
     return options.model_copy(update={"solver_options": limits | options.solver_options})
+
+
+def shape_for(site: SiteSettings, paths: Paths, start: PlantState, plain: Shape) -> Shape:
+    """`plain`, with what cold starts and daily limits need to know of the state."""
+    hours_off = {
+        unit.name: state.hours_in_status
+        for unit in site.generators
+        for state in [start.generators[unit.name]]
+        if unit.cold_starts and not state.is_on and state.hours_in_status is not None
+        if state.hours_in_status < unit.cold_starts[-1].after_hours_off
+    }
+    days = paths.days if start.generated_kwh else ()
+    return replace(plain, hours_off=hours_off, generated_kwh=start.generated_kwh, days=days)
 
 
 class Program:
@@ -45,7 +66,7 @@ class Program:
         paths: Paths,
         weights: Floats,
         start: PlantState,
-        paid_peaks_kw: Sequence[float],
+        terms: PeakTerms,
         gap_pct: float,
         end_values_per_kwh: Floats | None = None,
         commitments: Commitments | None = None,
@@ -56,7 +77,7 @@ class Program:
             paths: As many paths and steps as the shape has. Load is lost on none if it can be met.
             weights: Each path's probability.
             start: The plant's complete state.
-            paid_peaks_kw: For each month, the import up to which no peak is charged.
+            terms: The peaks that are billed.
             gap_pct: How close to the optimum is close enough, unless the settings name a gap.
             end_values_per_kwh: What a kWh left in each of the stores' bands is worth.
             commitments: When the generators run, if that is settled already.
@@ -64,31 +85,36 @@ class Program:
         site, model, data = self.site, self.model, self._data
         kwh = weights[:, None] * np.full(self.shape.step_count, self.shape.step_hours)
         idle_per_kwh = _IDLE_SHARE * paths.dearest_per_kwh(site)
-        self._set_balance(paths, kwh)
+        leeway = Leeway.of(site, paths.conditions, paths.net_load_kw)
+        self._set_balance(paths, leeway, kwh)
+        set_store_rules(model, data, leeway)
+        data.price(model.flexible.share, idle_per_kwh * np.array(lateness(model.flexible)))
         for unit, block in zip(site.batteries, model.battery.values(), strict=True):
             first_kwh = start.battery_kwh[unit.name]
             data.fix(block.first, first_kwh)
             data.fix(block.floor, min(unit.min_kwh, first_kwh))
             data.bound(block.energy, min(unit.min_kwh, first_kwh), max(unit.max_kwh, first_kwh))
+            for flow, most_kw in zip(
+                (block.charge, block.discharge), leeway.battery_kw(unit), strict=True
+            ):
+                data.bound(flow, 0, most_kw)
             data.price(block.discharge, (unit.wear_per_kwh + idle_per_kwh) * kwh)
         values = np.zeros(VALUE_BANDS) if end_values_per_kwh is None else end_values_per_kwh
         data.bound(model.left, 0, sum(u.max_kwh - u.min_kwh for u in site.batteries) / VALUE_BANDS)
         data.price(model.left, -weights[:, None] * values)
-        availability = paths.availability(site)
         for unit, block in zip(site.generators, model.generator.values(), strict=True):
-            self._set_generator(block, unit, start.generators[unit.name], availability[unit.name])
+            self._set_generator(block, unit, start, paths)
             if commitments:
                 data.fix(block.is_on, commitments[unit.name])
-            data.price(block.output, fuel_and_carbon_per_kwh(unit, site) * kwh)
-            data.bound(block.standby, 0, unit.max_kw * (self.shape.path_count > 1))
+            for variable, price in [(block.output, steady_per_kwh(unit, site)), *block.curve_costs]:
+                data.price(variable, price * kwh)
+            may_stand_by = self.shape.path_count > 1 and unit.max_kwh_per_day is None
+            data.bound(block.standby, 0, unit.max_kw * may_stand_by)
             data.price(
                 block.standby, standby_per_kwh(unit, site, self._options.confidence_pct) * kwh
             )
         if site.grid:
-            steps, months = np.transpose(model.grid.pairs)
-            data.bound(model.grid.exempt, 0, np.where(paths.months[steps] == months, 0, math.inf))
-            data.bound(model.grid.peak, paid_peaks_kw, math.inf)
-            data.price(model.grid.peak, demand_charge_per_kw(site))
+            self._set_connection(paths, terms)
             data.price(model.grid.bought, paths.import_per_kwh * kwh)
             selling = paths.export_per_kwh
             if not self.shape.two_way_steps:
@@ -101,47 +127,58 @@ class Program:
         return self._data.read(variable).reshape(-1, self.shape.step_count)
 
     def peaks_kw(self) -> Floats:
-        return self._data.read(self.model.grid.peak)
+        return self._data.read(self.model.grid.billed) if self.site.grid else np.zeros(0)
+
+    def deliveries(self) -> dict[str, Floats]:
+        """The flexible loads' columns."""
+        shares = self._data.read(self.model.flexible.share).tolist()
+        return read_deliveries(self.model.flexible, self.site, shares)
 
     def commitments(self) -> dict[str, NDArray[np.bool_]]:
         units = zip(self.site.generators, self.model.generator.values(), strict=True)
         return {unit.name: self.read(block.is_on)[0] > 0.5 for unit, block in units}
 
-    def _set_balance(self, paths: Paths, kwh: Floats) -> None:
+    def _set_balance(self, paths: Paths, leeway: Leeway, kwh: Floats) -> None:
         site, model, data = self.site, self.model, self._data
-        demand_kw, share = np.maximum(paths.net_load_kw, 0), site.interruptible_pct / 100
+        interruptible_kw = site.interruptible_pct / 100 * np.maximum(paths.net_load_kw, 0)
+        running_kw = sum(job.load.max_kw for job in self.shape.jobs if job.is_under_way)
         data.fix(model.net_load, paths.net_load_kw)
-        data.bound(model.interrupted, 0, share * demand_kw)
+        data.bound(model.interrupted, 0, interruptible_kw)
         data.price(model.interrupted, site.interruption_per_kwh * kwh)
-        # What is bought is never dumped, even at a negative price.
-        spare_kw = demand_kw - paths.net_load_kw + sum(unit.max_kw for unit in site.generators)
-        dump_kw = math.inf if site.dump_limit_kw is None else site.dump_limit_kw
-        data.bound(model.dumped, 0, np.minimum(spare_kw, dump_kw))
-        data.bound(model.unserved, 0, (1 - share) * demand_kw)
-        data.bound(model.surplus, 0, 0 if site.dump_limit_kw is None else math.inf)
+        data.bound(model.dumped, 0, leeway.most_dump_kw)
+        data.bound(model.unserved, 0, leeway.demand_kw - interruptible_kw + running_kw)
+        is_limited = site.dump_limit_kw is not None or site.dump_load_kw is not None
+        data.bound(model.surplus, 0, math.inf if is_limited else 0)
+        lost_per_kwh = paths.lost_load_per_kwh(site)
         for miss in (model.unserved, model.surplus):
-            data.price(miss, paths.lost_load_per_kwh(site) * self.shape.step_hours)
+            data.price(miss, lost_per_kwh * self.shape.step_hours)
+        data.price(model.flexible.missed, lost_per_kwh / 2)
+        data.price(model.backup_short, _BACKUP_SHARE * lost_per_kwh * kwh)
+
+    def _set_connection(self, paths: Paths, terms: PeakTerms) -> None:
+        grid, data = self.model.grid, self._data
+        data.bound(grid.bought, 0, paths.conditions.import_limit_kw)
+        data.bound(grid.sold, 0, paths.conditions.export_limit_kw)
+        if grid.pairs:
+            steps, numbers = np.transpose(grid.pairs)
+            data.bound(grid.exempt, 0, np.where(terms.is_counted[numbers, steps], 0, math.inf))
+        data.bound(grid.billed, terms.paid_kw, math.inf)
+        data.price(grid.billed, terms.per_kw)
 
     def _set_generator(
-        self,
-        block: Block,
-        unit: GeneratorSettings,
-        state: GeneratorState,
-        is_available: NDArray[np.bool_],
+        self, block: Block, unit: GeneratorSettings, start: PlantState, paths: Paths
     ) -> None:
-        data, hours = self._data, self.shape.step_hours * np.arange(self.shape.step_count)
-        held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
-        is_owed = held_hours + hours < (unit.min_up_hours if state.is_on else unit.min_down_hours)
-        must_run = is_owed & state.is_on & np.logical_and.accumulate(is_available)
-        data.bound(block.is_on, must_run, is_available & ~(is_owed & (not state.is_on)))
-        data.fix(block.is_out, ~is_available)
+        data, state, step_hours = self._data, start.generators[unit.name], self.shape.step_hours
+        is_available = paths.conditions.is_available[unit.name]
+        duties = find_duties(unit, start, is_available, paths.days, step_hours)
+        data.bound(block.is_on, duties.must_run, duties.may_run)
+        data.fix(block.is_out, duties.is_out)
         data.fix(block.was_on, state.is_on)
         if state.is_on and state.output_kw is None:
             data.bound(block.first, unit.min_kw, unit.max_kw)
         else:
-            data.fix(
-                block.first, state.is_on * np.clip(state.output_kw or 0, unit.min_kw, unit.max_kw)
-            )
-        data.price(block.is_on, unit.running_per_hour * self.shape.step_hours)
-        data.price(block.start, unit.start_cost)
-        data.price(block.stop, unit.stop_cost)
+            data.fix(block.first, state.is_on * unit.within_range(state.output_kw or 0))
+        data.price(block.is_on, on_per_hour(unit) * step_hours)
+        switches = [(block.start, unit.start_cost), (block.stop, unit.stop_cost)]
+        for variable, price in [*switches, *block.cold_costs]:
+            data.price(variable, price)

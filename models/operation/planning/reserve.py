@@ -11,11 +11,13 @@ _REACH = 3
 """The supply is within reach if it lies less than this many reserves above the forecast."""
 
 
-def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
+def needed_kwh(
+    pool: Pool, open_kw: Floats, step_hours: float, floor_kwh: Floats | float = 0.0
+) -> Floats:
     """On each path, the charge needed before each step and after the last.
 
     `open_kw` is the net load less all that the sources can give, with the steps last. Where it is
-    negative, they can charge the store again.
+    negative, they can charge the store again. `floor_kwh` is to be left at each of those moments.
     """
     efficiency, most_gain_kw = pool.charge_efficiency[0], pool.hourly_gain_kwh[0]
     drawn_kw = np.where(
@@ -25,13 +27,26 @@ def needed_kwh(pool: Pool, open_kw: Floats, step_hours: float) -> Floats:
     )
     drawn_kwh = np.cumsum(drawn_kw * step_hours, axis=-1)
     drawn_kwh = np.concatenate([np.zeros_like(drawn_kwh[..., :1]), drawn_kwh], axis=-1)
-    return np.maximum.accumulate(drawn_kwh[..., ::-1], axis=-1)[..., ::-1] - drawn_kwh
+    return np.maximum.accumulate((drawn_kwh + floor_kwh)[..., ::-1], axis=-1)[..., ::-1] - drawn_kwh
 
 
-def reserve_kwh(pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
-    """The charge after each step with which `supplied_kw` suffices on this share of the paths."""
-    needed = needed_kwh(pool, paths.net_load_kw - supplied_kw, paths.time_grid.step_hours)[:, 1:]
-    return np.minimum(np.quantile(needed, confidence_pct / 100, axis=0), pool.size_kwh)
+def reserve_kwh(
+    pool: Pool, paths: Paths, supplied_kw: Floats, confidence_pct: float, backup_kwh: Floats
+) -> Floats:
+    """The charge after each step with which `supplied_kw` suffices on this share of the paths, and
+    leaves the backup whole."""
+    open_kw = paths.net_load_kw - supplied_kw
+    if not pool.may_charge_from_grid:
+        open_kw = np.maximum(open_kw, np.minimum(paths.net_load_kw, 0))
+    needed = needed_kwh(pool, open_kw, paths.time_grid.step_hours, np.r_[0, backup_kwh])[:, 1:]
+    return np.minimum(quantiles(needed, confidence_pct), pool.size_kwh)
+
+
+def quantiles(values: Floats, level_pct: float) -> Floats:
+    """Over the paths. As NumPy's own, which takes several times as long on so few."""
+    ranked, place = np.sort(values.T, axis=1).T, level_pct / 100 * (len(values) - 1)
+    below = ranked[int(place)]
+    return below + place % 1 * (ranked[min(int(place) + 1, len(values) - 1)] - below)
 
 
 def cushion_kwh(paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Floats:
@@ -39,7 +54,7 @@ def cushion_kwh(paths: Paths, supplied_kw: Floats, confidence_pct: float) -> Flo
 
     A few months of paths miss the rare spike, and one step without charge sets a month's peak.
     """
-    middle_kw, high_kw = np.quantile(paths.net_load_kw, [0.5, confidence_pct / 100], axis=0)
+    middle_kw, high_kw = (quantiles(paths.net_load_kw, pct) for pct in (50, confidence_pct))
     reserve_kw, count = np.maximum(high_kw - middle_kw, 0), paths.time_grid.steps_per_hour
     is_near = middle_kw + _REACH * reserve_kw > supplied_kw.mean(0)
     hour_later_kw = np.r_[reserve_kw[count:], reserve_kw[-count:]]

@@ -33,16 +33,21 @@ class Supply:
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """All that is at hand in each hour, and what it costs to run out."""
+    """All that is at hand in each hour, and what it costs to run out. Arrays are as `Supply`'s."""
 
     supplies: Sequence[Supply]
     least_kw: Floats
-    """By hour, what running generators give at their lowest."""
-    export_kw: float
+    """What running generators give at their lowest."""
+    export_kw: Floats
     short_per_kwh: Floats
     """The price of energy beyond the supplies."""
     short_per_kw: Floats
-    """By hour, the charge on the highest power beyond them."""
+    """The charge on the highest power beyond them."""
+    discharge_kw: Floats
+    charging_share: Floats
+    """With `discharge_kw`, what outages and a shared inverter leave of the batteries' power."""
+    above_inverter_kw: Floats
+    backup_kwh: Floats
 
     @cached_property
     def most_kw(self) -> Floats:
@@ -53,18 +58,18 @@ def value_stores(paths: Paths, pool: Pool, offer: Offer, end_costs: Floats | Non
     """The cost to come, paths by levels, at the start of each of the hourly `paths` and at their
     end."""
     path_count, hour_count = paths.net_load_kw.shape
-    shape = (path_count, len(pool.levels_kwh))
+    shape, hours = (path_count, len(pool.levels_kwh)), _Hours(paths, pool, offer)
     costs = [np.zeros(shape) if end_costs is None else end_costs]
     rows = np.arange(path_count)[:, None] * shape[1]
-    rung_kwh = pool.size_kwh / (shape[1] - 1)
+    rungs_per_kwh = np.float32((shape[1] - 1) / pool.size_kwh)
     for hour in reversed(range(hour_count)):
         later = costs[-1]
-        end_kwh, paid, missing_kw = _run_hour(paths, pool, offer, hour, later.mean(0))
-        place = end_kwh / np.float32(rung_kwh)
+        end_kwh, paid = hours.run(hour, later.mean(0))
+        place = end_kwh * rungs_per_kwh
         below = np.minimum(place.astype(np.intp), shape[1] - 2)
-        low = later.take(rows + below)
-        paid = paid + np.float32(offer.short_per_kw[hour]) * missing_kw
-        costs.append(low + (place - below) * (later.take(rows + below + 1) - low) + paid)
+        cells = rows + below
+        low = later.take(cells)
+        costs.append(low + (place - below) * (later.take(cells + 1) - low) + paid)
     return costs[::-1]
 
 
@@ -86,74 +91,97 @@ def export_level(pool: Pool, cost: Floats, price_per_kwh: Floats) -> Floats:
     return pool.levels_kwh[::-1][(cost + worth[..., None] * pool.levels_kwh)[..., ::-1].argmin(-1)]
 
 
-def _run_hour(
-    paths: Paths, pool: Pool, offer: Offer, hour: int, cost: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """From every level on every path: the level reached, the cost, and the power that is
-    missing."""
+def _by_hour(values: Floats) -> Any:
+    """A column of paths for each hour. Single precision is twice as fast, and exact enough."""
+    return np.ascontiguousarray(np.atleast_2d(values).T[..., None], np.float32)
 
-    def single(values: Floats | float) -> Any:
-        return np.asarray(values, np.float32)  # twice as fast, and exact enough for a ladder
 
-    def now(values: Floats) -> Floats:
-        return single(np.atleast_2d(values)[:, hour, None])
+def _within(values: Any, highest: Any) -> Any:
+    return np.minimum(np.maximum(values, 0), highest)  # np.clip takes longer than both
 
-    levels, efficiency = single(pool.levels_kwh), single(pool.charge_efficiency)
-    open_kw = now(paths.net_load_kw) - now(offer.least_kw)
-    short_kw, surplus_kw = np.maximum(open_kw, 0), np.maximum(-open_kw, 0)
 
-    def most_down_to(level_kwh: Floats) -> Floats:
-        return single(
-            np.clip((levels - level_kwh) * pool.discharge_efficiency, 0, pool.max_discharge_kw)
+class _Hours:
+    """The controller in one hour, from every level on every path."""
+
+    def __init__(self, paths: Paths, pool: Pool, offer: Offer) -> None:
+        self._pool, self._supplies = pool, offer.supplies
+        self._levels = (pool.hourly_kept_share * pool.levels_kwh).astype(np.float32)
+        self._efficiency = pool.charge_efficiency.astype(np.float32)
+        open_kw = paths.net_load_kw + offer.above_inverter_kw - offer.least_kw
+        self._short_kw, self._surplus_kw = _by_hour(open_kw.clip(0)), _by_hour((-open_kw).clip(0))
+        above_kw = paths.highest_kw + offer.above_inverter_kw - offer.most_kw
+        self._above_kw, self._free_kw = (
+            _by_hour(above_kw.clip(0)),
+            _by_hour(offer.above_inverter_kw),
         )
+        self._prices = [_by_hour(supply.price_per_kwh) for supply in offer.supplies]
+        self._mean_prices = [each.mean((1, 2), dtype=float) for each in self._prices]
+        self._rooms_kw = [_by_hour(supply.room_kw) for supply in offer.supplies]
+        self._export_kw = _by_hour(offer.export_kw)
+        self._sale_prices = _by_hour(paths.export_per_kwh.clip(0))
+        self._short_per_kwh = _by_hour(offer.short_per_kwh)
+        self._short_per_kw = _by_hour(offer.short_per_kw)
+        self._discharge_kw = _by_hour(offer.discharge_kw)
+        self._gain_kwh = _by_hour(offer.charging_share) * pool.hourly_gain_kwh.astype(np.float32)
+        self._backup_kwh = np.atleast_2d(offer.backup_kwh).mean(0).tolist()
 
-    def most_up_to(level_kwh: Floats) -> Floats:
-        return single(np.clip(level_kwh - levels, 0, pool.hourly_gain_kwh)) / efficiency
+    def run(self, hour: int, cost: Floats) -> tuple[Floats, Floats]:
+        """The level that is reached, and what is paid. `cost` is that to come, by level."""
+        pool, short_kw = self._pool, self._short_kw[hour]
+        out_kw, paid, rooms_kw = np.float32(0), np.float32(0), {}
+        for n in sorted(range(len(self._prices)), key=lambda n: self._mean_prices[n][hour]):
+            level_kwh = keep_level(pool, cost, self._mean_prices[n][hour])
+            more_kw = _within(self._most_down_to(hour, level_kwh) - out_kw, short_kw)
+            short_kw = short_kw - more_kw
+            used_kw = np.minimum(short_kw, self._rooms_kw[n][hour])
+            out_kw, short_kw = out_kw + more_kw, short_kw - used_kw
+            paid = paid + self._prices[n][hour] * used_kw
+            rooms_kw[n] = self._rooms_kw[n][hour] - used_kw
+        more_kw = _within(self._most_down_to(hour, 0.0) - out_kw, short_kw)
+        out_kw, short_kw = out_kw + more_kw, short_kw - more_kw
+        paid = paid + self._short_per_kwh[hour] * short_kw + self._peak_cost(hour, short_kw, out_kw)
 
-    supplies = sorted(offer.supplies, key=lambda supply: now(supply.price_per_kwh).mean())
-    out_kw, paid, rooms = single(0.0), single(0.0), []
-    for supply in supplies:
-        price = now(supply.price_per_kwh)
-        more_kw = np.clip(
-            most_down_to(keep_level(pool, cost, price.mean(dtype=float))) - out_kw, 0, short_kw
-        )
-        used_kw = np.minimum(short_kw - more_kw, now(supply.room_kw))
-        out_kw, short_kw, paid = (
-            out_kw + more_kw,
-            short_kw - more_kw - used_kw,
-            paid + price * used_kw,
-        )
-        rooms.append(now(supply.room_kw) - used_kw)
-    more_kw = np.clip(most_down_to(np.zeros(1)) - out_kw, 0, short_kw)
-    out_kw, short_kw = out_kw + more_kw, short_kw - more_kw
+        in_kw, out_kw, earned = self._use_surplus(hour, cost, out_kw)
+        for n, room_kw in rooms_kw.items():
+            level_kwh = reach_level(pool, cost, self._mean_prices[n][hour])
+            if self._supplies[n].may_charge and (
+                level_kwh := max(level_kwh, self._backup_kwh[hour])
+            ):
+                more_kw = _within(self._most_up_to(hour, level_kwh) - in_kw, room_kw)
+                in_kw, paid = in_kw + more_kw, paid + self._prices[n][hour] * more_kw
+        end_kwh = self._levels + self._efficiency * in_kw - out_kw / pool.discharge_efficiency
+        return _within(end_kwh, pool.size_kwh), paid - earned + pool.wear_per_kwh * out_kw
 
-    in_kw = np.minimum(surplus_kw, most_up_to(pool.levels_kwh[-1]))
-    if offer.export_kw:
-        price = np.maximum(now(paths.export_per_kwh), 0)
+    def _use_surplus(self, hour: int, cost: Floats, out_kw: Any) -> tuple[Any, Any, Any]:
+        """The charging, the discharging with what is sold from store, and what sales earn."""
+        pool, export_kw, free_kw = self._pool, self._export_kw[hour], self._free_kw[hour]
+        surplus_kw, price = self._surplus_kw[hour] + free_kw, self._sale_prices[hour]
+        in_kw = np.minimum(surplus_kw, self._most_up_to(hour, pool.size_kwh))
+        if not export_kw.any():
+            return in_kw, out_kw, 0.0
+        most_kw = np.minimum(self._surplus_kw[hour], export_kw)
         above_kwh = export_level(pool, cost, price.mean(dtype=float))
         if above_kwh < pool.size_kwh:
-            in_kw = np.minimum(
-                in_kw, np.maximum(most_up_to(above_kwh), surplus_kw - offer.export_kw)
-            )
-        sold_kw = np.minimum(surplus_kw - in_kw, offer.export_kw)
-        if above_kwh < pool.size_kwh:
-            more_kw = np.clip(most_down_to(above_kwh) - out_kw, 0, offer.export_kw - sold_kw)
+            wanted_kw = self._most_up_to(hour, max(above_kwh, self._backup_kwh[hour]))
+            in_kw = np.minimum(in_kw, np.maximum(wanted_kw, surplus_kw - most_kw))
+        sold_kw = np.minimum(surplus_kw - in_kw, most_kw)
+        if above_kwh < pool.size_kwh and pool.may_export:
+            more_kw = _within(self._most_down_to(hour, above_kwh) - out_kw, export_kw - sold_kw)
             out_kw, sold_kw = out_kw + more_kw, sold_kw + more_kw
-        paid = paid - price * sold_kw
-    for supply, room_kw in zip(supplies, rooms, strict=True):
-        price = now(supply.price_per_kwh)
-        if supply.may_charge and (level_kwh := reach_level(pool, cost, price.mean(dtype=float))):
-            more_kw = np.clip(most_up_to(level_kwh) - in_kw, 0, room_kw)
-            in_kw, paid = in_kw + more_kw, paid + price * more_kw
+        return in_kw, out_kw, price * sold_kw
 
-    paid = paid + now(offer.short_per_kwh) * short_kw + pool.wear_per_kwh * out_kw
-    end_kwh = levels + efficiency * in_kw - out_kw / pool.discharge_efficiency
-    # A store that runs out leaves the hour's highest interval uncovered, however little is missing.
-    supplied_kw = now(offer.least_kw) + sum(now(supply.room_kw) for supply in supplies)
-    above_kw = np.maximum(now(paths.highest_kw) - supplied_kw, 0)
-    is_empty = short_kw > 1e-4
-    missing_kw = np.maximum(
-        is_empty * np.where(out_kw < pool.max_discharge_kw - 1e-3, above_kw, 0),
-        above_kw - pool.max_discharge_kw,
-    )
-    return np.clip(end_kwh, 0, levels[-1]), paid, missing_kw
+    def _peak_cost(self, hour: int, short_kw: Any, out_kw: Any) -> Any:
+        """A store that runs out leaves the hour's highest interval uncovered, however little is
+        missing."""
+        above_kw, most_kw = self._above_kw[hour], self._discharge_kw[hour]
+        if not (above_kw.any() and self._short_per_kw[hour].any()):
+            return 0.0
+        is_empty = (short_kw > 1e-4) & (out_kw < most_kw - 1e-3)
+        return self._short_per_kw[hour] * np.maximum(is_empty * above_kw, above_kw - most_kw)
+
+    def _most_down_to(self, hour: int, level_kwh: Any) -> Any:
+        spare_kwh = self._levels - float(max(level_kwh, self._backup_kwh[hour]))
+        return _within(spare_kwh * self._pool.discharge_efficiency, self._discharge_kw[hour])
+
+    def _most_up_to(self, hour: int, level_kwh: Any) -> Any:
+        return _within(float(level_kwh) - self._levels, self._gain_kwh[hour]) / self._efficiency

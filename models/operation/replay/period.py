@@ -11,6 +11,7 @@ from scipy.special import logit
 from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ....conf.strategies import PaperStrategy
+from ...forecasting.features.history import fill_unknown
 from ...scheduling.day_inputs import DayInputs
 from ...series.site_data import SiteData, TargetKind
 from ...series.time_grid import Floats, TimeGrid
@@ -91,6 +92,7 @@ class Period:
             stretch = logit(confidence_pct / 100) / logit(_HIGHEST_SAMPLED_PCT / 100)
             confidence_pct = _HIGHEST_SAMPLED_PCT
         levels = (confidence_pct / 100, 1 - confidence_pct / 100)
+        generation_kw = self._forecast.generation_kw
         match strategy:
             case "forecast":
                 high, low = (_quantiles(self._shortfalls, level) for level in levels)
@@ -105,9 +107,13 @@ class Period:
             case "perfect_foresight":
                 net_load_kw = np.where(np.isnan(self.actual_kw), net_load_kw, self.actual_kw)
                 high = low = np.zeros(len(net_load_kw))
+                real_kw = self.data.readings_kw(self._forecast.times_utc)
+                generation_kw = {k: fill_unknown(real_kw[k], kw) for k, kw in generation_kw.items()}
         return replace(
             self._forecast,
             net_load_kw=net_load_kw,
+            pv_kw=generation_kw.get("pv_kw"),
+            wind_kw=generation_kw.get("wind_kw"),
             reserve_kw=stretch * np.maximum(high, 0),
             down_reserve_kw=stretch * np.maximum(-low, 0),
         )

@@ -28,7 +28,7 @@ def replay_days(
     rows = []
     for day, steps in period.day_slices.items():
         inputs = whole.select(steps)
-        meter = partial(period.data.net_load_kw, known_at=time_grid.issue_time(day))
+        meter = partial(period.data.readings_kw, known_at=time_grid.issue_time(day))
         start = starting_state(settings.site, inputs.local_times[0], plans, checkpoint, meter)
         plan, checkpoint = (
             plan_day(inputs, settings.site, settings.schedule, start.state),
@@ -37,7 +37,7 @@ def replay_days(
         plans = [earlier for earlier in plans if earlier.span_utc[1] > checkpoint.time] + [plan]
 
         real = real or Checkpoint.at_start_of(plan)
-        (run,) = Course.follow(real, [plan], period.data.net_load_kw, plan.span_utc[1]).runs
+        (run,) = Course.follow(real, [plan], period.data.readings_kw, plan.span_utc[1]).runs
         real = Checkpoint(time=plan.span_utc[1], state=run.end_state)
         totals = {current_name(name): total for name, total in run.metrics().items()}
         rows.append({"day": day, **totals, "degraded_days": float(plan.is_degraded)})

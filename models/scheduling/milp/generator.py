@@ -1,38 +1,53 @@
 """One generator: commitment, output, reserve and ramps."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
 
 from ....conf.site import GeneratorSettings
-from ..outages import find_outages
+from ...control.fuel import steady_per_kwh
+from ..plant.duties import Duties, find_duties
 from ..state import GeneratorState
+from .fuel import add_cold_starts, add_fuel_curve, limit_daily_output, on_per_hour
 from .problem import Block, Problem, add_reserves, pyo
 
 
 def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
-    steps, state = problem.steps, problem.start.generators[unit.name]
+    steps, state, step_hours = (
+        problem.steps,
+        problem.start.generators[unit.name],
+        problem.step_hours,
+    )
+    days = [time.date() for time in problem.inputs.local_times]
+    is_available = problem.conditions.is_available[unit.name]
+    duties = find_duties(unit, problem.start, is_available, days, step_hours)
     block.is_on = pyo.Var(steps, domain=pyo.Binary)
     block.start = pyo.Var(steps, bounds=(0, 1))
     block.stop = pyo.Var(steps, bounds=(0, 1))
     block.supply = pyo.Var(steps, bounds=(0, unit.max_kw))
     add_reserves(block, problem)
     block.was_on = [int(state.is_on), *block.is_on.values()]
-    block.is_out = find_outages(unit, problem.inputs.times_utc, problem.inputs.time_grid).tolist()
+    block.is_out = duties.is_out.tolist()
 
     _limit_output(block, unit, problem)
     _tie_reserve_to_status(block, problem)
     _count_switches(block, steps)
-    _keep_up(block, unit, state, problem)
-    _keep_down(block, unit, state, problem)
+    _do_duties(block, duties, steps)
+    _keep_status(block, unit, problem)
     _limit_ramps(block, unit, state, problem)
+    _limit_stops(block, unit, problem)
+    used_kwh = problem.start.generated_kwh.get(unit.name, 0)
+    limit_daily_output(block, unit, days, used_kwh, [lambda t: step_hours * block.supply[t]])
 
-    carbon_per_kwh = unit.emissions_kg_per_kwh * problem.site.carbon_per_kg
-    block.cost = problem.step_hours * sum(
-        (unit.fuel_per_kwh + carbon_per_kwh) * block.supply[t]
-        + unit.running_per_hour * block.is_on[t]
-        + unit.reserve_per_kw * (block.reserve[t] + block.down_reserve[t])
-        for t in steps
-    ) + sum(unit.start_cost * block.start[t] + unit.stop_cost * block.stop[t] for t in steps)
+    curve = add_fuel_curve(block, unit, [(block.supply[t], block.is_on[t]) for t in steps])
+    hours_off = math.inf if state.is_on or state.hours_in_status is None else state.hours_in_status
+    hourly = [(block.supply, steady_per_kwh(unit, problem.site)), (block.is_on, on_per_hour(unit))]
+    once = [(block.start, unit.start_cost), (block.stop, unit.stop_cost)]
+    once += add_cold_starts(block, unit, hours_off, step_hours)
+    block.cost = step_hours * (
+        sum(price * sum(variable.values()) for variable, price in [*hourly, *curve])
+        + unit.reserve_per_kw * sum(block.reserve[t] + block.down_reserve[t] for t in steps)
+    ) + sum(price * sum(variable.values()) for variable, price in once)
 
 
 def order_twins(model: Block, problem: Problem) -> None:
@@ -44,6 +59,8 @@ def order_twins(model: Block, problem: Problem) -> None:
     twins = defaultdict(list)
     for unit, block in zip(problem.site.generators, model.generator.values(), strict=True):
         is_tied = unit.ramp_up_kw_per_hour or unit.ramp_down_kw_per_hour or any(block.is_out)
+        is_tied = is_tied or unit.cold_starts or unit.max_kwh_per_day is not None
+        is_tied = is_tied or min(unit.switching_kw(problem.step_hours)) < unit.max_kw
         has_just_switched = problem.start.generators[unit.name].hours_in_status == 0
         least_steps = problem.steps_in(max(unit.min_up_hours, unit.min_down_hours))
         if least_steps == 1 and not (is_tied or has_just_switched):
@@ -60,17 +77,12 @@ def _limit_output(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     block.output_floor = pyo.Constraint(
         steps, rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t]
     )
-    withheld_kw = unit.max_kw - _switching_kw(
-        unit, (unit.ramp_up_kw_per_hour or 0) * problem.step_hours
-    )
+    withheld_kw = unit.max_kw - unit.switching_kw(problem.step_hours)[0]
     block.output_ceiling = pyo.Constraint(
         steps,
         rule=lambda b, t: (
             b.supply[t] + b.reserve[t] <= unit.max_kw * b.is_on[t] - withheld_kw * b.start[t]
         ),
-    )
-    block.outage = pyo.Constraint(
-        [t for t in steps if block.is_out[t]], rule=lambda b, t: b.is_on[t] == 0
     )
 
 
@@ -89,42 +101,26 @@ def _count_switches(block: Block, steps: range) -> None:
     )
 
 
-def _steps_owed(state: GeneratorState, least_hours: int, problem: Problem) -> int:
-    """For how many more steps the starting status must last."""
-    held_hours = state.hours_in_status
-    return 0 if held_hours is None else problem.steps_in(least_hours - held_hours)
+def _do_duties(block: Block, duties: Duties, steps: range) -> None:
+    block.duty = pyo.Constraint(
+        [t for t in steps if duties.must_run[t] or not duties.may_run[t]],
+        rule=lambda b, t: b.is_on[t] == int(duties.must_run[t]),
+    )
 
 
-def _keep_up(
-    block: Block, unit: GeneratorSettings, state: GeneratorState, problem: Problem
-) -> None:
-    owed = _steps_owed(state, unit.min_up_hours, problem) if state.is_on else 0
-
-    def rule(b: Block, t: int) -> object:
+def _keep_status(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+    def stay_up(b: Block, t: int) -> object:
         # An outage ends a run, and with it the duty to stay on.
         back = max((step + 1 for step in range(t + 1) if b.is_out[step]), default=0)
         first = min(t, max(back, t - problem.steps_in(unit.min_up_hours) + 1))
-        is_still_owed = t < owed and back == 0
-        return sum(b.start[step] for step in range(first, t + 1)) + int(is_still_owed) <= b.is_on[t]
+        return sum(b.start[step] for step in range(first, t + 1)) <= b.is_on[t]
 
-    block.min_up = pyo.Constraint(problem.steps, rule=rule)
-
-
-def _keep_down(
-    block: Block, unit: GeneratorSettings, state: GeneratorState, problem: Problem
-) -> None:
-    owed = 0 if state.is_on else _steps_owed(state, unit.min_down_hours, problem)
-
-    def rule(b: Block, t: int) -> object:
+    def stay_down(b: Block, t: int) -> object:
         recent = range(max(0, t - problem.steps_in(unit.min_down_hours) + 1), t + 1)
-        return sum(b.stop[step] for step in recent) + int(t < owed) <= 1 - b.is_on[t]
+        return sum(b.stop[step] for step in recent) <= 1 - b.is_on[t]
 
-    block.min_down = pyo.Constraint(problem.steps, rule=rule)
-
-
-def _switching_kw(unit: GeneratorSettings, ramp_kw: float | None) -> float:
-    """The most output in the step after a start, or before a stop, under this ramp."""
-    return min(max(ramp_kw or unit.max_kw, unit.min_kw), unit.max_kw)
+    block.min_up = pyo.Constraint(problem.steps, rule=stay_up)
+    block.min_down = pyo.Constraint(problem.steps, rule=stay_down)
 
 
 def _limit_ramps(
@@ -135,11 +131,11 @@ def _limit_ramps(
     if state.is_on and state.output_kw is None:
         steps = steps[1:]
     elif state.is_on and state.output_kw is not None:
-        first_kw = min(max(state.output_kw, unit.min_kw), unit.max_kw)
+        first_kw = unit.within_range(state.output_kw)
     before = [first_kw, *block.supply.values()]
+    start_kw, stop_kw = unit.switching_kw(problem.step_hours)
 
     if rise_kw := (unit.ramp_up_kw_per_hour or 0) * problem.step_hours:
-        start_kw = _switching_kw(unit, rise_kw)
         block.ramp_up = pyo.Constraint(
             steps,
             rule=lambda b, t: (
@@ -150,7 +146,6 @@ def _limit_ramps(
             ),
         )
     if fall_kw := (unit.ramp_down_kw_per_hour or 0) * problem.step_hours:
-        stop_kw = _switching_kw(unit, fall_kw)
         block.ramp_down = pyo.Constraint(
             [t for t in steps if not block.is_out[t]],
             rule=lambda b, t: (
@@ -160,9 +155,19 @@ def _limit_ramps(
                 - unit.min_kw * b.start[t]
             ),
         )
-        block.stop_ceiling = pyo.Constraint(
-            [t for t in steps if t > 0 and not block.is_out[t]],
-            rule=lambda b, t: (
-                before[t] <= unit.max_kw * (b.was_on[t] - b.stop[t]) + stop_kw * b.stop[t]
-            ),
-        )
+
+
+def _limit_stops(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+    start_kw, stop_kw = unit.switching_kw(problem.step_hours)
+    # A run of one step would start and stop at once, and then only the lower limit holds.
+    withheld_kw = (unit.max_kw - start_kw) * (problem.steps_in(unit.min_up_hours) > 1)
+    own_limit = int(unit.shutdown_kw is not None)
+    block.stop_ceiling = pyo.Constraint(
+        [t for t in problem.steps[1:] if stop_kw < unit.max_kw and not block.is_out[t]],
+        rule=lambda b, t: (
+            b.supply[t - 1] + own_limit * b.reserve[t - 1]
+            <= unit.max_kw * b.is_on[t - 1]
+            - (unit.max_kw - stop_kw) * b.stop[t]
+            - withheld_kw * b.start[t - 1]
+        ),
+    )

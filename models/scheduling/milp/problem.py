@@ -13,6 +13,9 @@ from ....conf.site import SiteSettings
 from ...series.time_grid import Floats
 from ...tariffs.prices import GridPrices, find_prices, money_scale
 from ..day_inputs import DayInputs
+from ..plant.conditions import Conditions
+from ..plant.flexible import Job, find_jobs
+from ..plant.leeway import Leeway
 from ..state import PlantState
 
 # Pyomo's components choose their class and gain their attributes at run time, which a type checker
@@ -28,6 +31,9 @@ class Problem:
     options: ScheduleSettings
     start: PlantState
     """Complete: it names every unit."""
+    forbids_waste: bool = False
+    """Keep stores from discharging into a dump or while they charge. That takes binaries, which
+    most days can do without."""
 
     @property
     def steps(self) -> range:
@@ -56,7 +62,36 @@ class Problem:
     @cached_property
     def prices(self) -> GridPrices:
         assert self.site.grid is not None
-        return find_prices(self.site.grid, self.inputs.local_times, self.inputs.price_per_kwh)
+        inputs = self.inputs
+        return find_prices(
+            self.site.grid,
+            inputs.local_times,
+            inputs.step_minutes,
+            inputs.price_per_kwh,
+            inputs.adder_per_kwh,
+        )
+
+    @cached_property
+    def net_load_kw(self) -> Floats:
+        return np.asarray(self.inputs.net_load_kw, float)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The backup covers the load with its reserve on top."""
+        inputs = self.inputs
+        high_kw = self.net_load_kw + sum(inputs.generation_kw.values()) + inputs.reserve_kw
+        return Conditions.of(
+            self.site, inputs.times_utc, inputs.time_grid, inputs.generation_kw, high_kw[None]
+        )
+
+    @cached_property
+    def leeway(self) -> Leeway:
+        return Leeway.of(self.site, self.conditions, self.net_load_kw)
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        first, delivered_kwh = self.inputs.local_times[0], self.start.delivered_kwh
+        return find_jobs(self.site, self.inputs.time_grid, first, len(self.steps), delivered_kwh)
 
 
 def add_reserves(block: Block, problem: Problem) -> None:

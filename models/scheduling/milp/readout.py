@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from ...series.time_grid import UTC_TIME, Floats
+from .flexible import read_deliveries
 from .problem import Block, Problem
 
 _DECIMALS = 6
@@ -12,7 +13,7 @@ _DECIMALS = 6
 def read_steps(model: Block, problem: Problem) -> pl.DataFrame:
     """One row a step. A unit's columns are its name, a dot and the quantity."""
     inputs, site = problem.inputs, problem.site
-    columns: dict[str, np.ndarray] = {"net_load_kw": np.asarray(inputs.net_load_kw, float)}
+    columns: dict[str, np.ndarray] = {"net_load_kw": problem.net_load_kw}
     for unit, block in zip(site.generators, model.generator.values(), strict=True):
         columns[f"{unit.name}.is_on"] = _read(block.is_on) > 0.5
         columns[f"{unit.name}.output_kw"] = _read(block.supply)
@@ -35,6 +36,8 @@ def read_steps(model: Block, problem: Problem) -> pl.DataFrame:
     if problem.down_reserve_kw is not None:
         columns["down_reserve_required_kw"] = problem.down_reserve_kw
         columns["down_reserve_kw"] = _read(*(unit.down_reserve for unit in model.units))
+    shares = [share.value or 0.0 for share in model.flexible.share.values()]
+    columns |= read_deliveries(model.flexible, site, shares) | problem.conditions.columns(site)
     times = pl.Series(inputs.times_utc.astype("datetime64[us]")).cast(UTC_TIME)
     return pl.DataFrame({"time_utc": times, **columns})
 

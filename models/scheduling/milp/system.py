@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from ..day_inputs import Chance
 from .battery import add_battery
 from .connection import add_connection
+from .flexible import add_jobs, lateness
 from .generator import add_generator, order_twins
 from .problem import Block, Problem, pyo
+from .stores import add_store_rules
 
 # The weights of the tie-break, for a kWh at prices in dollars: far below any real one.
 _IDLE_PER_KWH = 1e-4
@@ -39,7 +41,11 @@ def build_model(problem: Problem) -> Block:
         add_connection(model.grid, site.grid, problem)
         model.units.append(model.grid)
 
+    model.flexible = pyo.Block()
+    add_jobs(model.flexible, problem.jobs, len(problem.steps))
+
     _balance_power(model, problem)
+    add_store_rules(model, problem)
     _hold_reserve(model, problem)
     interrupted_kwh = problem.step_hours * sum(model.interrupted.values())
     model.cost = site.interruption_per_kwh * interrupted_kwh + sum(u.cost for u in model.units)
@@ -47,7 +53,9 @@ def build_model(problem: Problem) -> Block:
         sum(model.unserved.values()),
         sum(model.surplus.values()),
         sum(battery.excursion for battery in batteries),
+        sum(model.flexible.missed.values()),
         sum(model.reserve_short.values()) + sum(model.down_reserve_short.values()),
+        sum(model.backup_short.values()),
         sum(battery.final_miss for battery in batteries),
     ]
     model.misses = [miss for miss in misses if not pyo.is_constant(miss)]
@@ -58,7 +66,8 @@ def build_model(problem: Problem) -> Block:
 def _break_ties(model: Block, problem: Problem) -> Block:
     """Of equally cheap plans, prefer the one that cycles and trades least, keeps most in store,
     and holds its reserve in batteries first and on the grid last."""
-    terms = []
+    shares = zip(lateness(model.flexible), model.flexible.share.values(), strict=True)
+    terms = [_IDLE_PER_KWH / problem.step_hours * weight * share for weight, share in shares]
     for t in problem.steps:
         for battery in model.battery.values():
             terms.append(_IDLE_PER_KWH * battery.discharge[t] - _FAINT_PER_KWH * battery.energy[t])
@@ -72,19 +81,29 @@ def _break_ties(model: Block, problem: Problem) -> Block:
 
 def _balance_power(model: Block, problem: Problem) -> None:
     site, steps = problem.site, problem.steps
-    net_load_kw = [float(value) for value in problem.inputs.net_load_kw]
-    demand_kw = [max(value, 0) for value in net_load_kw]
-    share = site.interruptible_pct / 100
-    model.interrupted = pyo.Var(steps, bounds=lambda _, t: (0, share * demand_kw[t]))
-    model.dumped = pyo.Var(steps, bounds=(0, site.dump_limit_kw))
-    model.unserved = pyo.Var(steps, bounds=lambda _, t: (0, (1 - share) * demand_kw[t]))
-    model.surplus = pyo.Var(steps, bounds=(0, 0 if site.dump_limit_kw is None else None))
+    net_load_kw, leeway = problem.net_load_kw.tolist(), problem.leeway
+    interruptible_kw = (site.interruptible_pct / 100 * problem.net_load_kw.clip(0)).tolist()
+    # A run that is under way goes on, whether or not it can be supplied.
+    running_kw = sum(job.load.max_kw for job in problem.jobs if job.is_under_way)
+    firm_kw = (leeway.demand_kw - interruptible_kw + running_kw).tolist()
+    is_limited = site.dump_limit_kw is not None or site.dump_load_kw is not None
+    model.interrupted = pyo.Var(steps, bounds=lambda _, t: (0, interruptible_kw[t]))
+    model.dumped = pyo.Var(steps, bounds=lambda _, t: (0, float(leeway.most_dump_kw[t])))
+    model.unserved = pyo.Var(steps, bounds=lambda _, t: (0, firm_kw[t]))
+    model.surplus = pyo.Var(steps, bounds=(0, None if is_limited else 0))
+    model.generated = [sum(unit.supply[t] for unit in model.generator.values()) for t in steps]
     model.balance = pyo.Constraint(
         steps,
         rule=lambda m, t: (
             sum(unit.supply[t] for unit in m.units) + m.interrupted[t] + m.unserved[t]
-            == net_load_kw[t] + m.dumped[t] + m.surplus[t]
+            == net_load_kw[t] + m.flexible.power[t] + m.dumped[t] + m.surplus[t]
         ),
+    )
+    # Elsewhere only a store could feed the dump beyond this, and that is waste.
+    may_gain = site.grid or not site.interruption_per_kwh or problem.forbids_waste
+    model.curtailment = pyo.Constraint(
+        steps if site.generators and may_gain else [],
+        rule=lambda m, t: m.dumped[t] <= float(leeway.dump_kw[t]) + m.generated[t],
     )
 
 

@@ -32,6 +32,8 @@ QUARTER_MINUTES = 15
 _QUARTER_S = 60 * QUARTER_MINUTES
 _STEADY_READINGS = 8
 _JITTER_S = 60
+_LONGEST_HELD_S = 24 * 3600
+"""An exchange gives at least one price a day, so a longer hole is a missing day."""
 
 
 @dataclass(frozen=True, order=True)
@@ -101,7 +103,11 @@ def to_intervals(
         means = _average(readings, start_s, np.full(len(start_s), 3600))
     else:
         is_summed = np.array([is_energy(label.unit) for label in labels])[codes[readings.rows]]
-        means = _average(*_intervals(table, readings, timing, is_summed))
+        readings, start_s, length_s = _intervals(table, readings, timing, is_summed)
+        is_price = np.array([label.quantity == "price" for label in labels])[codes[readings.rows]]
+        if is_price.any():
+            readings, start_s, length_s = _mind_holes(table, readings, start_s, length_s, is_price)
+        means = _average(readings, start_s, length_s)
     rows = means["row"].to_numpy()
     known_us = None if timing.known_s is None else pl.Series(timing.known_s[rows] * 10**6)
     described = pl.DataFrame([vars(label) for label in labels])[codes[rows]]
@@ -180,6 +186,26 @@ def _intervals(
         is_sound = (gaps_s <= step_s) & (values >= 0)
         return readings[is_sound], start_s[is_sound], length_s[is_sound]
     return readings, start_s, length_s
+
+
+def _mind_holes(
+    table: Table, readings: _Readings, start_s: Integers, length_s: Integers, is_price: np.ndarray
+) -> tuple[_Readings, Integers, Integers]:
+    """Fill the holes between prices if the options say that they are repeats, and else warn."""
+    gaps_s = replace(readings, seconds=start_s).gaps_s()
+    holes = np.where(is_price & (gaps_s <= _LONGEST_HELD_S), gaps_s // length_s - 1, 0).clip(0)
+    if not holes.any() or table.options.hold_prices is False:
+        return readings, start_s, length_s
+    if not table.options.hold_prices:
+        table.warnings.append(
+            f"{table.where(int(readings.rows[holes.argmax()]))}: prices are left out after this "
+            f"row ({holes.sum():,} intervals in all), and stay missing. If the file gives a price "
+            "only where it changes, use --hold-prices (setting: hold_prices)."
+        )
+        return readings, start_s, length_s
+    copies = np.repeat(np.arange(len(holes)), holes + 1)
+    places = np.arange(len(copies)) - np.searchsorted(copies, copies)
+    return readings[copies], start_s[copies] + places * length_s[copies], length_s[copies]
 
 
 def _without_jitter(readings: _Readings) -> _Readings:

@@ -7,13 +7,17 @@ from hypothesis import strategies as st
 from gridmorrow.models.control import instructions as names
 from gridmorrow.models.scheduling import PlantState
 from gridmorrow.models.scheduling.following import follow_table
-from gridmorrow.models.scheduling.outages import find_outages
 from gridmorrow.models.scheduling.planner import checked_plan
+from gridmorrow.models.scheduling.plant.conditions import Conditions, find_outages
+from gridmorrow.models.scheduling.plant.flexible import find_jobs, timer_columns
 from gridmorrow.models.series.time_grid import TimeGrid
 from support.scheduling import bare_site, battery, day_inputs, generator, random_problems
 
 STORE = battery(name="B", min_kwh=0, max_kwh=100, max_charge_kw=40, max_discharge_kw=40)
-SHOP = bare_site(batteries=[STORE], grid={"import_limit_kw": 60, "export_limit_kw": 10})
+SHOP = bare_site(
+    batteries=[STORE],
+    grid={"import_limit_kw": 60, "export_limit_kw": 10, "demand_charge_per_kw": 1},
+)
 
 
 def follow(site, inputs, start, instructions):
@@ -75,15 +79,22 @@ def test_any_instructions_and_loads_keep_every_limit_and_the_balance(problem, se
         for name, value in names.self_consumption(site).items()
     }
     for unit in site.generators:
-        instructions[names.is_available(unit)] = ~find_outages(unit, inputs.times_utc, time_grid)
+        instructions[names.is_available(unit)] = ~find_outages(
+            unit.outages, inputs.times_utc, time_grid
+        )
     if site.grid:
         instructions |= {
             name: random.uniform(-0.2, 0.6, count)
             for name in (names.IMPORT_PRICE, names.EXPORT_PRICE)
         }
+    jobs = find_jobs(site, time_grid, inputs.local_times[0], count, {})
+    instructions |= timer_columns(site, jobs, "cheapest", random.random(count))
+    load_kw = inputs.net_load_kw[None]
+    conditions = Conditions.of(site, inputs.times_utc, time_grid, inputs.generation_kw, load_kw)
+    instructions |= conditions.columns(site)
     inputs.net_load_kw[:] += random.normal(0, 80, count)
     steps = follow(site, inputs, start, instructions)
     supplies = r"^(.*output|.*discharge|import|interrupted|unserved)_kw$"
-    uses = r"^(.*\.charge|export|dumped|surplus)_kw$"
+    uses = r"^(.*\.charge|.*power|export|dumped|surplus)_kw$"
     balance_kw = steps.select(pl.sum_horizontal(supplies) - pl.sum_horizontal(uses)).to_series()
     np.testing.assert_allclose(balance_kw, inputs.net_load_kw, atol=1e-4)

@@ -109,7 +109,7 @@ def meter(by_hour):
     """Readings of the first hours of 12 June."""
     first = day_inputs([0]).times_utc[0]
     padded = np.r_[by_hour, np.full(48, np.nan)]
-    return lambda times: padded[(times - first) // np.timedelta64(1, "h")]
+    return lambda times: {"net_load_kw": padded[(times - first) // np.timedelta64(1, "h")]}
 
 
 def test_the_last_plan_is_run_against_the_meter_and_then_as_forecast():

@@ -117,10 +117,18 @@ def test_of_two_like_generators_the_one_already_running_goes_on():
 
 
 def test_a_limited_dump_is_not_dodged_by_charging_while_discharging():
-    unit = battery(charge_efficiency=0.5, discharge_efficiency=0.5)
+    unit = battery(charge_efficiency=0.5, discharge_efficiency=0.5, final_kwh=50)
     plan = solve(bare_site(batteries=[unit], dump_limit_kw=4), day_inputs([-10]))
     assert column(plan, "B.charge_kw") == [6]
     assert [shortfall.limit for shortfall in plan.shortfalls] == ["final_charge"]
+
+
+def test_a_default_final_charge_gives_way_to_what_would_be_wasted():
+    start = {"battery_kwh": {"B": 80}}
+    plan = solve(bare_site(batteries=[battery()]), day_inputs([10, -10]), start)
+    assert (column(plan, "B.energy_kwh"), plan.is_degraded) == ([70, 80], False)
+    plan = solve(bare_site(batteries=[battery(final_kwh=50)]), day_inputs([10, -10]), start)
+    assert (column(plan, "B.energy_kwh"), plan.is_degraded) == ([70, 70], True)
 
 
 def test_downward_reserve_keeps_a_unit_above_its_minimum():

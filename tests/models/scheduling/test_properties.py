@@ -15,6 +15,14 @@ from support.scheduling import random_problems, solve
 GAP_PCT = 1
 
 
+def wasted_kw(steps, site):
+    """The most that is drawn from store in a step that also dumps. Clipped PV is no choice."""
+    drawn_kw = sum((steps[f"{b.name}.discharge_kw"].to_numpy() for b in site.batteries), 0)
+    pv_kw = steps["pv_kw"] if "pv_kw" in steps else -steps["net_load_kw"]
+    clipped_kw = (pv_kw - (site.inverter_kw or np.inf)).clip(0)
+    return np.minimum(drawn_kw, (steps["dumped_kw"] + steps["surplus_kw"] - clipped_kw)).max()
+
+
 @given(random_problems(), st.booleans())
 def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(problem, has_down):
     site, inputs, start = problem
@@ -22,6 +30,7 @@ def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(p
     stored = Plan.from_json(json.loads(json.dumps(plan.to_json())))
     assert check_plan(stored) == []
     assert stored.steps.equals(plan.steps)
+    assert wasted_kw(plan.steps, site) < 1e-3
     if not plan.is_degraded:
         assert settle(plan, inputs.net_load_kw).cost == pytest.approx(plan.cost, abs=0.01)
 
@@ -46,7 +55,8 @@ def test_settlement_balances_power_within_the_plants_limits(problem, seed):
     actual_kw = inputs.net_load_kw + np.random.default_rng(seed).normal(0, 25, len(plan.steps))
     hours = settle(plan, actual_kw).steps
     supply_kw = hours["interrupted_kw"] + hours["unserved_kw"] - hours["dumped_kw"]
-    supply_kw -= hours["surplus_kw"]
+    supply_kw -= hours["surplus_kw"] + (hours["F.power_kw"] if site.flexible_loads else 0)
+    assert wasted_kw(hours, site) < 1e-3
     for unit in site.generators:
         supply_kw += (output_kw := hours[f"{unit.name}.output_kw"])
         assert (output_kw <= unit.max_kw * hours[f"{unit.name}.is_on"] + 1e-6).all()
@@ -61,5 +71,5 @@ def test_settlement_balances_power_within_the_plants_limits(problem, seed):
         )
     if site.grid:
         supply_kw += hours["import_kw"] - hours["export_kw"]
-        assert hours["import_kw"].max() <= site.grid.import_limit_kw
+        assert hours["import_kw"].max() <= site.grid.most_kw[0]
     np.testing.assert_allclose(supply_kw, actual_kw, atol=1e-5)

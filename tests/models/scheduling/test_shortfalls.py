@@ -48,7 +48,7 @@ def test_surplus_and_downward_reserve():
 def test_a_battery_outside_its_limits_returns_as_fast_as_it_can(start_kwh, energy_kwh, words):
     sizes = {"min_kwh": 40, "max_kwh": 80, "max_charge_kw": 20, "max_discharge_kw": 20}
     site = bare_site(generator(), batteries=[battery(**sizes, final_kwh=energy_kwh[-1])])
-    plan = solve(site, day_inputs([10, 10, 10], 5), {"battery_kwh": {"B": start_kwh}})
+    plan = solve(site, day_inputs([20, 20, 20], 5), {"battery_kwh": {"B": start_kwh}})
     assert shortfalls(plan) == [("00:00", "battery_limits", 35), ("01:00", "battery_limits", 15)]
     assert column(plan, "B.energy_kwh")[::2] == energy_kwh[::2]
     assert words in plan.warnings()[0]

@@ -1,0 +1,1 @@
+"""A meter's bill on the site's tariff."""
