@@ -4,12 +4,13 @@
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from operated_sites import TEST_DAYS, OperatedSite, argument_parser, load_site
 
 from gridmorrow.conf.loading import load_settings
-from gridmorrow.conf.strategies import OPERATION_STRATEGIES
+from gridmorrow.conf.strategies import OPERATION_STRATEGIES, OperationStrategy
 from gridmorrow.models.operation.backtest.bills import Bills
 
 
@@ -24,6 +25,19 @@ def as_island(site: OperatedSite) -> OperatedSite:
     )
 
 
+def print_bills(name: str, site: OperatedSite, strategies: Sequence[OperationStrategy]) -> None:
+    runs, seconds = {}, {}
+    for strategy in dict.fromkeys(["no_storage", "rule", "optimum", *strategies]):
+        started_s = time.perf_counter()
+        runs[strategy] = site.run(strategy)
+        seconds[strategy] = time.perf_counter() - started_s
+    bills = Bills(site.past, runs, list(runs))
+    print(name, len(site.days), "days", *bills.warnings())
+    for strategy in runs:
+        figures = [f"{key} {value:.2f}" for key, value in bills.figures(strategy).items()]
+        print(f"  {strategy:<11}", *figures, f"in {seconds[strategy]:.0f} s", flush=True)
+
+
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("sites", nargs="+", choices=[*TEST_DAYS, "rye_island"])
@@ -34,16 +48,7 @@ def main() -> None:
         site = load_site(name.removesuffix("_island"), arguments)
         site = as_island(site) if name.endswith("_island") else site
         site = site.on_days(*arguments.days) if arguments.days else site
-        runs, seconds = {}, {}
-        for strategy in dict.fromkeys(["no_storage", "rule", "optimum", *arguments.strategies]):
-            started_s = time.perf_counter()
-            runs[strategy] = site.run(strategy)
-            seconds[strategy] = time.perf_counter() - started_s
-        bills = Bills(site.past, runs, list(runs))
-        print(name, len(site.days), "days", *bills.warnings())
-        for strategy in runs:
-            figures = [f"{key} {value:.2f}" for key, value in bills.figures(strategy).items()]
-            print(f"  {strategy:<11}", *figures, f"in {seconds[strategy]:.0f} s", flush=True)
+        print_bills(name, site, arguments.strategies)
 
 
 if __name__ == "__main__":

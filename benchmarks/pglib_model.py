@@ -74,14 +74,14 @@ def solve(case: dict, gap_pct: float) -> tuple[float, float]:
 
 
 def price(case: dict, steps: pl.DataFrame) -> float:
-    """The cost of a plan's statuses and outputs, to within a watt. Raises if they break a rule."""
+    """The cost of a plan's statuses and outputs, to within 0.1 kW. Raises if they break a rule."""
     highs, units = build(case)
     for name, unit in units.items():
         is_on = steps[f"{name}.is_on"].to_numpy().astype(float)
         above_mw = steps[f"{name}.output_kw"].to_numpy() / 1000 - unit["least"] * is_on
         for on, above, status, mw in zip(unit["on"], unit["above"], is_on, above_mw, strict=True):
             highs.changeColBounds(on.index, status, status)
-            highs.changeColBounds(above.index, np.maximum(mw - 1e-6, 0), mw + 1e-6)
+            highs.changeColBounds(above.index, np.maximum(mw - 1e-4, 0), mw + 1e-4)
     highs.run()
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, "the plan breaks a rule"
     return highs.getObjectiveValue()

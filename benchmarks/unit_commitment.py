@@ -32,7 +32,7 @@ def plan_case(
     start = PlantState(generators={name: state for name, (_, state) in units.items()})
     started_s = time.perf_counter()
     plan = plan_day(inputs, site, ScheduleSettings(gap_pct=gap_pct, time_limit_seconds=600), start)
-    assert not plan.is_degraded
+    assert not plan.is_degraded, plan.warnings()
     return plan, time.perf_counter() - started_s
 
 
@@ -49,8 +49,11 @@ def kazarlis(folder: Path) -> tuple[float, float]:
     plan, seconds = plan_case(units, demand_mw, 0.001, reserve_kw=0.1 * demand_mw)
     cost = plan.cost_by_part["starts"]
     for name, (_, _, a, b, c, *_) in zip(units, rows, strict=True):
-        is_on, p = plan.steps[f"{name}.is_on"], plan.steps[f"{name}.output_kw"] / KW
-        cost += (a * is_on + b * p + c * p * p).sum()
+        hours, p = (
+            plan.steps[f"{name}.is_on"].sum(),
+            plan.steps[f"{name}.output_kw"].to_numpy() / KW,
+        )
+        cost += a * hours + (b * p + c * p * p).sum()
     return cost, seconds
 
 

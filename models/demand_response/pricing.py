@@ -58,6 +58,7 @@ def propose_prices(day: PricingDay, settings: Settings, rebound_per_kwh: float) 
     model: Block = _schedule_program(day, settings) if is_for_cost else pyo.ConcreteModel()
     shift_kw, reluctance_kw = _add_prices(model, day)
     if is_for_cost:
+        model.capacity.deactivate()  # it holds only for the load as it is
         for hour, balance in model.balance.items():
             supply, demand = balance.expr.args
             balance.set_value(supply == demand + shift_kw[hour])

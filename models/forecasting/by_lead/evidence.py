@@ -87,13 +87,17 @@ def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -
     hints += [reach * miss for miss in _recent_misses(known - issued, newest, at)]
     return Evidence(
         guess,
-        np.nan_to_num(np.stack(np.broadcast_arrays(*hints), axis=-1)),
+        np.stack([_or_zero(hint, guess.shape) for hint in hints], axis=-1),
         actual,
         scale,
         2 * is_issued + np.isfinite(by_weather[0]),
         is_dark,
         is_recorded,
     )
+
+
+def _or_zero(values: Floats, shape: tuple[int, ...]) -> Floats:
+    return np.broadcast_to(np.where(np.isnan(values), 0.0, values), shape)
 
 
 def _is_new_day(at: Situations) -> NDArray[np.bool_]:
@@ -122,9 +126,7 @@ def _running_means(by_day: Floats, kinds: Indices, half_life_days: float) -> Flo
     """Kinds by days by clock steps: the fading mean over the days of that kind up to each day."""
     counts = (kinds == np.arange(kinds.max() + 1)[:, None])[..., None] & np.isfinite(by_day)
     decay = [1, -(0.5 ** (1 / half_life_days))]
-    sums, weights = np.asarray(
-        lfilter([1], decay, [counts * np.nan_to_num(by_day), counts], axis=2)
-    )
+    sums, weights = np.asarray(lfilter([1], decay, [np.where(counts, by_day, 0.0), counts], axis=2))
     return sums / np.where(weights > 0, weights, np.nan)
 
 

@@ -18,7 +18,8 @@ def revise(evidence: Evidence) -> Floats:
     """The forecasts of all situations, each by a regression that has not seen its outcome."""
     hints = evidence.hints.swapaxes(0, 1)  # leads by situations by hints
     misses = (evidence.actual - evidence.guess).T
-    is_known, misses = np.isfinite(misses), np.nan_to_num(misses)
+    is_known = np.isfinite(misses)
+    misses = np.where(is_known, misses, 0.0)
     situations = np.arange(misses.shape[1])
     weights = (is_known & evidence.is_recorded) * 0.5 ** (situations / _HALF_LIFE_DAYS)
     # Huber's weights: a holiday or a faulty day must not set the rule.

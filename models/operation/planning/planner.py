@@ -37,7 +37,6 @@ _SERVED_PATHS = 4
 """The program serves this many paths below the confidence level, and one at it."""
 _GAP_PCT = 0.2
 _ROUNDED = ("cap_kw", "keep_kwh", "reach_kwh", "above_kwh", "below_kwh", "saved_kwh")
-_NIGHT = 40
 _FRESH = timedelta(hours=1)
 
 
@@ -101,7 +100,7 @@ class Planner:
             )
         if site.flexible_loads:
             paths = paths.with_more_load(names.flexible_kw(site, deliveries))
-        next_hours = math.ceil(self._settings.schedule.replan_minutes / 60) if is_replan else _NIGHT
+        next_hours = math.ceil(self._settings.schedule.replan_minutes / 60) if is_replan else 24
         columns = choose_instructions(
             site, paths, pool, terms, decided, end_costs, confidence_pct, next_hours
         )

@@ -17,11 +17,13 @@ def add_fuel_curve(
     unit: GeneratorSettings,
     cells: Sequence[tuple[Block, Block]],
     is_exact: bool = True,
+    switches: Callable[[int], Sequence[tuple[Block, float]]] = lambda _: (),
 ) -> Costs:
     """`cells` are pairs of an output and its status. The costs are by the hour, above `min_kw`.
 
     Cheap stretches fill first by themselves. Where a higher one is cheaper, it takes binaries to be
-    exact.
+    exact. `switches` gives a cell's start or coming stop, of which at most one happens, each with
+    the output that it allows. That cuts off no plan, and speeds the search.
     """
     if not unit.fuel_curve:
         return []
@@ -36,9 +38,13 @@ def add_fuel_curve(
         places,
         rule=lambda _, n: outputs[n] == unit.min_kw * statuses[n] + sum(p.kw[n] for p in parts),
     )
-    block.stretch_ceiling = pyo.Constraint(
-        range(len(parts)), places, rule=lambda _, s, n: parts[s].kw[n] <= widths_kw[s] * statuses[n]
-    )
+
+    def limit_stretch(_: Block, s: int, n: int) -> object:
+        above_kw = [(switch, segments[s].to_kw - kw) for switch, kw in switches(n)]
+        withheld = sum(min(kw, widths_kw[s]) * switch for switch, kw in above_kw if kw > 0)
+        return parts[s].kw[n] <= widths_kw[s] * statuses[n] - withheld
+
+    block.stretch_ceiling = pyo.Constraint(range(len(parts)), places, rule=limit_stretch)
     if is_exact and any(low.per_kwh > high.per_kwh + 1e-12 for low, high in pairwise(segments)):
         joints = range(1, len(parts))
         block.is_reached = pyo.Var(joints, places, domain=pyo.Binary)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from itertools import pairwise
 
 from ....conf.site import GeneratorSettings
@@ -22,15 +23,17 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     is_available = problem.conditions.is_available[unit.name]
     duties = find_duties(unit, problem.start, is_available, days, step_hours)
     block.is_on = pyo.Var(steps, domain=pyo.Binary)
-    block.start = pyo.Var(steps, bounds=(0, 1))
-    block.stop = pyo.Var(steps, bounds=(0, 1))
+    # Whole numbers by themselves; but where they limit the output, saying so gives stronger cuts.
+    limits_output = min(unit.switching_kw(step_hours)) < unit.max_kw and unit.fuel_curve
+    block.start = pyo.Var(steps, domain=pyo.Binary if limits_output else pyo.UnitInterval)
+    block.stop = pyo.Var(steps, domain=pyo.Binary if limits_output else pyo.UnitInterval)
     block.supply = pyo.Var(steps, bounds=(0, unit.max_kw))
     add_reserves(block, problem)
     block.was_on = [int(state.is_on), *block.is_on.values()]
     block.is_out = duties.is_out.tolist()
 
     _limit_output(block, unit, problem)
-    _tie_reserve_to_status(block, problem)
+    _tie_reserve_to_status(block, unit, problem)
     _count_switches(block, steps)
     _do_duties(block, duties, steps)
     _keep_status(block, unit, problem)
@@ -39,7 +42,8 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
     used_kwh = problem.start.generated_kwh.get(unit.name, 0)
     limit_daily_output(block, unit, days, used_kwh, [lambda t: step_hours * block.supply[t]])
 
-    curve = add_fuel_curve(block, unit, [(block.supply[t], block.is_on[t]) for t in steps])
+    cells = [(block.supply[t], block.is_on[t]) for t in steps]
+    curve = add_fuel_curve(block, unit, cells, switches=partial(_switches, block, unit, problem))
     hours_off = math.inf if state.is_on or state.hours_in_status is None else state.hours_in_status
     hourly = [(block.supply, steady_per_kwh(unit, problem.site)), (block.is_on, on_per_hour(unit))]
     once = [(block.start, unit.start_cost), (block.stop, unit.stop_cost)]
@@ -74,22 +78,27 @@ def order_twins(model: Block, problem: Problem) -> None:
 
 def _limit_output(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
     steps = problem.steps
+    is_implied = unit.fuel_curve and problem.down_reserve_kw is None
     block.output_floor = pyo.Constraint(
-        steps, rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t]
+        [] if is_implied else steps,
+        rule=lambda b, t: b.supply[t] - b.down_reserve[t] >= unit.min_kw * b.is_on[t],
     )
-    withheld_kw = unit.max_kw - unit.switching_kw(problem.step_hours)[0]
+    block.ceiling = [
+        unit.max_kw * block.is_on[t]
+        - sum(
+            (unit.max_kw - kw) * switch for switch, kw in _switches(block, unit, problem, t, True)
+        )
+        for t in steps
+    ]
     block.output_ceiling = pyo.Constraint(
-        steps,
-        rule=lambda b, t: (
-            b.supply[t] + b.reserve[t] <= unit.max_kw * b.is_on[t] - withheld_kw * b.start[t]
-        ),
+        steps, rule=lambda b, t: b.supply[t] + b.reserve[t] <= b.ceiling[t]
     )
 
 
-def _tie_reserve_to_status(block: Block, problem: Problem) -> None:
+def _tie_reserve_to_status(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
     """Cuts off no plan, but stops the LP from holding all the reserve on a sliver of a unit."""
     block.reserve_ceiling = pyo.Constraint(
-        problem.steps,
+        [t for t in problem.steps if problem.inputs.reserve_kw[t] < unit.max_kw - unit.min_kw],
         rule=lambda b, t: b.reserve[t] <= float(problem.inputs.reserve_kw[t]) * b.is_on[t],
     )
 
@@ -134,8 +143,9 @@ def _limit_ramps(
         first_kw = unit.within_range(state.output_kw)
     before = [first_kw, *block.supply.values()]
     start_kw, stop_kw = unit.switching_kw(problem.step_hours)
+    rise_kw, fall_kw = unit.ramps_kw(problem.step_hours)
 
-    if rise_kw := (unit.ramp_up_kw_per_hour or 0) * problem.step_hours:
+    if rise_kw < unit.max_kw - unit.min_kw:
         block.ramp_up = pyo.Constraint(
             steps,
             rule=lambda b, t: (
@@ -145,7 +155,7 @@ def _limit_ramps(
                 - unit.min_kw * b.stop[t]
             ),
         )
-    if fall_kw := (unit.ramp_down_kw_per_hour or 0) * problem.step_hours:
+    if fall_kw < unit.max_kw - unit.min_kw:
         block.ramp_down = pyo.Constraint(
             [t for t in steps if not block.is_out[t]],
             rule=lambda b, t: (
@@ -157,17 +167,29 @@ def _limit_ramps(
         )
 
 
-def _limit_stops(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+def _switches(
+    block: Block, unit: GeneratorSettings, problem: Problem, t: int, with_reserve: bool = False
+) -> list[tuple[Block, float]]:
+    """The step's start and coming stop, as far as they limit it and cannot both happen."""
     start_kw, stop_kw = unit.switching_kw(problem.step_hours)
-    # A run of one step would start and stop at once, and then only the lower limit holds.
-    withheld_kw = (unit.max_kw - start_kw) * (problem.steps_in(unit.min_up_hours) > 1)
-    own_limit = int(unit.shutdown_kw is not None)
+    switches = [(block.start[t], start_kw)]
+    may_stop = t + 1 in problem.steps and not block.is_out[t + 1]
+    is_apart = problem.steps_in(unit.min_up_hours) > 1
+    if may_stop and is_apart and (unit.shutdown_kw is not None or not with_reserve):
+        switches.append((block.stop[t + 1], stop_kw))
+    return [(switch, kw) for switch, kw in switches if kw < unit.max_kw]
+
+
+def _limit_stops(block: Block, unit: GeneratorSettings, problem: Problem) -> None:
+    """Where `output_ceiling` does not."""
+    stop_kw, own_limit = unit.switching_kw(problem.step_hours)[1], int(unit.shutdown_kw is not None)
+    is_needed = stop_kw < unit.max_kw and not (
+        own_limit and problem.steps_in(unit.min_up_hours) > 1
+    )
     block.stop_ceiling = pyo.Constraint(
-        [t for t in problem.steps[1:] if stop_kw < unit.max_kw and not block.is_out[t]],
+        [t for t in problem.steps[1:] if is_needed and not block.is_out[t]],
         rule=lambda b, t: (
             b.supply[t - 1] + own_limit * b.reserve[t - 1]
-            <= unit.max_kw * b.is_on[t - 1]
-            - (unit.max_kw - stop_kw) * b.stop[t]
-            - withheld_kw * b.start[t - 1]
+            <= unit.max_kw * b.is_on[t - 1] - (unit.max_kw - stop_kw) * b.stop[t]
         ),
     )

@@ -27,6 +27,7 @@ SMALL_MODEL_OPTIONS = _HIGHS_OPTIONS | {
 }
 _SMALL_MODEL_BINARIES = 150
 _OVERTIME_SECONDS = 120.0
+_LARGEST_FACTOR = 2e4
 
 # What each family of solvers calls its relative gap and its time limit.
 _OPTION_NAMES = {
@@ -59,6 +60,7 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     """Pyomo's own HiGHS plug-in is slower, and takes over the process's output while it runs."""
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     highs = open_highs(form, options, seconds)
+    _scale_power(highs, form)
     known = [column.value for column in form.columns]
     if any(column.is_integer() for column in form.columns) and None not in known:
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), np.array(known, float))
@@ -66,6 +68,14 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
         for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
             column.set_value(value, skip_validation=True)
     return outcome
+
+
+def _scale_power(highs: highspy.Highs, form: Any) -> None:
+    """With outputs of many thousand kW beside its binaries, HiGHS finds hardly any cuts."""
+    binaries = [n for n, column in enumerate(form.columns) if column.is_integer()]
+    largest = abs(form.A[:, binaries]).max() if binaries else 0
+    if largest > _LARGEST_FACTOR and not highs.getOptions().user_bound_scale:
+        highs.setOptionValue("user_bound_scale", -math.ceil(math.log2(largest / 512)))
 
 
 def open_highs(form: Any, options: ScheduleSettings, seconds: float) -> highspy.Highs:

@@ -15,6 +15,7 @@ _IDLE_PER_KWH = 1e-4
 _FAINT_PER_KWH = 2e-6
 # Probabilities are scaled up so that a solver's tolerance cannot swallow a point of the tail.
 _PROBABILITY_SCALE = 1e4
+_MANY_GENERATORS = 6
 
 
 def build_model(problem: Problem) -> Block:
@@ -47,6 +48,7 @@ def build_model(problem: Problem) -> Block:
     _balance_power(model, problem)
     add_store_rules(model, problem)
     _hold_reserve(model, problem)
+    _commit_enough(model, problem)
     interrupted_kwh = problem.step_hours * sum(model.interrupted.values())
     model.cost = site.interruption_per_kwh * interrupted_kwh + sum(u.cost for u in model.units)
     misses = [
@@ -127,6 +129,21 @@ def _hold_reserve(model: Block, problem: Problem) -> None:
                 == float(down_kw[t])
             ),
         )
+
+
+def _commit_enough(model: Block, problem: Problem) -> None:
+    """Follows from the rest, but shows the solver a knapsack of statuses to draw its cuts from."""
+    site, generators = problem.site, list(model.generator.values())
+
+    def rule(m: Block, t: int) -> object:
+        others = [unit for unit in m.units if not any(unit is each for each in generators)]
+        rest = sum(unit.supply[t] + unit.reserve[t] for unit in others)
+        rest += m.interrupted[t] + m.unserved[t] + m.reserve_short[t]
+        needed_kw = float(problem.net_load_kw[t] + problem.inputs.reserve_kw[t])
+        return sum(block.ceiling[t] for block in generators) + rest >= needed_kw
+
+    is_large = len(site.generators) >= _MANY_GENERATORS and hasattr(model, "reserve_quantile")
+    model.capacity = pyo.Constraint(problem.steps if is_large else [], rule=rule)
 
 
 def _cover_errors(model: Block, held: list[Block], chances: Sequence[Chance]) -> None:

@@ -35,17 +35,17 @@ def find_duties(
     is_on, output_kw = state.is_on, state.is_on * unit.within_range(state.output_kw or 0)
     held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
     used_kwh = {days[0]: start.generated_kwh.get(unit.name, 0.0)}
-    duties = Duties(np.zeros(count, bool), np.ones(count, bool), ~is_available)
+    may_start = is_on | (held_hours + step_hours * np.arange(count) >= unit.min_down_hours)
+    must_run, is_out = np.zeros(count, bool), ~is_available
     for step, day in enumerate(days):
         is_rested = is_on or held_hours >= unit.min_down_hours
         is_owed = is_on and (held_hours < unit.min_up_hours or output_kw > stop_kw + 1e-9)
         is_bound = is_rested and (is_owed or unit.must_run)
         output_kw = max(output_kw - fall_kw, unit.min_kw)
         if is_bound and used_kwh.get(day, 0) + output_kw * step_hours > limit_kwh + 1e-6:
-            duties.is_out[step] = True
-        runs = duties.must_run[step] = bool(is_bound and not duties.is_out[step])
-        duties.may_run[step] = is_rested and not duties.is_out[step]
+            is_out[step] = True
+        runs = must_run[step] = bool(is_bound and not is_out[step])
         held_hours = step_hours + (held_hours if runs == is_on else 0)
         is_on, output_kw = runs, runs * output_kw
         used_kwh[day] = used_kwh.get(day, 0) + output_kw * step_hours
-    return duties
+    return Duties(must_run, may_start & ~is_out, is_out)

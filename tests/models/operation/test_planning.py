@@ -8,7 +8,7 @@ from support.operation import CHEAP_NIGHTS, EVENING_PEAK_KW, shop
 from support.scheduling import generator
 
 PEAK_TARIFF = {"import_limit_kw": 100, "tariff_per_kwh": 0.2, "demand_charge_per_kw": 10}
-BASE_LOAD = generator("base", max_kw=14, fuel_per_kwh=0.5, must_run=True)
+BASE_LOAD = generator("base", max_kw=13, fuel_per_kwh=0.5, must_run=True)
 
 
 def test_paths_have_the_spread_and_the_memory_of_the_real_errors():
@@ -56,7 +56,7 @@ def test_a_daily_peak_is_shaved_and_its_charge_is_not_the_days_cost():
         ({"grid": PEAK_TARIFF}, 5, "new_peak_chance_pct"),
         (
             {"generators": [BASE_LOAD, generator(max_kw=40, running_per_hour=3, start_cost=1)]},
-            2,
+            3,
             "standby_start_chance_pct",
         ),
     ],

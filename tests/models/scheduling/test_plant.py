@@ -1,6 +1,8 @@
 """Plant beyond the paper's, each in a case that is solved by hand."""
 
+import importlib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -147,3 +149,15 @@ def test_the_checker_finds_a_store_emptied_into_a_dump():
     wasteful = {"B.discharge_kw": 5.0, "B.energy_kwh": 45.0, "dumped_kw": 15.0}
     steps = plan.steps.with_columns(pl.lit(value).alias(name) for name, value in wasteful.items())
     assert any("discharge into a dump" in fault for fault in check_plan(replace(plan, steps=steps)))
+
+
+def test_kazarliss_ten_units_cost_the_published_optimum(real_data, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
+    cost, _ = importlib.import_module("unit_commitment").kazarlis(real_data / "unit_commitment")
+    assert cost == pytest.approx(563_938, rel=1e-4)
+
+
+def test_a_unit_that_is_free_to_stop_is_also_free_to_go_on():
+    start = {"generators": {"G": {"is_on": True}}}
+    plan = solve(bare_site(generator(min_down_hours=3)), day_inputs([10] * 3), start)
+    assert column(plan, "G.output_kw") == [10] * 3
