@@ -33,7 +33,7 @@ site:
       max_kwh: 160
       max_charge_kw: 40
       max_discharge_kw: 40
-  # Without `grid` the site is islanded.
+  # Without `grid` the site is islanded. See docs/tariffs.md and docs/plant.md for more.
   # grid: {import_limit_kw: 50, export_limit_kw: 20, tariff_per_kwh: 0.22, export_per_kwh: 0.06}
 
 schedule:

@@ -35,12 +35,14 @@ def backtest(
     config: str | None = None,
     home: str | None = None,
     strategies: list[StrategyName] | None = None,
+    first_day: date | None = None,
+    last_day: date | None = None,
 ) -> dict[str, Any]:
     """Forecast and plan past days from what was known then, and score the results.
 
     Args:
-        test_from: The first test day. By default the last third of the stored data, up to a year.
-        test_to: The last test day. By default the last day that is stored.
+        test_from: Another name for `first_day`.
+        test_to: Another name for `last_day`.
         models: The forecasters to compare. By default those of the settings.
         replay: Whether to plan each test day too, and settle the plan against what happened.
         ingest_first: Whether to bring the store up to date first.
@@ -49,6 +51,8 @@ def backtest(
         strategies: The ways of running the site to compare. By default no_storage, rule,
             tuned_rule, nightly, intraday and optimum; with `schedule.method: paper`, the paper's
             forecast, fixed_rule, no_forecast and perfect_foresight, which always run together.
+        first_day: The first test day. By default the last third of the stored data, up to a year.
+        last_day: The last test day. By default the last day that is stored.
     """
     workspace = Workspace.open(config, home).with_settings({"forecast": {"models": models or None}})
     settings = workspace.settings
@@ -59,7 +63,8 @@ def backtest(
     with tracked_run(workspace, "backtest") as run:
         warnings = ingest_sources(workspace, run).source_warnings if ingest_first else []
         data = load_history(workspace)
-        days = choose_test_days(data.targets.values(), workspace.time_grid, test_from, test_to)
+        span = first_day or test_from, last_day or test_to
+        days = choose_test_days(data.targets.values(), workspace.time_grid, *span)
         folder = results_folder(workspace, "backtest", days)
         run.set_tags(
             {"test_from": days[0], "test_to": days[-1], "data_fingerprint": data.fingerprint()}

@@ -23,7 +23,10 @@ def command(
     test_from: Annotated[
         str | None,
         typer.Option(
-            metavar="DAY", help="The first test day. Default: the data's last third, up to a year."
+            "--first-day",
+            "--test-from",
+            metavar="DAY",
+            help="The first test day. Default: the data's last third, up to a year.",
         ),
     ] = None,
     test_to: TestToOption = None,
@@ -45,7 +48,10 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Forecast and plan the site's past days from what was known then, and score the results."""
-    first, last = parse_day(test_from, "--test-from"), parse_day(test_to, "--test-to")
+    first, last = (
+        parse_day(test_from, "--first-day (--test-from)"),
+        parse_day(test_to, "--last-day"),
+    )
     names, workspace = parse_models(models), open_site(config, home)
     chosen = parse_choices(
         strategies, (*OPERATION_STRATEGIES, *PAPER_STRATEGIES), "--strategies", "strategy"

@@ -22,7 +22,13 @@ def command(
         typer.Argument(metavar="FILE...", help="The series, and any operator's forecast of it."),
     ],
     test_from: Annotated[
-        str, typer.Option(metavar="DAY", help="The first test day; models learn from earlier ones.")
+        str,
+        typer.Option(
+            "--first-day",
+            "--test-from",
+            metavar="DAY",
+            help="The first test day; models learn from earlier ones.",
+        ),
     ],
     read_options: ReadOptions,
     test_to: TestToOption = None,
@@ -68,7 +74,10 @@ def command(
     from ...tasks.data.reading import read_dataset
     from ...tasks.runtime.workspace import Workspace
 
-    first, last = parse_day(test_from, "--test-from"), parse_day(test_to, "--test-to")
+    first, last = (
+        parse_day(test_from, "--first-day (--test-from)"),
+        parse_day(test_to, "--last-day"),
+    )
     forecast = {
         "models": parse_models(models),
         "is_operator_an_input": operator_input,

@@ -16,7 +16,13 @@ ModelsOption = Annotated[
     typer.Option(metavar="A,B", help=f"Any of {', '.join(MODEL_NAMES)}. Default: the quick ones."),
 ]
 TestToOption = Annotated[
-    str | None, typer.Option(metavar="DAY", help="The last test day. Default: the data's last.")
+    str | None,
+    typer.Option(
+        "--last-day",
+        "--test-to",
+        metavar="DAY",
+        help="The last test day. Default: the data's last.",
+    ),
 ]
 
 _COLUMNS = {

@@ -92,8 +92,15 @@ def control_step(
         flows[f"{name}.energy_kwh"] = store.end_kwh
     running = []
     for engine, is_on in zip(engines, statuses, strict=True):
+        column = f"{engine.unit.name}.output_kw"
+        if engine.unit.max_kwh_per_day is not None:  # no load is lost to save fuel
+            more_kw = between(is_on * engine.highest_kw - flows[column], 0.0, flows["unserved_kw"])
+            flows[column], flows["unserved_kw"] = (
+                flows[column] + more_kw,
+                flows["unserved_kw"] - more_kw,
+            )
         flows[f"{engine.unit.name}.is_on"] = is_on
-        running.append(engine.after(is_on, flows[f"{engine.unit.name}.output_kw"]))
+        running.append(engine.after(is_on, flows[column]))
     energy_kwh = [flows[f"{name}.energy_kwh"] for name in by_name]
     return flows, Condition(energy_kwh, running)
 
@@ -130,7 +137,7 @@ def _generator_sources(
         yield _Source(
             f"{unit.name}.output_kw",
             fuel.steady_per_kwh(unit, site) + more,
-            is_on * greater(lesser(engine.highest_kw, segment.to_kw) - from_kw, 0.0),
+            is_on * greater(lesser(engine.usual_kw, segment.to_kw) - from_kw, 0.0),
             order[names.keep(unit)],
             repeat(order[names.reach(unit)]),
             given_kw,

@@ -129,7 +129,7 @@ class Running:
 class Engine:
     """What a generator may do in one step, given what it has been doing.
 
-    Of its day's fuel it leaves `saved_kwh` for later, as far as its lowest output allows.
+    Up to `usual_kw` it leaves `saved_kwh` of its day's fuel for later.
     """
 
     def __init__(
@@ -147,11 +147,13 @@ class Engine:
         before_kw = np.where(was_on, np.clip(before.output_kw, unit.min_kw, unit.max_kw), 0.0)
         self.lowest_kw = np.fmax(before_kw - fall_kw, unit.min_kw)
         self.highest_kw = np.where(was_on, np.fmin(before_kw + rise_kw, unit.max_kw), start_kw)
+        self.usual_kw = self.highest_kw
         if unit.max_kwh_per_day is not None:
             fuelled_kw = (unit.max_kwh_per_day - before.today_kwh) / step_hours
             is_available = is_available & (fuelled_kw >= self.lowest_kw - 1e-6)
             unsaved_kw = fuelled_kw - saved_kwh / step_hours
-            self.highest_kw = between(unsaved_kw, self.lowest_kw, self.highest_kw)
+            self.highest_kw = between(fuelled_kw, self.lowest_kw, self.highest_kw)
+            self.usual_kw = between(unsaved_kw, self.lowest_kw, self.highest_kw)
         is_bound = was_on & ((before.held_hours < unit.min_up_hours) | (before_kw > stop_kw + 1e-9))
         self.may_run = (was_on | (before.held_hours >= unit.min_down_hours)) & is_available
         self.must_run = self.may_run & (is_bound | unit.must_run)

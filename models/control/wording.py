@@ -88,12 +88,15 @@ def _standing_orders(steps: pl.DataFrame, site: SiteSettings) -> Iterator[str]:
 
 
 def _timed_limits(steps: pl.DataFrame, site: SiteSettings) -> Iterator[tuple[int, int, str]]:
-    """Lower caps, curtailment and the flexible loads' times, each with its steps."""
+    """Lower caps, outages, curtailment and the flexible loads' times, each with its steps."""
     if site.grid:
         caps_kw = steps[names.IMPORT_CAP].to_numpy()
         for cap_kw in np.unique(caps_kw)[:-1]:
             words = f"import at most {_figure(cap_kw)} kW" if cap_kw else "import nothing"
             yield from ((first, end, words) for first, end, _ in find_spells(caps_kw == cap_kw, 1))
+    if site.grid and site.grid.outages:
+        is_cut = steps[names.IMPORT_LIMIT].to_numpy() == 0
+        yield from ((first, end, "the grid is out") for first, end, _ in find_spells(is_cut, 1))
     if names.SHOULD_CURTAIL in steps.columns:
         is_curtailed = steps[names.SHOULD_CURTAIL] & (steps["dumped_kw"] > 0)
         for first, after, _ in find_spells(is_curtailed.to_numpy(), 1):

@@ -153,8 +153,8 @@ class Program:
         is_limited = site.dump_limit_kw is not None or site.dump_load_kw is not None
         data.bound(model.surplus, 0, math.inf if is_limited else 0)
         lost_per_kwh = paths.lost_load_per_kwh(site)
-        for miss in (model.unserved, model.surplus):
-            data.price(miss, lost_per_kwh * self.shape.step_hours)
+        data.price(model.unserved, lost_per_kwh * self.shape.step_hours)
+        data.price(model.surplus, lost_per_kwh / 4 * self.shape.step_hours)
         data.price(model.flexible.missed, lost_per_kwh / 2)
         data.price(model.backup_short, _BACKUP_SHARE * lost_per_kwh * kwh)
 

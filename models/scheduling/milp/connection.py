@@ -57,7 +57,9 @@ def _charge_peaks(block: Block, billing: Billing, problem: Problem) -> Block:
     peaks = {(charge.name, month): steps for charge, month, steps in billing.each_peak()}
     block.peak = pyo.Var(list(peaks), bounds=(0, None))
     block.billed = pyo.Var(list(peaks), bounds=(0, None))
-    block.monthly_peak, block.ratchet, cost = pyo.ConstraintList(), pyo.ConstraintList(), 0
+    block.monthly_peak = pyo.ConstraintList()
+    block.ratchet = pyo.ConstraintList()
+    cost = 0
     for charge, month, steps in billing.each_peak():
         peak, billed = block.peak[charge.name, month], block.billed[charge.name, month]
         own_kw = ledger.peaks_kw[charge.name].get(month, 0.0)

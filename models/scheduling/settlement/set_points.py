@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ....conf.site import BatterySettings, GeneratorSettings, GridSettings
+from ....conf.site import GeneratorSettings, GridSettings
 from ...control import instructions as names
 from ...control import renewables
 from ...control.fuel import fuel_and_carbon_per_kwh
@@ -98,8 +98,11 @@ def _run_step(
     )
     clipped_kw = sum(store.share_inverter(pv_kw) for store in stores if store.unit.inverter_kw)
     demand_kw = net_load_kw + names.flexible_kw(site, row)
-    own_kw = [max(-net_load_kw, above_kw, 0) + generated_kw, max(demand_kw + above_kw, 0)]
-    batteries = [_battery_lever(store, row, own_kw) for store in stores]
+    spare_kw = max(-net_load_kw, above_kw, 0) + generated_kw
+    batteries = [_battery_lever(store, row) for store in stores]
+    pairs = list(zip(site.batteries, batteries, strict=True))
+    _share_out([lever for u, lever in pairs if not u.may_charge_from_grid], -1, spare_kw)
+    _share_out([lever for u, lever in pairs if not u.may_export], 1, max(demand_kw + above_kw, 0))
     interruptible_kw = site.interruptible_pct / 100 * max(net_load_kw, 0)
     interrupted = _Lever(row["interrupted_kw"], 0, interruptible_kw, site.interruption_per_kwh)
     dump_kw = renewables.dump_room_kw(site, row, net_load_kw, generated_kw)
@@ -165,7 +168,7 @@ def _generator_lever(
     if not before.get(f"{unit.name}.is_on", column in before):
         high_kw = unit.switching_kw(step_hours)[0]
     elif (before_kw := before[column]) is not None:
-        (rise_kw, fall_kw), before_kw = unit.ramps_kw(step_hours), min(before_kw, unit.max_kw)
+        (rise_kw, fall_kw), before_kw = unit.ramps_kw(step_hours), unit.within_range(before_kw)
         low_kw, high_kw = max(low_kw, before_kw - fall_kw), min(high_kw, before_kw + rise_kw)
     high_kw = min(high_kw, row[column] + spare_kwh.get(unit.name, math.inf) / step_hours)
     return _Lever(
@@ -182,17 +185,21 @@ def _grid_levers(grid: GridSettings, row: dict, carbon_per_kg: float) -> dict[st
     }
 
 
-def _battery_lever(store: Store, row: dict, own_kw: list[float]) -> _Lever:
-    """Set so as to end the step at the planned charge.
+def _battery_lever(store: Store, row: dict) -> _Lever:
+    """Set so as to end the step at the planned charge."""
+    aim_kw = store.flow_to(row[f"{store.unit.name}.energy_kwh"])
+    return _Lever(aim_kw, store.flow_to(math.inf), store.flow_to(-math.inf))
 
-    `own_kw` is what the site itself has to spare and what it takes. A ban uses them up.
-    """
-    unit: BatterySettings = store.unit
-    low_kw, high_kw = store.flow_to(math.inf), store.flow_to(-math.inf)
-    if not unit.may_charge_from_grid:
-        low_kw = min(max(low_kw, -own_kw[0]), high_kw)
-        own_kw[0] = max(own_kw[0] + low_kw, 0)
-    if not unit.may_export:
-        high_kw = min(high_kw, own_kw[1])
-        own_kw[1] -= max(high_kw, 0)
-    return _Lever(store.flow_to(row[f"{unit.name}.energy_kwh"]), low_kw, high_kw)
+
+def _share_out(levers: list[_Lever], side: int, allowed_kw: float) -> None:
+    """Hold the batteries under a ban to so much together. What each aims for comes first."""
+    spare_kw = allowed_kw - sum(max(side * lever.kw, 0) for lever in levers)
+    for lever in levers:
+        aim_kw, room_kw = max(side * lever.kw, 0), lever.high_kw if side > 0 else -lever.low_kw
+        most_kw = max(min(aim_kw + spare_kw, room_kw), 0)
+        spare_kw -= most_kw - aim_kw
+        if side > 0:
+            lever.high_kw = min(lever.high_kw, most_kw)
+        else:
+            lever.low_kw = min(-most_kw, lever.high_kw)
+        lever.move(0)

@@ -2,6 +2,8 @@
 
 import importlib
 import inspect
+import re
+from pathlib import Path
 
 import pytest
 import typer
@@ -38,3 +40,16 @@ def test_every_parameter_of_a_flow_is_an_option_of_its_command(command):
 @pytest.mark.parametrize("command", RELEASED)
 def test_released_options_remain(command):
     assert set(RELEASED[command].split()) <= options_of(command)
+
+
+def test_every_option_in_the_manuals_commands_exists():
+    root = Path(__file__).parents[3]
+    text = "".join(page.read_text() for page in [root / "README.md", *root.glob("docs/*.md")])
+    commands = re.findall(r"gridmorrow ([a-z-]+)( [^`|#\n]*)", text.replace("\\\n", ""))
+    known = typer.main.get_command(app).commands
+    used = {
+        (c, o) for c, words in commands if c in known for o in re.findall(r" (--[a-z-]+)", words)
+    }
+    assert len(used) > 20
+    flags = {c: {name for each in known[c].params for name in each.secondary_opts} for c in known}
+    assert [(c, o) for c, o in used if o not in {*options_of(c), *flags[c], "--help"}] == []
