@@ -26,6 +26,16 @@ ModelName = Literal[
 ]
 MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
 _SLOW_MODELS = ("per_autorl_rich", "arima", "lstm", "rdpg")
+_ALIASES_ABROAD = (
+    "Africa/Asmera",
+    "Africa/Timbuktu",
+    "America/Coral_Harbour",
+    "America/Virgin",
+    "Atlantic/Jan_Mayen",
+    "Pacific/Ponape",
+    "Pacific/Truk",
+    "Pacific/Yap",
+)
 
 
 class ForecastSettings(SettingsGroup):
@@ -95,6 +105,13 @@ class ForecastSettings(SettingsGroup):
 
 @cache
 def _country_of(timezone: str) -> str | None:
-    table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
-    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
-    return next((row[0] for row in rows if row[2] == timezone), None)
+    """Of a zone, or of the one that an old name such as Asia/Calcutta stands for."""
+    table, rules = (
+        files("tzdata.zoneinfo").joinpath(name).read_text(encoding="utf-8").splitlines()
+        for name in ("zone.tab", "tzdata.zi")
+    )
+    countries = {row[2]: row[0] for line in table if line[0] != "#" for row in [line.split("\t")]}
+    links = {row[2]: row[1] for line in rules if line.startswith("L ") for row in [line.split()]}
+    # A bare name such as CET is shared by many countries, and a few aliases lie across a border.
+    is_place = "/" in timezone and timezone not in _ALIASES_ABROAD
+    return countries.get(timezone) or (countries.get(links.get(timezone, "")) if is_place else None)

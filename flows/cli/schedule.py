@@ -44,6 +44,7 @@ def command(
 ) -> None:
     """Plan a table of net load and reserve. Exits 3 if the plan is degraded."""
     from ...models.scheduling import plan_day
+    from ...models.scheduling.stand_ins import describe_stand_ins
     from ...tasks.planning.day_table import read_day_inputs
     from ...tasks.planning.schedule_output import describe_plan, write_plan
     from ...tasks.planning.start import find_start
@@ -64,7 +65,11 @@ def command(
         record = PlanRecord([read_plan(previous)] if previous else [])
         start = find_start(settings, inputs.local_times[0], record, state)
         plan = plan_day(inputs, settings.site, settings.schedule, start.state)
-        doubts += [*settings.assumption_warnings(), *start.warnings]
+        doubts += [
+            *describe_stand_ins(inputs, settings),
+            *settings.assumption_warnings(),
+            *start.warnings,
+        ]
         warnings = [*plan.warnings(), *doubts]
         paths = write_plan(workspace, plan, file.name, start.note, warnings)
     for warning in warnings if as_json else doubts:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from ...conf.settings import Settings
 from ..progress import Progress, ignore_progress
@@ -46,7 +46,7 @@ class Forecaster(ABC):
         forecaster.predict(target, [tomorrow])  # shape (1, 24)
     """
 
-    name: ClassVar[str]
+    name: str
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings

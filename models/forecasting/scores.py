@@ -1,5 +1,6 @@
 """Measures of forecast error. Hours with a NaN on either side are left out."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,10 @@ def point_scores(forecast: Floats, actual: Floats, mape_floor: float = 0.0) -> d
 
 
 def mape_floor(kind: TargetKind, actual: Floats) -> float:
-    """MAPE leaves out zero load, and wind and PV below a tenth of their mean."""
+    """MAPE leaves out zero load, and wind and PV below a tenth of their mean. A load that crosses
+    zero, as behind a net meter, has none."""
+    if kind == "load" and (actual < 0).any() and (actual > 0).any():
+        return math.inf
     if kind == "load" or np.isnan(actual).all():
         return 0.0
     return _PRODUCING_SHARE * float(np.nanmean(np.abs(actual)))

@@ -81,7 +81,7 @@ def ready_champions(
         return champions, findings
     try:
         train(due)
-    except GridmorrowError as error:
+    except Exception as error:
         if len(champions) < len(data.targets):
             raise
         findings += Findings([f"Retraining failed, so the earlier models were used. {error}"])

@@ -10,7 +10,6 @@ from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
 from ...models.scheduling import DayInputs
-from ...models.scheduling.stand_ins import describe_stand_ins
 from ...models.series.time_grid import Floats, Times
 from ..data.parsing.table import Table, read_table
 from ..data.parsing.timestamps import find_time_column, read_times
@@ -66,7 +65,7 @@ def read_day_inputs(
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return inputs, [*table.warnings, *warnings, *describe_stand_ins(inputs, settings)]
+    return inputs, [*table.warnings, *warnings]
 
 
 def _names_step(settings: Settings) -> bool:

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from ...models.forecasting.selection.training import describe_left_out
 from ...models.uncertainty import compare_families
 from ..report.errors import error_fit_figure
 from ..report.forecast import TITLES, stand_in_warnings
@@ -17,6 +18,8 @@ def training_page(
 ) -> Page:
     targets = [challenger.contest.target for challenger in challengers]
     left_out = [text for each in challengers for text in each.contest.split.warnings]
+    for each in challengers:
+        left_out += describe_left_out(each.contest.candidates, each.choice.scores)
     return Page(
         title=f"Training for {day}",
         subtitle=f"{site_name}, from what was known at that day's issue time.",
@@ -31,7 +34,7 @@ def _section(challenger: Challenger) -> Section:
     capacity_kw = challenger.contest.target.capacity
     rows = [
         {"Model": name, "MAE, kW": score["mae"], "RMSE, kW": score["rmse"]}
-        | ({"MAPE, %": score["mape_pct"]} if model.kind == "load" else {})
+        | ({"MAPE, %": score["mape_pct"]} if model.kind == "load" and "mape_pct" in score else {})
         | ({"MAE, % of capacity": 100 * score["mae"] / capacity_kw} if capacity_kw else {})
         for name, score in challenger.choice.scores.items()
     ]

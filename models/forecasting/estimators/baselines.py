@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
+from ....conf.settings import Settings
 from ...series.site_data import Target
-from ...series.time_grid import Floats
+from ...series.time_grid import Floats, day_range
 from ..features.covariates import covariate_of_day
 from ..features.history import (
     actual_values,
@@ -21,6 +22,8 @@ from ..features.history import (
 )
 from ..forecaster import Forecaster, Training
 
+_BIAS_DAYS = 28
+
 
 class _Untrained(Forecaster):
     """A forecaster with nothing to learn."""
@@ -33,6 +36,17 @@ class _Untrained(Forecaster):
 
     def load_state(self, files: Mapping[str, bytes]) -> None:
         pass
+
+
+class Untrainable(_Untrained):
+    """Stands for a model whose training failed."""
+
+    def __init__(self, settings: Settings, name: str) -> None:
+        super().__init__(settings)
+        self.name = name
+
+    def predict(self, target: Target, days: Sequence[date]) -> Floats:
+        return np.full((len(days), 24), np.nan)
 
 
 class SeasonalNaive(_Untrained):
@@ -62,6 +76,23 @@ class OperatorForecast(_Untrained):
         return clip_forecast(
             target, covariate_of_day(target.operator_forecast, self.time_grid, days)
         )
+
+
+class CorrectedOperatorForecast(OperatorForecast):
+    """The operator's forecast less its mean error in that clock hour of the last four weeks."""
+
+    name = "operator_corrected"
+
+    def predict(self, target: Target, days: Sequence[date]) -> Floats:
+        if target.operator_forecast is None or not days:
+            return super().predict(target, days)
+        earlier = day_range(min(days) - timedelta(days=_BIAS_DAYS), max(days))
+        rows = np.array([(day - min(days)).days for day in days])[:, None] + np.arange(_BIAS_DAYS)
+        hours = past_hours(self.time_grid, days, _BIAS_DAYS)
+        errors = super().predict(target, earlier)[rows]
+        errors -= known_values(target.history, self.time_grid, days, hours)
+        bias = fill_unknown(mean_of_known(errors.swapaxes(1, 2)), 0.0)
+        return clip_forecast(target, super().predict(target, days) - bias)
 
 
 class PerHourLinear(Forecaster):

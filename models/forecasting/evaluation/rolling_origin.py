@@ -11,7 +11,7 @@ from ....conf.settings import Settings
 from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid, day_range
-from ..estimators.baselines import OperatorForecast
+from ..estimators.baselines import CorrectedOperatorForecast, OperatorForecast
 from ..estimators.ensemble import Ensemble
 from ..forecaster import Forecaster
 from ..selection.fallback import Fallback, FallbackLadder
@@ -134,17 +134,18 @@ def forecast_test_days(
         for name, forecaster in forecasters.items()
         if name in choice.scores
     }
+    if "operator" in options.models:
+        forecasts |= _operator_baseline(CorrectedOperatorForecast(settings), target, ladder, days)
     if "operator" in options.models and not options.is_operator_an_input:
-        forecasts |= _operator_baseline(target, ladder, days, settings)
+        forecasts |= _operator_baseline(OperatorForecast(settings), target, ladder, days)
     forecasts = {name: hourly.at_steps(target, settings) for name, hourly in forecasts.items()}
     return Contest(list(test_days), split, candidates, champion.name, forecasts)
 
 
 def _operator_baseline(
-    target: Target, ladder: FallbackLadder, days: Sequence[date], settings: Settings
+    operator: OperatorForecast, target: Target, ladder: FallbackLadder, days: Sequence[date]
 ) -> dict[str, Forecasts]:
-    """The operator's forecast where no model may read it, if it covers most of the days."""
-    operator = OperatorForecast(settings)
+    """A baseline that is no candidate, if the operator's forecast covers most of the days."""
     values = operator.predict(target, days)
     if np.isnan(values).mean() > 1 / 2:
         return {}

@@ -15,6 +15,7 @@ from ..estimators.ensemble import Ensemble
 from ..features.history import mean_of_known
 from ..features.input_profile import covariates_of, spoken
 from ..scores import coverage_pct, diebold_mariano, mape_floor, pinball_loss, point_scores
+from ..selection.training import describe_left_out
 from .rolling_origin import Contest
 
 BAND_LEVELS_PCT = (90, 95, 99)
@@ -38,7 +39,16 @@ METRICS = (
 )
 """Every model has every one of these; None where it is undefined."""
 
-_BASELINES = ("seasonal_naive", "operator", "linear", "arima", "lstm", "rdpg", "multi_step")
+_BASELINES = (
+    "seasonal_naive",
+    "operator",
+    "operator_corrected",
+    "linear",
+    "arima",
+    "lstm",
+    "rdpg",
+    "multi_step",
+)
 _PINBALL_LEVELS_PCT = np.array([5.0, *range(10, 100, 10), 95.0])
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
 _GROUP_METRICS = ("mape_pct", "mae", "rmse", "mase", "pinball_loss", "coverage_90_pct")
@@ -142,7 +152,7 @@ def score_contest(contest: Contest, target: Target, settings: Settings) -> Evalu
         ensemble_weights=ensembles[0].weights if ensembles else {},
         covariates=contest.split.inputs.covariates,
         uses_observed_weather=bool(observed),
-        warnings=_warnings(contest, target, observed),
+        warnings=[*_warnings(contest, target, observed), *_describe_unscored(actual, time_grid)],
     )
 
 
@@ -190,6 +200,15 @@ def _score_groups(scorers: Mapping[str, _Scorer], key: str, groups: np.ndarray) 
     return pl.DataFrame(rows, schema)
 
 
+def _describe_unscored(actual: Floats, time_grid: TimeGrid) -> list[str]:
+    if not (count := int(np.isnan(actual).sum())):
+        return []
+    return [
+        f"{count * time_grid.step_hours:,g} of the test's {len(actual) * time_grid.step_hours:,g} "
+        "hours are not scored, as their readings are missing, repaired or faulty."
+    ]
+
+
 def _warnings(contest: Contest, target: Target, observed: list[str]) -> list[str]:
     warnings = [
         f"Observed weather stands in for the {spoken(name)} of {target.history.name}, so these "
@@ -197,11 +216,7 @@ def _warnings(contest: Contest, target: Target, observed: list[str]) -> list[str
         for name in observed
     ]
     warnings += contest.split.warnings
-    warnings += [
-        f"{candidate.name} is left out: it could not forecast most of the calibration days."
-        for candidate in contest.candidates
-        if candidate.name not in contest.forecasts
-    ]
+    warnings += describe_left_out(contest.candidates, contest.forecasts)
     fallbacks = contest.forecasts[contest.champion].fallbacks
     if days := sorted(day for day in fallbacks if day >= contest.test_days[0]):
         warnings.append(

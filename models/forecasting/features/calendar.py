@@ -18,7 +18,14 @@ DAYS_TO_LEARN_SEASONS = 330
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SATURDAY = 5
 # US federal holidays on which most businesses stay open.
-_MINOR_HOLIDAYS = ("Columbus", "Veterans", "Washington's", "Martin Luther King", "Juneteenth")
+_MINOR_HOLIDAYS = (
+    "Columbus",
+    "Veterans",
+    "Washington's",
+    "Presidents'",
+    "Martin Luther King",
+    "Juneteenth",
+)
 
 
 def season_features(days: Sequence[date], harmonics: int) -> dict[str, Floats]:
@@ -78,11 +85,16 @@ def _holidays_in(
 ) -> tuple[set[date], set[date]]:
     if country is None:
         return set(), set()
+    # The United Kingdom as a whole lacks days that nearly all its people have off.
+    subdivision = subdivision or ("ENG" if country == "GB" else None)
     try:
-        calendar = holidays.country_holidays(
-            country, subdiv=subdivision, years=years, language="en_US"
+        calendar, national = (
+            holidays.country_holidays(country, subdiv=part, years=years, language="en_US")
+            for part in (subdivision, None)
         )
     except NotImplementedError:  # a time zone's country that the library does not cover
         return set(), set()
     minor = {day for day, name in calendar.items() if name.startswith(_MINOR_HOLIDAYS)}
+    if country == "US":  # a state's own holidays close its offices, and little else
+        minor |= {day for day in calendar if day not in national}
     return set(calendar) - minor, minor

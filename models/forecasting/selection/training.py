@@ -1,7 +1,8 @@
 """The steps from a target's history to its trained champion. Each can be a task of its own."""
 
+import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from ....conf.settings import Settings
 from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid, day_range
+from ..estimators.baselines import Untrainable
 from ..estimators.catalogue import create_forecaster
 from ..estimators.ensemble import Ensemble, choose_weights
 from ..features.history import actual_values
@@ -25,6 +27,8 @@ from .trained_model import TrainedModel
 
 if TYPE_CHECKING:
     from optuna.storages import BaseStorage
+
+_logger = logging.getLogger(__name__)
 
 _SIGNIFICANCE = 0.05
 _LEAST_SHARE_FORECAST = 0.8
@@ -40,6 +44,8 @@ class Candidate:
     calibration: Floats
     """Its forecasts of the calibration days."""
     seconds: float
+    fault: Exception | None = None
+    """What ended its training. It then forecasts nothing."""
 
     @property
     def name(self) -> str:
@@ -76,20 +82,33 @@ def fit_candidate(
     study_storage: "BaseStorage | None" = None,
     progress: Progress = ignore_progress,
 ) -> Candidate:
-    """Tune one model on the validation days, then let it learn from those too."""
+    """Tune one model on the validation days, then let it learn from those too.
+
+    Whatever it raises is kept as its `fault`, so that it costs the others nothing.
+    """
     started = time.perf_counter()
-    target, forecaster = split.inputs.select(target), create_forecaster(name, settings)
-    forecaster.fit(target, Training(split.train, split.validation, study_storage, progress))
-    validation = forecaster.predict(target, split.validation)
-    forecaster = forecaster.refit(target, split.train + split.validation)
-    calibration = forecaster.predict(target, split.calibration)
-    return Candidate(forecaster, validation, calibration, time.perf_counter() - started)
+    target, fault = split.inputs.select(target), None
+    try:
+        forecaster = create_forecaster(name, settings)
+        forecaster.fit(target, Training(split.train, split.validation, study_storage, progress))
+        validation = forecaster.predict(target, split.validation)
+        forecaster = forecaster.refit(target, split.train + split.validation)
+        calibration = forecaster.predict(target, split.calibration)
+    except Exception as error:
+        _logger.debug("%s failed.", name, exc_info=True)
+        forecaster, fault = Untrainable(settings, name), error
+        validation, calibration = (
+            forecaster.predict(target, days) for days in (split.validation, split.calibration)
+        )
+    return Candidate(forecaster, validation, calibration, time.perf_counter() - started, fault)
 
 
 def with_ensemble(
     candidates: Sequence[Candidate], target: Target, split: Split, settings: Settings
 ) -> list[Candidate]:
-    """The candidates and, if the settings list it, their ensemble."""
+    """The candidates and, if the settings list it, their ensemble. Raises if all have failed."""
+    if len(faults := [each.fault for each in candidates if each.fault]) == len(candidates):
+        raise faults[0]
     if "ensemble" not in settings.forecast.models:
         return list(candidates)
     time_grid = TimeGrid.of(settings)
@@ -129,6 +148,19 @@ def choose_champion(
         if test is not None and test.p_value > _SIGNIFICANCE:
             best = ensemble
     return Choice(best, scores)
+
+
+def describe_left_out(candidates: Sequence[Candidate], scored: Collection[str]) -> list[str]:
+    return [
+        f"{each.name} is left out: "
+        + (
+            f"its training failed. {type(each.fault).__name__}: {each.fault}"
+            if each.fault
+            else "it could not forecast most of the calibration days."
+        )
+        for each in candidates
+        if each.name not in scored
+    ]
 
 
 def finish_training(

@@ -1,5 +1,6 @@
 """That each flexible load gets its energy within its windows, and no run is broken off."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 from ....conf.site import FlexibleLoad
@@ -20,10 +21,12 @@ def _walk(plan: Plan, rows: list[Row], load: FlexibleLoad) -> Iterator[tuple[lis
     name, step, step_hours = load.name, plan.time_grid.step, plan.step_minutes / 60
     windows = load.windows_utc(*plan.span_utc, plan.timezone)
     done_kwh = [plan.start.delivered_kwh[name] * (w[0] < plan.span_utc[0]) for w in windows]
+    starts, ends = [window[0] for window in windows], [window[1] for window in windows]
     for row in rows:
         time, power_kw = row["time_utc"], row[f"{name}.power_kw"]
         lowest_kw = highest_kw = open_kwh = missed_kwh = 0.0
-        for number, (opens, closes, energy_kwh) in enumerate(windows):
+        for number in range(bisect_right(ends, time), bisect_left(starts, time + 2 * step)):
+            opens, closes, energy_kwh = windows[number]
             if opens <= time and time + step <= closes:
                 highest_kw = min(load.max_kw, max(energy_kwh - done_kwh[number], 0) / step_hours)
                 has_begun = done_kwh[number] + power_kw > 1e-3

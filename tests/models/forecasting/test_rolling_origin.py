@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from gridmorrow.conf.errors import InputError
+from gridmorrow.models.forecasting.estimators.baselines import PerHourLinear
 from gridmorrow.models.forecasting.evaluation.rolling_origin import (
     choose_test_days,
     rolling_forecasts,
@@ -108,3 +109,25 @@ def test_test_days_lie_within_the_data():
         choose_test_days([TARGET], TIME_GRID, day(160), None)
     with pytest.raises(InputError, match="before it starts"):
         choose_test_days([TARGET], TIME_GRID, day(120), day(110))
+
+
+def test_the_operators_steady_bias_is_taken_off_by_a_baseline():
+    operator = published_ahead("operator", heated_load(160)[0] + 1)
+    target = replace(TARGET, operator_forecast=operator)
+    evaluation = evaluate(target, settings_for("operator", "linear"))
+    assert evaluation.metrics["operator_corrected"]["mae"] == pytest.approx(0, abs=1e-9)
+    assert evaluation.baseline == "operator_corrected"
+
+
+def test_a_failing_candidate_costs_the_others_nothing(monkeypatch):
+    monkeypatch.setattr(PerHourLinear, "fit", lambda *_: 1 / 0)
+    evaluation = evaluate(TARGET, settings_for("linear", "ridge", "ensemble"))
+    assert (set(evaluation.metrics), evaluation.ensemble_weights) == (
+        {"ridge", "ensemble"},
+        {"ridge": 1},
+    )
+    assert any(
+        "linear is left out: its training failed. ZeroDivision" in w for w in evaluation.warnings
+    )
+    with pytest.raises(ZeroDivisionError):
+        evaluate(TARGET, settings_for("linear"))

@@ -7,6 +7,7 @@ from scipy import stats
 from gridmorrow.models.forecasting.scores import (
     coverage_pct,
     diebold_mariano,
+    mape_floor,
     pinball_loss,
     point_scores,
 )
@@ -54,3 +55,8 @@ def test_diebold_mariano_is_antisymmetric(seed, day_count):
     forth, back = diebold_mariano(one, other, actual), diebold_mariano(other, one, actual)
     assert (forth.statistic, forth.p_value) == pytest.approx((-back.statistic, back.p_value))
     assert diebold_mariano(one, one, actual) is None
+
+
+def test_a_load_that_crosses_zero_has_no_mape():
+    actual = np.array([5.0, 1e-14, -3])
+    assert "mape_pct" not in point_scores(np.ones(3), actual, mape_floor("load", actual))
