@@ -34,11 +34,7 @@ class SettingsGroup(BaseModel):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         return super().model_copy(update=update and with_current_names(update), deep=deep)
 
-    if TYPE_CHECKING:  # it does not see that `frozen` makes a group hashable
-
-        def __hash__(self) -> int: ...
-
-    else:  # or the type checker would accept any misspelt setting
+    if not TYPE_CHECKING:  # or the type checker would accept any misspelt setting
 
         def __getattr__(self, name: str) -> Any:
             if (current := current_name(name)) != name:

@@ -87,6 +87,7 @@ def backtest(
 
         warnings += settings.assumption_warnings() if chosen else []
         warnings += bills.warnings() if bills else []
+        warnings += replayed.warnings if replayed else []
         outcome = {
             "targets": results,
             "operation": bills and record_bills(run, bills, folder),

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -95,12 +96,15 @@ class Holidays(SettingsGroup):
         return self
 
     def of_year(self, year: int) -> set[date]:
-        if not self.country:
-            return set(self.dates)
-        import holidays  # slow to import, and seldom needed
-
-        try:
-            public = holidays.country_holidays(self.country, subdiv=self.subdivision, years=year)
-        except NotImplementedError as error:
-            raise ValueError(f"no holidays are known ({error}); fix it, or list dates") from error
+        public = _public_holidays(self.country, self.subdivision, year) if self.country else ()
         return {*public, *self.dates}
+
+
+@lru_cache(maxsize=64)
+def _public_holidays(country: str, subdivision: str | None, year: int) -> tuple[date, ...]:
+    import holidays  # slow to import, and seldom needed
+
+    try:
+        return tuple(holidays.country_holidays(country, subdiv=subdivision, years=year))
+    except NotImplementedError as error:
+        raise ValueError(f"no holidays are known ({error}); fix it, or list dates") from error

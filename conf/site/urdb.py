@@ -98,7 +98,7 @@ class _Tariff:
         if rates := self._rates("flatdemandstructure", "kW", "flatdemandunit", "flatdemandunits"):
             numbers = self._left.pop("flatdemandmonths", [0] * 12)
             _check_periods("flatdemandmonths", numbers, 12, len(rates))
-            yield {"name": "flat", "per_kw": [rates[n][0] for n in numbers], **self._ratchet()}
+            yield {"name": "flat", "per_kw": [rates[int(n)][0] for n in numbers], **self._ratchet()}
 
     def _ratchet(self) -> _Json:
         """One that looks back on certain months only is left, to be named."""
@@ -147,6 +147,8 @@ class _Tariff:
             rate, adjustment = (_number(key, first.get(name, 0)) for name in ("rate", "adj"))
             selling = _number(key, first["sell"]) if "sell" in first else None
             rates.append((round(rate + adjustment, 12), selling))
+            if not first.keys() & {"rate", "adj"}:
+                self._notes.append(f"the rate of period {number} of {key}, which is taken as 0")
             if len(tiers) > 1:
                 self._notes.append(f"the tiers above the first in period {number} of {key}")
             for name in first.keys() - {"rate", "adj", "sell", "unit", "max"}:
@@ -165,7 +167,7 @@ class _Tariff:
                 _check_periods(f"month {month} of {key}", row, 24, period_count)
                 for number, run in groupby(range(24), row.__getitem__):
                     hours = list(run)
-                    months[number, kind, hours[0], hours[-1] + 1].append(month)
+                    months[int(number), kind, hours[0], hours[-1] + 1].append(month)
         windows = defaultdict[int, list[_Json]](list)
         for (number, kind, start, end), season in sorted(months.items()):
             windows[number].append({"months": season, "days": [kind], "start": start, "end": end})
@@ -187,5 +189,5 @@ def _number(key: str, value: Any) -> float:
 
 def _check_periods(what: str, numbers: Any, count: int, period_count: int) -> None:
     is_list = isinstance(numbers, list) and len(numbers) == count
-    if not is_list or not all(type(n) is int and 0 <= n < period_count for n in numbers):
+    if not is_list or not all(n in range(period_count) for n in numbers):
         raise ValueError(f"{what} must be {count} period numbers from 0 to {period_count - 1}")

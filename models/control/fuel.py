@@ -1,6 +1,5 @@
 """What a generator's output and starts cost."""
 
-from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -25,14 +24,13 @@ def curve_per_hour(unit: GeneratorSettings, output_kw: Any) -> Any:
     return np.interp(output_kw, points_kw, costs)
 
 
-@lru_cache(maxsize=256)
-def curve_segments(unit: GeneratorSettings) -> tuple[Segment, ...]:
+def curve_segments(unit: GeneratorSettings) -> list[Segment]:
     """From `min_kw` to `max_kw`. Without a curve there is one, which adds nothing."""
     inner_kw = [kw for kw, _ in unit.fuel_curve if unit.min_kw < kw < unit.max_kw]
-    return tuple(
+    return [
         Segment(low, high, _slope(unit, low, high))
         for low, high in pairwise([unit.min_kw, *inner_kw, unit.max_kw])
-    )
+    ]
 
 
 def steady_per_kwh(unit: GeneratorSettings, site: SiteSettings) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import datetime
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...conf.site import GridSettings
-from ...conf.site.times import DayKind, Holidays, Window, is_day_of, minutes_of
+from ...conf.site.times import DayKind, Window, is_day_of, minutes_of
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -33,7 +33,7 @@ class Clock:
         months, kinds, minutes = np.array(fields, np.int64).reshape(-1, 3).T[..., None]
         if grid.holidays:
             years = {time.year for time in local_times}
-            days = set().union(*(_holidays_in(grid.holidays, year) for year in years))
+            days = set().union(*(grid.holidays.of_year(year) for year in years))
             kinds = kinds + 7 * np.array([time.date() in days for time in local_times])[:, None]
         offsets = np.arange(0, step_minutes, _QUARTER_MINUTES) if grid.windows else np.zeros(1, int)
         return cls(months, kinds, minutes + offsets)
@@ -60,8 +60,3 @@ class Clock:
 @lru_cache(maxsize=64)
 def _days_of(kinds: tuple[DayKind, ...]) -> Flags:
     return np.array([is_day_of(kinds, kind % 7, kind >= 7) for kind in range(14)])
-
-
-@lru_cache(maxsize=64)
-def _holidays_in(holidays: Holidays, year: int) -> set[date]:
-    return holidays.of_year(year)

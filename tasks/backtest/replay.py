@@ -19,7 +19,9 @@ def replay_schedules(
     """Replay the forecasts' days from `first_day` on; the earlier ones calibrate and tune."""
     settings = run.workspace.settings
     period = Period.prepare(data, forecasts, settings, first_day)
-    result = ReplayResult(pl.DataFrame(), settings.schedule.replay, settings.currency)
+    result = ReplayResult(
+        pl.DataFrame(), settings.schedule.replay, settings.currency, period.warnings()
+    )
     while missing := result.missing_runs():
         calls = [{"period": period, "strategy": name, "level_pct": pct} for name, pct in missing]
         result = result.adding(spread(run.workspace, _replay_strategy, calls))

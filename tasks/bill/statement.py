@@ -108,7 +108,7 @@ def price_meter(workspace: Workspace, meter: Meter, before: PlantState) -> State
             f"The readings cover only a part of {', '.join(partial)}. That pays its share of the "
             "fixed charge, and the whole demand charge on its own peak."
         )
-    totals = {part: round(sum(month[part] for month in months), 6) for part in parts}
+    totals = {part: round(float(each.sum()), 6) for part, each in parts.items()}
     return Statement(months, totals, warnings)
 
 

@@ -13,6 +13,7 @@ from ....conf.settings import Settings
 from ....conf.strategies import PaperStrategy
 from ...forecasting.features.history import fill_unknown
 from ...scheduling.day_inputs import DayInputs
+from ...scheduling.stand_ins import describe_stand_ins
 from ...series.site_data import SiteData, TargetKind
 from ...series.time_grid import Floats, TimeGrid
 from ...uncertainty import ProbabilitySequence, SiteOutlook, estimate_site
@@ -117,6 +118,16 @@ class Period:
             reserve_kw=stretch * np.maximum(high, 0),
             down_reserve_kw=stretch * np.maximum(-low, 0),
         )
+
+    def warnings(self) -> list[str]:
+        """What stands in for prices and readings."""
+        warnings = describe_stand_ins(self._forecast, self.settings)
+        if count := int(np.isnan(self.actual_kw).sum()):
+            warnings.append(
+                f"The net load of {count:,} of the replay's {len(self.actual_kw):,} steps is "
+                "missing or faulty. Each strategy's own forecast stands in."
+            )
+        return warnings
 
     def _tune_rule(self, confidence_pct: float, side: int) -> Floats:
         """The rule's kW, share of load and share of wind and PV; downward if `side` is -1."""

@@ -1,7 +1,7 @@
 """Totals by strategy, and what the forecast saves against each baseline."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -25,6 +25,7 @@ class ReplayResult:
     """The rows of `replay_days` for every strategy and level."""
     options: ReplaySettings
     currency: str = "USD"
+    warnings: Sequence[str] = ()
 
     @cached_property
     def totals(self) -> pl.DataFrame:
@@ -44,9 +45,7 @@ class ReplayResult:
         )
 
     def adding(self, runs: Sequence[pl.DataFrame]) -> "ReplayResult":
-        return ReplayResult(
-            pl.concat([self.days, *runs], how="diagonal"), self.options, self.currency
-        )
+        return replace(self, days=pl.concat([self.days, *runs], how="diagonal"))
 
     def runs_of(self, strategy: Strategy) -> pl.DataFrame:
         return self.totals.filter(pl.col("strategy") == strategy)

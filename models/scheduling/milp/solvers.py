@@ -60,7 +60,7 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     """Pyomo's own HiGHS plug-in is slower, and takes over the process's output while it runs."""
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     highs = open_highs(form, options, seconds)
-    _scale_power(highs, form)
+    _scale_power(highs, form, options)
     known = [column.value for column in form.columns]
     if any(column.is_integer() for column in form.columns) and None not in known:
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), np.array(known, float))
@@ -70,11 +70,11 @@ def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -
     return outcome
 
 
-def _scale_power(highs: highspy.Highs, form: Any) -> None:
+def _scale_power(highs: highspy.Highs, form: Any, options: ScheduleSettings) -> None:
     """With outputs of many thousand kW beside its binaries, HiGHS finds hardly any cuts."""
     binaries = [n for n, column in enumerate(form.columns) if column.is_integer()]
     largest = abs(form.A[:, binaries]).max() if binaries else 0
-    if largest > _LARGEST_FACTOR and not highs.getOptions().user_bound_scale:
+    if largest > _LARGEST_FACTOR and "user_bound_scale" not in options.solver_options:
         highs.setOptionValue("user_bound_scale", -math.ceil(math.log2(largest / 512)))
 
 
