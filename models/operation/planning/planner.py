@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import partial
 
@@ -22,6 +22,7 @@ from ...series.local_time import to_local
 from ...series.time_grid import Floats, TimeGrid
 from ...tariffs.billing import Billing
 from ...tariffs.demand import PeakLedger, billing_month
+from .commitments import Columns, by_the_rule, cheapest_on_paths
 from .constraints import VALUE_BANDS, Shape
 from .expectation import Expectation, expect
 from .horizon import HOURS, Horizon
@@ -30,7 +31,7 @@ from .long_view import LongView, view_day
 from .offers import Decisions
 from .peaks import PeakTerms
 from .pool import Pool
-from .program import Program, shape_for, with_node_limit
+from .program import MOST_PCT_WITH_STANDBY, Program, shape_for, with_node_limit
 from .reserve import least_supply_kw, quantiles
 
 _SERVED_PATHS = 4
@@ -101,10 +102,17 @@ class Planner:
         if site.flexible_loads:
             paths = paths.with_more_load(names.flexible_kw(site, deliveries))
         next_hours = math.ceil(self._settings.schedule.replan_minutes / 60) if is_replan else 24
-        columns = choose_instructions(
-            site, paths, pool, terms, decided, end_costs, confidence_pct, next_hours
-        )
-        columns |= deliveries | paths.conditions.columns(site)
+        given = deliveries | paths.conditions.columns(site)
+
+        def instruct(chosen: Decisions) -> Columns:
+            evidence = end_costs, confidence_pct, next_hours
+            return choose_instructions(site, paths, pool, terms, chosen, *evidence) | given
+
+        columns = instruct(decided)
+        if site.generators and confidence_pct <= MOST_PCT_WITH_STANDBY and not decided.rations_kw:
+            on_call = {u.name: decided.commitments[u.name] & u.must_run for u in site.generators}
+            others = instruct(replace(decided, commitments=on_call)), by_the_rule(site, columns)
+            columns = cheapest_on_paths(site, horizon, state, pool, end_costs, [columns, *others])
 
         rows = slice(horizon.first_step, horizon.first_step + (end - start) // self._time_grid.step)
         plan = self._follow(horizon, columns, rows, state, outcome)

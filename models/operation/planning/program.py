@@ -27,7 +27,7 @@ from .store_rules import set_store_rules
 _IDLE_SHARE = 1e-5
 """Of equally cheap plans, the one that cycles and trades least wins by this share of a price."""
 _MOST_NODES = 200
-_MOST_PCT_WITH_STANDBY = 95
+MOST_PCT_WITH_STANDBY = 95
 """Above this confidence, the committed generators alone must serve the program's paths."""
 _BACKUP_SHARE = 0.02
 """An hour with a kWh of backup missing costs this share of a kWh unserved."""
@@ -111,7 +111,7 @@ class Program:
             for variable, price in [(block.output, steady_per_kwh(unit, site)), *block.curve_costs]:
                 data.price(variable, price * kwh)
             may_stand_by = self.shape.path_count > 1 and unit.max_kwh_per_day is None
-            may_stand_by &= self._options.confidence_pct <= _MOST_PCT_WITH_STANDBY
+            may_stand_by &= self._options.confidence_pct <= MOST_PCT_WITH_STANDBY
             data.bound(block.standby, 0, unit.max_kw * may_stand_by)
             data.price(
                 block.standby, standby_per_kwh(unit, site, self._options.confidence_pct) * kwh
