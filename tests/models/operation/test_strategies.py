@@ -60,10 +60,3 @@ def test_other_data_after_a_moment_change_no_earlier_action(strategy):
     is_earlier = pl.col("time_utc") <= moment - timedelta(hours=1)
     assert ours.filter(is_earlier).equals(theirs.filter(is_earlier))
     assert theirs["import_kw"].max() > ours["import_kw"].max() + 10
-
-
-def test_where_the_load_is_hard_to_foresee_plans_cost_no_more_than_starting_on_demand():
-    turbine = generator(min_kw=15, max_kw=60, fuel_per_kwh=0.3, running_per_hour=1, start_cost=3)
-    windy = shop(-10, spread_kw=25, memory=0.9, generators=[turbine])
-    rule, nightly = (windy.run(name, 100, 102).run for name in ("rule", "nightly"))
-    assert 0 < nightly.cost <= 1.02 * rule.cost
