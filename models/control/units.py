@@ -53,12 +53,12 @@ class Store:
         self._lowest_kw: Amount = -unit.max_charge_kw * is_available
         self._highest_kw: Amount = unit.max_discharge_kw * is_available
 
-    def share_inverter(self, pv_kw: Amount) -> Amount:
-        """Take the PV that the inverter cannot pass, and return how much of it must be clipped."""
+    def share_inverter(self, pv_kw: Amount, most_kw: float = math.inf) -> Amount:
+        """Take up to `most_kw` of the PV that the inverter cannot pass, and return the rest."""
         spare_kw = (self.unit.inverter_kw or math.inf) - pv_kw
         above_kw = greater(-spare_kw, 0.0)
         self._lowest_kw = greater(self._lowest_kw, -(spare_kw + pv_kw) - above_kw)
-        self.flow_kw = greater(-above_kw, self.flow_to(math.inf))
+        self.flow_kw = greater(-lesser(above_kw, most_kw), self.flow_to(math.inf))
         self._highest_kw = lesser(self._highest_kw, greater(spare_kw, self.flow_kw))
         return above_kw + self.flow_kw
 

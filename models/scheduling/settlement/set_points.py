@@ -96,7 +96,13 @@ def _run_step(
         renewables.pv_kw(row, net_load_kw),
         renewables.above_inverter_kw(site, row, net_load_kw),
     )
-    clipped_kw = sum(store.share_inverter(pv_kw) for store in stores if store.unit.inverter_kw)
+    # PV that the plan meant to clip is not stored.
+    unclipped_kw = above_kw - row["dumped_kw"]
+    clipped_kw = sum(
+        store.share_inverter(pv_kw, max(row[f"{store.unit.name}.charge_kw"], unclipped_kw))
+        for store in stores
+        if store.unit.inverter_kw
+    )
     demand_kw = net_load_kw + names.flexible_kw(site, row)
     spare_kw = max(-net_load_kw, above_kw, 0) + generated_kw
     batteries = [_battery_lever(store, row) for store in stores]

@@ -60,3 +60,12 @@ def test_other_data_after_a_moment_change_no_earlier_action(strategy):
     is_earlier = pl.col("time_utc") <= moment - timedelta(hours=1)
     assert ours.filter(is_earlier).equals(theirs.filter(is_earlier))
     assert theirs["import_kw"].max() > ours["import_kw"].max() + 10
+
+
+def test_where_the_load_is_hard_to_foresee_generators_are_left_on_standby():
+    """The program alone commits six hours here, and expects to lose 14 % against the rule."""
+    turbine = generator(min_kw=15, max_kw=60, fuel_per_kwh=0.3, running_per_hour=1, start_cost=3)
+    planned = shop(10, spread_kw=25, memory=0.9, generators=[turbine]).plan(100)
+    expected = planned.expect()
+    assert not planned.plan.steps["G.should_run"].any()
+    assert expected.saving_against_rule > -0.02 * expected.expected_cost

@@ -78,6 +78,15 @@ def test_pv_above_a_shared_inverter_is_stored_or_clipped():
     assert (column(plan, "export_kw"), column(plan, "dumped_kw")) == ([60, 15], [5, 0])
 
 
+def test_pv_that_a_plan_clips_is_clipped_in_its_settlement_too():
+    unit = battery(inverter_kw=60, wear_per_kwh=1)
+    site = bare_site(batteries=[unit], grid=GRID | {"export_limit_kw": 100})
+    inputs = priced([-80, 10], [0.1, 0.1], pv_kw=np.array([80.0, 0]))
+    run = settle(solve(site, inputs), inputs.net_load_kw)
+    assert (column(run, "dumped_kw"), column(run, "B.charge_kw")) == ([20, 0], [0, 0])
+    assert run.cost == pytest.approx(-5)
+
+
 def test_a_store_that_may_not_export_serves_only_the_load():
     site = bare_site(batteries=[battery(may_export=False)], grid=GRID | {"export_limit_kw": 100})
     assert column(solve(site, priced([10, 0], [1, 0.1])), "B.discharge_kw") == [10, 0]
