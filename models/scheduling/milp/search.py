@@ -72,4 +72,7 @@ def _polish(model: Block, misses: list[Block], options: ScheduleSettings) -> Non
     model.goal.expr = goal = model.cost + model.tie_break
     if misses or solve(model, options, _POLISH_SECONDS) is None:
         deadline = time.monotonic() + _POLISH_SECONDS
-        _minimise_in_turn(model, [*model.misses, goal], options, deadline, _POLISH_MARGIN)
+        # A step that fails leaves the answer of the one before it, in which cost played no part.
+        for margin in (_POLISH_MARGIN, _SEARCH_MARGIN):
+            if _minimise_in_turn(model, [*model.misses, goal], options, deadline, margin):
+                break
