@@ -114,6 +114,11 @@ class Settings(SettingsGroup):
         return [f"Only schedule.method: paper reads {', '.join(unread)}. This plan does not."]
 
     @property
+    def names_step(self) -> bool:
+        """Whether `step_minutes` was given. If not, a table's own step counts."""
+        return "step_minutes" in self.model_fields_set
+
+    @property
     def adder_per_kwh(self) -> float:
         """The part of the day-ahead series that only imports pay."""
         return self.data.price.adder_per_kwh if self.data.price else 0.0

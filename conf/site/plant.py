@@ -96,6 +96,11 @@ class SiteSettings(SettingsGroup):
         return self.grid.charges if self.grid else ()
 
     @property
+    def has_limited_dump(self) -> bool:
+        """Whether a surplus can be left that nothing takes."""
+        return self.dump_limit_kw is not None or self.dump_load_kw is not None
+
+    @property
     def billing_day(self) -> int:
         return self.grid.billing_day if self.grid else 1
 

@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ...conf.site import (
     BatterySettings,
     FlexibleLoad,
@@ -17,6 +19,7 @@ from ...conf.site import (
 
 Instruction = Mapping[str, Any]
 """One step's row of a plan. A value may be an array, to try many instructions at once."""
+Columns = dict[str, np.ndarray]
 
 IMPORT_CAP = "import_cap_kw"
 KEEP = "keep_kwh"
@@ -85,6 +88,13 @@ def self_consumption(site: SiteSettings, backup_kwh: Any = None) -> dict[str, An
     if site.interruptible_pct:
         row[INTERRUPTION_KEEP] = floor_kwh
     return row | {STANDBY_BELOW: site.empty_kwh if site.grid else floor_kwh}
+
+
+def by_the_rule(site: SiteSettings, columns: Columns) -> Columns:
+    """A plan's columns with the rule's instructions in place of its own. Outages stay."""
+    rule = self_consumption(site, columns.get(BACKUP)) | {saved(u): 0.0 for u in site.generators}
+    replaced = (rule.keys() & columns.keys()) - {is_available(unit) for unit in site.generators}
+    return columns | {name: np.broadcast_to(rule[name], columns[name].shape) for name in replaced}
 
 
 def by_efficiency(site: SiteSettings) -> list[BatterySettings]:

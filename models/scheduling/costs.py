@@ -1,6 +1,5 @@
 """What a table of steps costs, be it planned or what really happened."""
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -73,9 +72,8 @@ def count_emissions_kg(steps: pl.DataFrame, site: SiteSettings, time_grid: TimeG
 
 def _hours_off(is_on: np.ndarray, state: GeneratorState, step_hours: float) -> np.ndarray:
     """As each step begins."""
-    held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
     steps = np.arange(len(is_on))
     stopped_at = np.r_[
-        0 if state.is_on else -held_hours / step_hours, np.where(is_on, steps + 1, -np.inf)
+        0 if state.is_on else -state.held_hours / step_hours, np.where(is_on, steps + 1, -np.inf)
     ]
     return (steps - np.maximum.accumulate(stopped_at)[:-1]) * step_hours

@@ -36,7 +36,7 @@ def follow_orders(
     running = [
         Running(
             state.is_on,
-            math.inf if state.hours_in_status is None else state.hours_in_status,
+            state.held_hours,
             math.nan if state.output_kw is None else state.output_kw,
             start.generated_kwh.get(name, 0.0),
         )

@@ -1,5 +1,6 @@
 """The condition of the plant at the turn of a step."""
 
+import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -34,6 +35,11 @@ class GeneratorState(SettingsGroup):
     """Hours since it last started or stopped; None if too long ago to matter."""
     output_kw: float | None = Field(default=None, ge=0)
     """Output in the step before; if unknown, no ramp limits the first step."""
+
+    @property
+    def held_hours(self) -> float:
+        """`hours_in_status`, with infinity for too long ago."""
+        return math.inf if self.hours_in_status is None else self.hours_in_status
 
 
 class PlantState(SettingsGroup):

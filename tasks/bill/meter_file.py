@@ -33,7 +33,8 @@ def read_meter(path: Path, settings: Settings, options: ReadOptions) -> Meter:
     time_column = find_time_column(table)
     times = read_times(table, time_column, settings.timezone)
     minutes = _find_row_minutes(table, times)
-    time_grid = TimeGrid(settings.timezone, step_minutes=_choose_step(settings, minutes))
+    step_minutes = settings.step_minutes if settings.names_step else max(minutes, 15)
+    time_grid = TimeGrid(settings.timezone, step_minutes=step_minutes)
     columns = {
         "import_kw": table.require("import_kw", "import_kwh"),
         "export_kw": table.find("export_kw", "export_kwh"),
@@ -72,11 +73,6 @@ def _has_end_stamps(table: Table, time_column: str) -> bool:
             "--stamp start."
         )
     return table.options.stamp == "end"
-
-
-def _choose_step(settings: Settings, row_minutes: int) -> int:
-    is_named = "step_minutes" in settings.model_fields_set
-    return settings.step_minutes if is_named else max(row_minutes, 15)
 
 
 def _find_row_minutes(table: Table, times: pl.Series) -> int:

@@ -61,8 +61,8 @@ def price_meter(workspace: Workspace, meter: Meter, before: PlantState) -> State
     settings, grid, time_grid = workspace.settings, require_grid(workspace), meter.time_grid
     local = to_local(meter.steps["time_utc"].to_numpy(), settings.timezone)
     import_kw, export_kw = (meter.steps[name].to_numpy() for name in ("import_kw", "export_kw"))
-    market, adder_per_kwh = _day_ahead_prices(workspace, meter)
-    prices = find_prices(grid, local, time_grid.step_minutes, market, adder_per_kwh)
+    market = _day_ahead_prices(workspace, meter)
+    prices = find_prices(grid, local, time_grid.step_minutes, market, settings.adder_per_kwh)
     billing, peaks_kw = (
         Billing(grid, time_grid, local),
         before.complete(settings.site, local[0]).peaks_by_charge,
@@ -112,19 +112,17 @@ def price_meter(workspace: Workspace, meter: Meter, before: PlantState) -> State
     return Statement(months, totals, warnings)
 
 
-def _day_ahead_prices(workspace: Workspace, meter: Meter) -> tuple[Floats | None, float]:
-    """The file's own, or else the store's, and the adder that they hold."""
+def _day_ahead_prices(workspace: Workspace, meter: Meter) -> Floats | None:
+    """The file's own, or else the store's, with the adder."""
     settings = workspace.settings
     if "price_per_kwh" in meter.steps.columns:
-        return meter.steps[
-            "price_per_kwh"
-        ].to_numpy() + settings.adder_per_kwh, settings.adder_per_kwh
+        return meter.steps["price_per_kwh"].to_numpy() + settings.adder_per_kwh
     if not settings.data.price:
-        return None, 0.0
+        return None
     from ..data.site_series import load_prices  # the store's libraries take a while to load
 
     step_minutes = meter.time_grid.step_minutes
     at_step = replace(
         workspace, settings=settings.model_copy(update={"step_minutes": step_minutes})
     )
-    return load_prices(at_step).truth(meter.steps["time_utc"].to_numpy()), settings.adder_per_kwh
+    return load_prices(at_step).truth(meter.steps["time_utc"].to_numpy())

@@ -84,8 +84,6 @@ def _take_in(
     try:
         data = read_bytes(path)
         options = source.model_dump(include=set(ReadOptions.model_fields))
-        if source.hold_prices is None:  # so that files stored without this option stay as read
-            del options["hold_prices"]
         digest = digest_of(data, options, _READER_VERSION)
         if stored and stored.digest == digest:
             return stored, None

@@ -35,7 +35,7 @@ def read_day_inputs(
     row_minutes = _find_step(table, times, order, settings)
     if len(table) * row_minutes > _MOST_HOURS * 60:
         raise InputError(f"{path} has {len(table):,} rows; plan at most a month at a time.")
-    step_minutes = settings.step_minutes if _names_step(settings) else row_minutes
+    step_minutes = settings.step_minutes if settings.names_step else row_minutes
     rows = order.repeat(row_minutes // step_minutes)
     first = times[order[0]] - _MINUTE * row_minutes * (options.stamp == "end")
 
@@ -68,10 +68,6 @@ def read_day_inputs(
     return inputs, [*table.warnings, *warnings]
 
 
-def _names_step(settings: Settings) -> bool:
-    return "step_minutes" in settings.model_fields_set
-
-
 def _find_step(table: Table, times: Times, order: np.ndarray, settings: Settings) -> int:
     """The minutes between rows, which must be the same throughout."""
     gaps = (np.diff(times[order]) / _MINUTE).tolist()
@@ -83,7 +79,7 @@ def _find_step(table: Table, times: Times, order: np.ndarray, settings: Settings
             f"{table.where(int(order[place + 1]))}: its time {fault} the one before it. "
             "Give one row for each step of 15, 30 or 60 minutes, with none left out."
         )
-    if minutes < settings.step_minutes and _names_step(settings):
+    if minutes < settings.step_minutes and settings.names_step:
         raise InputError(
             f"{table.name} has a row every {minutes} minutes, but step_minutes is "
             f"{settings.step_minutes}. Set step_minutes: {minutes}, or give fewer rows."

@@ -56,9 +56,8 @@ class _Tuning:
             )
             row |= {names.reach(unit): level_kwh for unit in filled}
             return row | {names.IMPORT_CAP: cap_kw, names.KEEP: level_kwh}
-        for (
-            unit
-        ) in site.generators:  # on an island, those that run hold the floor and fill the stores
+        # On an island, those that run hold the floor and fill the stores.
+        for unit in site.generators:
             row |= {
                 names.keep(unit): level_kwh,
                 names.reach(unit): lowest_kwh + self.fill * size_kwh,

@@ -10,23 +10,14 @@ import numpy as np
 
 from ....conf.site import SiteSettings
 from ...control import instructions as names
+from ...control.instructions import Columns
 from ...scheduling import PlantState
 from ...series.local_time import to_local
 from ...series.time_grid import Floats
 from .horizon import Horizon
 from .outcomes import add_up
+from .paths import dearest_per_kw
 from .pool import Pool
-
-Columns = dict[str, np.ndarray]
-
-
-def by_the_rule(site: SiteSettings, columns: Columns) -> Columns:
-    """The same columns, with the generators left to the rule."""
-    rule = names.self_consumption(site, columns.get(names.BACKUP))
-    kept = {names.IMPORT_CAP, *(names.is_available(unit) for unit in site.generators)}
-    return columns | {
-        name: np.broadcast_to(rule[name], columns[name].shape) for name in rule.keys() - kept
-    }
 
 
 def cheapest_on_paths(
@@ -45,9 +36,7 @@ def cheapest_on_paths(
     steps = range(horizon.first_step, len(paths.times_utc))
     local = to_local(paths.times_utc, paths.time_grid.timezone)
     priced = {names.IMPORT_PRICE: prices.import_per_kwh, names.EXPORT_PRICE: prices.export_per_kwh}
-    per_kw = sum(np.max(charge.per_kw) for charge in site.demand_charges)
-
-    per_start = max(unit.start_cost for unit in site.generators)
+    per_kw, per_start = dearest_per_kw(site), max(unit.start_cost for unit in site.generators)
 
     def cost(columns: Columns) -> float:
         values = {name: each.tolist() for name, each in (columns | priced).items()}

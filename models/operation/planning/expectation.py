@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from ....conf.site.grid import ALL_HOURS
 from ...control import instructions as names
@@ -80,11 +81,6 @@ def _by_the_rule(plan: Plan) -> list[dict]:
     """The plan's steps with the rule's instructions. Flexible loads start as early as they can."""
     site, count = plan.site, len(plan.steps)
     jobs = find_jobs(site, plan.time_grid, plan.span_utc[0], count, plan.start.delivered_kwh)
-    steps = plan.steps.with_columns(**timer_columns(site, jobs, "earliest", np.zeros(count)))
-    kept = {names.is_available(unit) for unit in site.generators}
-    rules = (names.self_consumption(site, row.get(names.BACKUP)) for row in steps.to_dicts())
-    nothing_saved = {names.saved(unit): 0.0 for unit in site.generators}
-    return [
-        row | {name: rule[name] for name in rule.keys() - kept} | nothing_saved
-        for row, rule in zip(steps.to_dicts(), rules, strict=True)
-    ]
+    columns = {column.name: column.to_numpy() for column in plan.steps}
+    timed = timer_columns(site, jobs, "earliest", np.zeros(count))
+    return pl.DataFrame(names.by_the_rule(site, columns) | timed).to_dicts()

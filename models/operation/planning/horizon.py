@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -57,7 +56,3 @@ class Horizon:
         buying, selling = prices.import_per_kwh, prices.export_per_kwh
         paths = Paths(time_grid, times, paths_kw, buying, selling, paths_kw, conditions)
         return cls(paths, forecast.net_load_kw[leads] + moved_kw, prices, first_step)
-
-    @cached_property
-    def hourly(self) -> Paths:
-        return self.paths.by_hour()

@@ -36,7 +36,7 @@ def choose_instructions(
     No level is below the reserve: the charge with which the capped grid and the committed
     generators suffice on this share of the paths.
     """
-    hourly, count = paths.by_hour(), paths.time_grid.steps_per_hour
+    hourly, count = paths.hourly, paths.time_grid.steps_per_hour
     offer = make_offer(site, hourly, pool, terms.by_hour(count), decided, confidence_pct)
     fading = np.interp(
         np.arange(len(hourly.times_utc)) - next_plan_hours, _FADING_HOURS, [1, _LATE]

@@ -180,4 +180,4 @@ def _last_weeks(data: SiteData, settings: Settings, day: date) -> Paths:
     paths = Paths(time_grid, times, net_load_kw, buying, selling, net_load_kw, conditions)
     jobs = find_jobs(site, time_grid, end - timedelta(days=_DAYS), len(times), {})
     flexible = timer_columns(site, jobs, "even", buying[0])
-    return paths.with_more_load(flexible_kw(site, flexible)).by_hour()
+    return paths.with_more_load(flexible_kw(site, flexible)).hourly

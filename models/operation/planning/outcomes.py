@@ -1,6 +1,5 @@
 """What instructions lead to in many cases at once: on each path, or for each setting of a rule."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -48,10 +47,7 @@ def add_up(
     total = Outcome(PeakLedger.of(site.demand_charges, start.peaks_by_charge))
     step_hours, states = time_grid.step_hours, start.generators
     was_on = {name: state.is_on for name, state in states.items()}
-    held_hours: dict[str, Amount] = {
-        name: math.inf if state.hours_in_status is None else state.hours_in_status
-        for name, state in states.items()
-    }
+    held_hours: dict[str, Amount] = {name: state.held_hours for name, state in states.items()}
     for (_, order, _), flows in zip(
         steps, follow_orders(site, time_grid, start, steps, total.peaks), strict=True
     ):

@@ -36,7 +36,8 @@ class Paths:
         days = [time.toordinal() for time in to_local(self.times_utc, self.time_grid.timezone)]
         return tuple(day - days[0] for day in days)
 
-    def by_hour(self) -> Self:
+    @cached_property
+    def hourly(self) -> Self:
         """The means of each hour. The steps must make up whole hours."""
         count = self.time_grid.steps_per_hour
 
@@ -76,7 +77,12 @@ class Paths:
         return float(max(*prices, site.interruption_per_kwh * bool(site.interruptible_pct))) or 1.0
 
     def lost_load_per_kwh(self, site: SiteSettings) -> float:
-        per_kw = sum(np.max(charge.per_kw) for charge in site.demand_charges)
         return (
-            _LOST_LOAD_PRICES * self.dearest_per_kwh(site) + 2 * per_kw / self.time_grid.step_hours
+            _LOST_LOAD_PRICES * self.dearest_per_kwh(site)
+            + 2 * dearest_per_kw(site) / self.time_grid.step_hours
         )
+
+
+def dearest_per_kw(site: SiteSettings) -> float:
+    """The most that one more kW of peak can add to a month's bill."""
+    return float(sum(np.max(charge.per_kw) for charge in site.demand_charges))

@@ -11,6 +11,7 @@ import polars as pl
 
 from ....conf.settings import Settings
 from ...control import instructions as names
+from ...control.instructions import Columns
 from ...forecasting.by_lead import HORIZON_HOURS, LeadForecast
 from ...scheduling import Plan, PlantState
 from ...scheduling.following import follow_table
@@ -22,7 +23,7 @@ from ...series.local_time import to_local
 from ...series.time_grid import Floats, TimeGrid
 from ...tariffs.billing import Billing
 from ...tariffs.demand import PeakLedger, billing_month
-from .commitments import Columns, by_the_rule, cheapest_on_paths
+from .commitments import cheapest_on_paths
 from .constraints import VALUE_BANDS, Shape
 from .expectation import Expectation, expect
 from .horizon import HOURS, Horizon
@@ -111,7 +112,9 @@ class Planner:
         columns = instruct(decided)
         if site.generators and confidence_pct <= MOST_PCT_WITH_STANDBY and not decided.rations_kw:
             on_call = {u.name: decided.commitments[u.name] & u.must_run for u in site.generators}
-            others = instruct(replace(decided, commitments=on_call)), by_the_rule(site, columns)
+            caps = {name: kw for name, kw in columns.items() if name == names.IMPORT_CAP}
+            standing_by = instruct(replace(decided, commitments=on_call))
+            others = standing_by, names.by_the_rule(site, columns) | caps
             columns = cheapest_on_paths(site, horizon, state, pool, end_costs, [columns, *others])
 
         rows = slice(horizon.first_step, horizon.first_step + (end - start) // self._time_grid.step)
@@ -170,9 +173,11 @@ class Planner:
         """The chance constraint: rank the paths by the supply that they need, and serve a few that
         lie evenly up to `served_share`."""
         site, time_grid, count = self._settings.site, self._time_grid, _SERVED_PATHS
-        ranking = least_supply_kw(pool, horizon.hourly.net_load_kw, 1.0).argsort(kind="stable")
+        ranking = least_supply_kw(pool, horizon.paths.hourly.net_load_kw, 1.0).argsort(
+            kind="stable"
+        )
         shares = served_share * np.r_[(np.arange(count) + 0.5) / count, 1]
-        chosen = horizon.hourly.select(ranking[(shares * len(ranking)).astype(int)])
+        chosen = horizon.paths.hourly.select(ranking[(shares * len(ranking)).astype(int)])
         weights = np.r_[np.full(count, served_share / count), 1 - served_share]
         per_hour = time_grid.steps_per_hour
         jobs = find_jobs(

@@ -45,11 +45,11 @@ def with_node_limit(options: ScheduleSettings) -> ScheduleSettings:
 def shape_for(site: SiteSettings, paths: Paths, start: PlantState, plain: Shape) -> Shape:
     """`plain`, with what cold starts and daily limits need to know of the state."""
     hours_off = {
-        unit.name: state.hours_in_status
+        unit.name: state.held_hours
         for unit in site.generators
         for state in [start.generators[unit.name]]
-        if unit.cold_starts and not state.is_on and state.hours_in_status is not None
-        if state.hours_in_status < unit.cold_starts[-1].after_hours_off
+        if unit.cold_starts and not state.is_on
+        if state.held_hours < unit.cold_starts[-1].after_hours_off
     }
     days = paths.days if start.generated_kwh else ()
     return replace(plain, hours_off=hours_off, generated_kwh=start.generated_kwh, days=days)
@@ -150,8 +150,7 @@ class Program:
         data.price(model.interrupted, site.interruption_per_kwh * kwh)
         data.bound(model.dumped, 0, leeway.most_dump_kw)
         data.bound(model.unserved, 0, leeway.demand_kw - interruptible_kw + running_kw)
-        is_limited = site.dump_limit_kw is not None or site.dump_load_kw is not None
-        data.bound(model.surplus, 0, math.inf if is_limited else 0)
+        data.bound(model.surplus, 0, math.inf if site.has_limited_dump else 0)
         lost_per_kwh = paths.lost_load_per_kwh(site)
         data.price(model.unserved, lost_per_kwh * self.shape.step_hours)
         data.price(model.surplus, lost_per_kwh / 4 * self.shape.step_hours)

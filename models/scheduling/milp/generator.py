@@ -44,7 +44,7 @@ def add_generator(block: Block, unit: GeneratorSettings, problem: Problem) -> No
 
     cells = [(block.supply[t], block.is_on[t]) for t in steps]
     curve = add_fuel_curve(block, unit, cells, switches=partial(_switches, block, unit, problem))
-    hours_off = math.inf if state.is_on or state.hours_in_status is None else state.hours_in_status
+    hours_off = math.inf if state.is_on else state.held_hours
     hourly = [(block.supply, steady_per_kwh(unit, problem.site)), (block.is_on, on_per_hour(unit))]
     once = [(block.start, unit.start_cost), (block.stop, unit.stop_cost)]
     once += add_cold_starts(block, unit, hours_off, step_hours)

@@ -88,11 +88,10 @@ def _balance_power(model: Block, problem: Problem) -> None:
     # A run that is under way goes on, whether or not it can be supplied.
     running_kw = sum(job.load.max_kw for job in problem.jobs if job.is_under_way)
     firm_kw = (leeway.demand_kw - interruptible_kw + running_kw).tolist()
-    is_limited = site.dump_limit_kw is not None or site.dump_load_kw is not None
     model.interrupted = pyo.Var(steps, bounds=lambda _, t: (0, interruptible_kw[t]))
     model.dumped = pyo.Var(steps, bounds=lambda _, t: (0, float(leeway.most_dump_kw[t])))
     model.unserved = pyo.Var(steps, bounds=lambda _, t: (0, firm_kw[t]))
-    model.surplus = pyo.Var(steps, bounds=(0, None if is_limited else 0))
+    model.surplus = pyo.Var(steps, bounds=(0, None if site.has_limited_dump else 0))
     model.generated = [sum(unit.supply[t] for unit in model.generator.values()) for t in steps]
     model.balance = pyo.Constraint(
         steps,

@@ -33,7 +33,7 @@ def find_duties(
     fall_kw, stop_kw = unit.ramps_kw(step_hours)[1], unit.switching_kw(step_hours)[1]
     limit_kwh = math.inf if unit.max_kwh_per_day is None else unit.max_kwh_per_day
     is_on, output_kw = state.is_on, state.is_on * unit.within_range(state.output_kw or 0)
-    held_hours = math.inf if state.hours_in_status is None else state.hours_in_status
+    held_hours = state.held_hours
     used_kwh = {days[0]: start.generated_kwh.get(unit.name, 0.0)}
     may_start = is_on | (held_hours + step_hours * np.arange(count) >= unit.min_down_hours)
     must_run, is_out = np.zeros(count, bool), ~is_available
