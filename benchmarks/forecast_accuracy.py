@@ -11,6 +11,7 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
+from gridmorrow.conf.reading import ReadOptions
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.evaluation.rolling_origin import choose_test_days, run_contest
 from gridmorrow.models.forecasting.evaluation.scoring import Evaluation, score_contest
@@ -18,6 +19,7 @@ from gridmorrow.models.series.time_grid import TimeGrid
 from gridmorrow.tasks.data.dataset import Dataset
 from gridmorrow.tasks.data.layouts.nyiso import ZONES
 from gridmorrow.tasks.data.reading import read_dataset
+from gridmorrow.tasks.data.weather import with_weather_files
 
 PAL, ISOLF, SPAIN = "nyiso/pal/*.zip", "nyiso/isolf/*.zip", "other/spain/*.zip"
 PJM_ZONES = ("AEP", "COMED", "DAYTON", "DOM", "DUQ", "FE", "PJME", "PJMW")
@@ -76,7 +78,8 @@ def evaluate(case: Case, models: str | None, years_earlier: int) -> Evaluation:
     settings = Settings(timezone=dataset.timezone, issue_hour=case.issue_hour, forecast=forecast)
     target = dataset.target(case.series)
     if case.weather:
-        target = replace(target, weather=read(case.weather).weather(settings.timezone))
+        paths = sorted(Path(os.environ["GRIDMORROW_DATA"]).glob(case.weather))
+        target = with_weather_files(target, paths, ReadOptions(), settings.timezone)
     first = case.test_from.replace(year=case.test_from.year - years_earlier)
     days = choose_test_days([target], TimeGrid(settings.timezone), first, date(first.year, 12, 31))
     return score_contest(run_contest(target, days, settings), target, settings)

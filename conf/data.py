@@ -1,11 +1,12 @@
 """Where the site's load, wind, PV and covariates come from."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .base import SettingsGroup
+from .events import Event
 from .sources import OpenMeteoSource, Source
 from .text import did_you_mean
 
@@ -73,6 +74,11 @@ class PowerSeries(SeriesChoice):
     """The most that it can be at the site. Forecasts stop there; readings far above are faults."""
     operator_forecast: PublishedSeries | None = None
     """Someone else's forecast of the same series, scaled alike."""
+    sign: Literal[1, -1] | None = None
+    """-1 if the meter counts the other way. By default, wind and PV that are negative nearly
+    throughout are turned round, with a warning."""
+    events: tuple[Event, ...] = ()
+    """Shutdowns, curtailment and changes of plant, past and planned."""
 
     def terms(self) -> list[tuple[int, str, str | tuple[str, ...] | None]]:
         """The sign, source and series of each part of the sum."""
@@ -93,10 +99,15 @@ class Panels(SettingsGroup):
     """Degrees east; by default that of the Open-Meteo source."""
     tilt_deg: float = Field(default=30, ge=0, le=90)
     """Angle from the horizontal."""
-    azimuth_deg: float = Field(default=180, ge=0, le=360)
-    """Compass direction that the panels face: 90 is east, 180 south."""
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)
+    """Compass direction that the panels face: 90 is east, 180 south. By default the equator."""
     loss_pct: float = Field(default=14, ge=0, lt=100)
     """Losses in wiring, soiling and the inverter."""
+
+    @property
+    def facing_deg(self) -> float:
+        towards_equator = 0 if (self.latitude or 0) < 0 else 180
+        return towards_equator if self.azimuth_deg is None else self.azimuth_deg
 
 
 class Turbine(SettingsGroup):
@@ -164,6 +175,13 @@ class WeatherSeries(PublishedSeries):
     """For studies: let observations stand in for a forecast. Results are labelled so."""
 
 
+class MoreWeather(WeatherSeries):
+    """Further variables from one source, such as directions, cloud and other heights."""
+
+    series: _SeriesNames | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    """A list of series; by default all of the source's, except power and prices."""
+
+
 class WeatherSettings(SettingsGroup):
     """Weather that may help the forecasts."""
 
@@ -173,6 +191,22 @@ class WeatherSettings(SettingsGroup):
     """Global horizontal irradiance."""
     wind_speed: WeatherSeries | None = None
     """Wind speed."""
+    more: tuple[MoreWeather, ...] = ()
+    """Any number of further variables. They may also stand alone, without the three above."""
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Degrees north. With it, PV forecasts know the sun's position and a clear sky's output. By
+    default that of an Open-Meteo source under `more`."""
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+    """Degrees east."""
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+    def named(self) -> dict[str, WeatherSeries | None]:
+        return {name: getattr(self, name) for name in ("temperature", "irradiance", "wind_speed")}
 
 
 class PriceSeries(PublishedSeries):
@@ -208,8 +242,18 @@ class DataSettings(SettingsGroup):
         choices: dict[str, SeriesChoice | None] = {**powers, "price": self.price}
         for kind, power in powers.items():
             choices[f"{kind}.operator_forecast"] = power and power.operator_forecast
-        choices |= {f"weather.{name}": series for name, series in self.weather}
+        choices |= {f"weather.{name}": series for name, series in self.weather.named().items()}
+        choices |= {f"weather.more.{n}": more for n, more in enumerate(self.weather.more)}
         return {key: choice for key, choice in choices.items() if choice}
+
+    def place(self) -> tuple[float, float] | None:
+        """The latitude and longitude of the weather, if they are known."""
+        for each in (self.weather, *(self.sources[more.source] for more in self.weather.more)):
+            if not isinstance(each, WeatherSettings | OpenMeteoSource):
+                continue
+            if each.latitude is not None and each.longitude is not None:
+                return each.latitude, each.longitude
+        return None
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
@@ -220,6 +264,11 @@ class DataSettings(SettingsGroup):
                         f"{key}.source is {source!r}, which is not under data.sources."
                         + did_you_mean(source, self.sources)
                     )
+        if self.load and any(event.kind == "curtailment" for event in self.load.events):
+            raise ValueError("load.events: only wind and PV are curtailed; mark a shutdown")
+        for kind, plant in (("wind", self.wind), ("pv", self.pv)):
+            if plant and any(event.load_kw is not None for event in plant.events):
+                raise ValueError(f"{kind}.events: a plant that is shut down has no load_kw")
         if self.pv and (panels := self.pv.panels):
             has_place = isinstance(self.sources[self.pv.source], OpenMeteoSource)
             if not has_place and None in (panels.latitude, panels.longitude):

@@ -25,7 +25,11 @@ ModelName = Literal[
     "ensemble",
 ]
 MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
-_SLOW_MODELS = ("per_autorl_rich", "arima", "lstm", "rdpg")
+DEFAULT_MODELS: tuple[ModelName, ...] = tuple(
+    name for name in MODEL_NAMES if name not in ("arima", "lstm", "rdpg")
+)
+_Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[_Weekday, ...] = get_args(_Weekday)
 _ALIASES_ABROAD = (
     "Africa/Asmera",
     "Africa/Timbuktu",
@@ -41,13 +45,10 @@ _ALIASES_ABROAD = (
 class ForecastSettings(SettingsGroup):
     """Which forecasters compete, and on which days."""
 
-    models: tuple[ModelName, ...] = Field(
-        default=tuple(name for name in MODEL_NAMES if name not in _SLOW_MODELS),
-        min_length=1,
-    )
+    models: tuple[ModelName, ...] = Field(default=DEFAULT_MODELS, min_length=1)
     """The candidates for champion. `operator` runs only for a target with an operator's forecast;
-    `ensemble` blends the others. `per_autorl_rich`, `arima`, `lstm` and `rdpg` are slow and run
-    only when listed."""
+    `ensemble` blends the others. In the default list, `per_autorl_rich` waits for a year of data.
+    `arima`, `lstm` and `rdpg` are slow and run only when listed."""
     is_operator_an_input: bool = True
     """Whether the models may read the operator's forecast. If not, it is only a baseline."""
     validation_days: int = Field(default=365, ge=7, le=1830)
@@ -71,6 +72,8 @@ class ForecastSettings(SettingsGroup):
     of the site's time zone."""
     holiday_subdivision: str | None = None
     """A state or region with holidays of its own, such as `NY`. Needs `holiday_country`."""
+    weekend_days: tuple[_Weekday, ...] | None = Field(default=None, max_length=6)
+    """The days of the week that are off, such as `[fri, sat]`. By default, the country's."""
 
     @field_validator("models")
     @classmethod
@@ -96,11 +99,29 @@ class ForecastSettings(SettingsGroup):
             ) from error
         return self
 
+    def weekend(self, timezone: str) -> tuple[int, ...]:
+        """The days off at a site in `timezone`, where Monday is 0."""
+        if self.weekend_days is not None:
+            return tuple(sorted({WEEKDAYS.index(day) for day in self.weekend_days}))
+        is_named = self.holiday_country not in (None, "none")
+        return _weekend_in(self.holiday_country if is_named else _country_of(timezone))
+
     def country_of_holidays(self, timezone: str) -> str | None:
         """The country whose holidays count at a site in `timezone`, if any."""
         if self.holiday_country is not None:
             return None if self.holiday_country == "none" else self.holiday_country
         return "US" if timezone.startswith("US/") else _country_of(timezone)
+
+
+@cache
+def _weekend_in(country: str | None) -> tuple[int, ...]:
+    import holidays
+
+    try:
+        # Some countries have moved their weekend, which the library knows only by the year.
+        return tuple(sorted(holidays.country_holidays(country or "", years=2025).weekend))
+    except NotImplementedError:
+        return 5, 6
 
 
 @cache

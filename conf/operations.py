@@ -11,9 +11,10 @@ class OperationsSettings(SettingsGroup):
     max_model_age_days: int = Field(default=14, ge=1)
     """`nightly` trains first when the last training was for a day longer ago than this."""
     drift_ratio: float = Field(default=1.5, gt=1)
-    """Drift is a recent forecast error this many times the error that the model had before."""
+    """Drift is a recent error this many times that of the weeks before, where each is set against
+    the naive forecast's on the same days."""
     drift_window_days: int = Field(default=7, ge=1)
-    """How many scored days make up the recent error."""
+    """How many days make up the recent error."""
     retrain_on_drift: bool = True
     """Whether drift makes `nightly` train first. It is reported either way."""
     state_file: FileBesideSettings | None = None

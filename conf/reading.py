@@ -16,7 +16,8 @@ class ReadOptions(SettingsGroup):
     timezone: str | None = None
     """IANA time zone of timestamps that have no offset, such as Europe/Berlin or UTC."""
     unit: str | None = None
-    """Unit of columns that state none: W, kW, MW, or Wh, kWh, MWh for energy per interval."""
+    """Unit of columns that state none: W, kW, MW, or Wh, kWh, MWh for energy per interval;
+    `none` for weather in any unit."""
     units: dict[str, str] | None = None
     """A unit for each of some columns, which wins over the header: load=kW,global_rad_w=W/m2."""
     stamp: Literal["start", "end"] | None = None

@@ -155,6 +155,9 @@ class OpenMeteoSource(LiveSource):
     """Degrees north."""
     longitude: float = Field(ge=-180, le=180)
     """Degrees east."""
+    variables: tuple[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")], ...] = ()
+    """Hourly variables to fetch besides temperature, irradiance and the wind at 100 m, such as
+    `[wind_direction_100m, wind_speed_10m, cloud_cover, snowfall]`."""
     base_url: _Address = "https://api.open-meteo.com/v1"
     """Address of the forecast service."""
     previous_runs_url: _Address = "https://previous-runs-api.open-meteo.com/v1"

@@ -11,6 +11,7 @@ data:
     rye:
       files: ["${GRIDMORROW_DATA}/sites/rye/*.csv.gz"]
       timezone: UTC
+      unit: none # of the weather's other columns
       units:
         consumption: kWh
         wind_production: kWh
@@ -19,6 +20,9 @@ data:
         temp: degC
         global_rad_w: W/m2 # headed as W
         wind_speed_50m_ms: m/s
+        direct_rad_w: W/m2
+        diffuse_rad_w: W/m2
+        clear_sky_rad_w: W/m2
   load: {source: rye, series: consumption}
   wind: {source: rye, series: wind_production, capacity_kw: 225}
   pv: {source: rye, series: pv_production, capacity_kw: 86.4}
@@ -27,6 +31,13 @@ data:
     temperature: {source: rye, series: temp, observed_as_forecast: true}
     irradiance: {source: rye, series: global_rad, observed_as_forecast: true}
     wind_speed: {source: rye, series: wind_speed_50m_ms, observed_as_forecast: true}
+    more:
+      - source: rye
+        series: [wind_speed_10m_ms, wind_speed_100m_ms, wind_dir_50m_d, direct_rad, diffuse_rad,
+                 clear_sky_rad, total_cloud_cover_p, relative_humidity_2m_p, precip_1h_mm]
+        observed_as_forecast: true
+    latitude: 63.413
+    longitude: 10.113
 
 site:
   batteries:

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from .common import ConfigOption, HomeOption, JsonOption, StepOption, finish, parse_day, working
 from .forecast_options import ModelsOption, TestToOption, parse_models, scores_text
@@ -47,6 +46,10 @@ def command(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Weather files or their folder; may be repeated."),
     ] = None,
+    latitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Of PV, for the sun's position.")
+    ] = None,
+    longitude: Annotated[float | None, typer.Option(metavar="DEG", help="Degrees east.")] = None,
     operator_input: Annotated[
         bool | None,
         typer.Option(
@@ -70,8 +73,10 @@ def command(
 ) -> None:
     """Measure how well a series can be forecast a day ahead, and by which model."""
     from ...models.forecasting.evaluation.rolling_origin import choose_test_days
+    from ...models.series.weather.sun import sun_variables
     from ...tasks.backtest.evaluation import evaluate_series
     from ...tasks.data.reading import read_dataset
+    from ...tasks.data.weather import with_weather_files
     from ...tasks.runtime.workspace import Workspace
 
     first, last = (
@@ -84,20 +89,18 @@ def command(
         "refit_every_days": refit_every,
     }
     changes = {"issue_hour": issue_hour, "step_minutes": step_minutes, "forecast": forecast}
+    if (latitude, longitude) != (None, None):
+        changes["data"] = {"weather": {"latitude": latitude, "longitude": longitude}}
     workspace = Workspace.open(config, home).with_settings(changes)
     with working():
         dataset = read_dataset(files, read_options)
         workspace = workspace.with_settings({"timezone": dataset.timezone})
         target = dataset.on(workspace.time_grid).target(series, kind)
         if weather:
-            timezone = workspace.settings.timezone
-            found = read_dataset(weather, ReadOptions(timezone=read_options.timezone))
-            target = replace(target, weather=found.weather(timezone))
-            if not target.weather:
-                raise InputError(
-                    f"--weather: {found.origin} holds no temperature, irradiance or wind speed, "
-                    f"only {', '.join(found.names())}. Name a column temperature_c, for example."
-                )
+            target = with_weather_files(target, weather, read_options, workspace.settings.timezone)
+        if target.kind == "pv" and (place := workspace.settings.data.place()):
+            sun = sun_variables(target.history, *place)
+            target = replace(target, weather=(*target.weather, *sun))
         days = choose_test_days([target], workspace.time_grid, first, last)
         summary = evaluate_series(workspace, target, days)
     finish(summary, f"{scores_text(summary)}\nReport: {summary['report_html']}", as_json)

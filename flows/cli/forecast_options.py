@@ -30,6 +30,7 @@ _COLUMNS = {
     "MAE": ("mae", ".5g"),
     "MAE/mean %": ("mae_over_mean_pct", ".2f"),
     "MASE": ("mase", ".3f"),
+    "pinball": ("pinball_loss_99", ".4g"),
     "90 % band": ("coverage_90_pct", ".1f"),
     "DM p": ("dm_p_value", ".3f"),
 }

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING
 
+from polars.exceptions import PanicException
+
 from ...conf.settings import Settings
 from ..progress import Progress, ignore_progress
 from ..series.site_data import Target
@@ -13,6 +15,9 @@ from ..series.time_grid import Floats, TimeGrid
 
 if TYPE_CHECKING:
     from optuna.storages import BaseStorage
+
+MODEL_FAULTS = (Exception, SystemExit, PanicException)
+"""What a failing model or its libraries may raise. An interrupt is the user's, and passes."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,13 @@ class Forecaster(ABC):
 
         Inputs come from `Timeline.as_of` at each day's own issue time.
         """
+
+    def spread(self, target: Target, days: Sequence[date]) -> Floats | None:
+        """How far its quantiles at `shaped.SPREAD_SCORES` lie above its median, if it has any.
+
+        Days by 24 by scores, in the target's unit.
+        """
+        return None
 
     @abstractmethod
     def dump_state(self) -> dict[str, bytes]:

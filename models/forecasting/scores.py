@@ -40,10 +40,17 @@ def mape_floor(kind: TargetKind, actual: Floats) -> float:
     return _PRODUCING_SHARE * float(np.nanmean(np.abs(actual)))
 
 
-def pinball_loss(quantiles: Floats, levels_pct: Floats, actual: Floats) -> float:
-    """The mean over hours and levels; `quantiles` has one row a level."""
+def pinball_losses(quantiles: Floats, levels_pct: Floats, actual: Floats) -> Floats:
+    """Levels by hours, as `quantiles` is."""
     excess, levels = actual - quantiles, levels_pct[:, None] / 100
-    return float(mean_of_known(np.maximum(levels * excess, (levels - 1) * excess), (0, 1)))
+    return np.maximum(levels * excess, (levels - 1) * excess)
+
+
+def crps(samples: Floats, actual: float) -> float:
+    """The continuous ranked probability score of equally likely samples; of one, its error."""
+    ordered, count = np.sort(samples), len(samples)
+    half_spread = ordered @ (2 * np.arange(count) - count + 1) / count**2
+    return float(np.abs(ordered - actual).mean() - half_spread)
 
 
 def coverage_pct(lower: Floats, upper: Floats, actual: Floats) -> float:

@@ -7,9 +7,13 @@ dated when it could first have been made. So checking never moves later data bef
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
+from .marks import Doubt, Marks
+from .meter_faults import DeadSpell, find_dead_spells, with_right_sign
 from .site_data import TargetKind
+from .time_grid import UTC_TIME
 from .timeline import SCHEMA, Timeline
 
 FAULTS = ("gap", "conflict", "spike", "stuck", "impossible")
@@ -18,6 +22,7 @@ _MEMORY_HOURS = 90 * 24
 """How far back the usual range of a series is taken from."""
 _FEWEST_HOURS = 7 * 24
 _STUCK_HOURS = 6
+_STUCK_CHANCE = 1e-4
 _LONGEST_BRIDGE_HOURS = 3
 _WEATHER_RANGES = {"temperature": (-90, 60), "irradiance": (-50, 1600), "wind_speed": (0, 115)}
 
@@ -33,17 +38,33 @@ class Checked:
     """One row a faulty step: `time_utc`, `fault`, `raw_value` and the `value` used instead."""
     idle_draw: Timeline | None = None
     """What wind or PV took while it stood, which `timeline` has as an output of zero."""
+    doubts: tuple[Doubt, ...] = ()
 
 
-def check_power(raw: Timeline, kind: TargetKind, capacity: float | None = None) -> Checked:
+def check_power(
+    raw: Timeline,
+    kind: TargetKind,
+    capacity: float | None = None,
+    marks: Marks | None = None,
+    sign: int | None = None,
+) -> Checked:
     """Withdraw spikes, stuck and impossible values, and bridge holes of up to three hours.
 
     Bridged steps and conflicting duplicates are marked `is_repaired`, and so are never truth.
     """
+    marks = marks or Marks()
+    raw, doubts = with_right_sign(raw, kind, capacity, sign)
     rows = _with_history(raw.frame, raw.step_minutes)
-    is_stuck = _may_be_stuck(kind, capacity) & (pl.col("run_hours") >= _STUCK_HOURS)
+    times = rows["time_utc"].to_numpy()
+    is_trusted = marks.during(times, marks.of("shutdown", "curtailment", "change", "confirmed"))
+    is_broken = marks.during(times, marks.of("meter_fault"))
+    is_stuck = _may_be_stuck(kind, capacity) & _is_unlikely_run()
     fault = (
-        pl.when(_is_impossible(kind, capacity))
+        pl.when(pl.Series(is_broken) | _is_beyond_capacity(kind, capacity))
+        .then(pl.lit("impossible"))
+        .when(pl.Series(is_trusted))
+        .then(None)
+        .when(_is_dropout(kind))
         .then(pl.lit("impossible"))
         .when(is_stuck & pl.col("is_first"))
         .then(pl.lit("stuck"))
@@ -51,15 +72,27 @@ def check_power(raw: Timeline, kind: TargetKind, capacity: float | None = None) 
         .then(pl.lit("spike"))
     )
     rows = rows.with_columns(raw_value=_value, fault=fault)
-    idle_draw = None
-    if kind != "load":
+    idle_draw, withdrawals = None, []
+    if kind == "load":
+        spells = find_dead_spells(rows.filter("is_first", ~(is_trusted | is_broken)), raw)
+        withdrawals = [_withdrawn(rows, spell) for spell in spells]
+        doubts += [spell.doubt(marks.time_grid) for spell in spells]
+    else:
         sound = rows.filter(pl.col("fault").is_null(), (_value < 0).any().over("time_utc"))
         draws = sound.with_columns(value=(-_value).clip(lower_bound=0)).select(*SCHEMA)
         idle_draw = replace(raw, frame=draws) if len(draws) else None
         # An idle plant draws a little from the grid. Its output is zero, and that is no fault.
         rows = rows.with_columns(_value.clip(lower_bound=0))
-    rows = pl.concat([rows, _start_of_stuck_runs(rows)])
-    return replace(_repair(raw, rows), idle_draw=idle_draw)
+    rows = pl.concat([rows, _start_of_stuck_runs(rows), *withdrawals])
+    return replace(_repair(raw, rows), idle_draw=idle_draw, doubts=tuple(doubts))
+
+
+def _withdrawn(rows: pl.DataFrame, spell: DeadSpell) -> pl.DataFrame:
+    is_dead = pl.Series(spell.covers(rows["time_utc"].to_numpy()))
+    told_at = pl.lit(pl.Series(np.array([spell.told_at])).cast(UTC_TIME)).first()
+    return rows.filter(is_dead, pl.col("is_first"), pl.col("fault").is_null()).with_columns(
+        known_at_utc=pl.max_horizontal(_known_at, told_at), fault=pl.lit("impossible")
+    )
 
 
 def check_weather(raw: Timeline, kind: str) -> Checked:
@@ -87,6 +120,9 @@ def _with_history(frame: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
     per_hour = 60 // step_minutes
     previous = pl.when(is_next).then(seen.shift(1))
 
+    # Zeros repeat every night and in every calm, and say nothing of how coarse a meter is.
+    repeats = pl.when(seen != 0).then(seen == pl.col("previous")).cast(pl.Float64)
+
     def usual(series: pl.Expr, quantile: float) -> pl.Expr:
         return series.rolling_quantile(
             quantile, "nearest", _MEMORY_HOURS * per_hour, min_samples=_FEWEST_HOURS * per_hour
@@ -102,22 +138,33 @@ def _with_history(frame: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
             run_steps=pl.int_range(1, pl.len() + 1).over("run"),
             low=usual(seen, 0.01).shift(1),
             high=usual(seen, 0.99).shift(1),
+            repeat_share=repeats.rolling_mean(_MEMORY_HOURS * per_hour, min_samples=1).shift(1),
             jump=usual((seen - pl.col("previous")).abs(), 0.99).shift(1),
         )
-        .with_columns(run_hours=pl.col("run_steps") / per_hour)
+        .with_columns(
+            pl.col("repeat_share").first().over("run"), run_hours=pl.col("run_steps") / per_hour
+        )
     )
     return rows.join(history, on="time_utc", how="left", maintain_order="left")
 
 
-def _is_impossible(kind: TargetKind, capacity: float | None) -> pl.Expr:
+def _is_beyond_capacity(kind: TargetKind, capacity: float | None) -> pl.Expr:
     high = pl.col("high") if capacity is None else pl.lit(capacity)
     is_over = pl.lit(False) if capacity is None else _value > 1.2 * capacity
-    if kind != "load":
-        return is_over | ((_value < -0.1 * high) & (high > 0))
+    return is_over if kind == "load" else is_over | ((_value < -0.1 * high) & (high > 0))
+
+
+def _is_dropout(kind: TargetKind) -> pl.Expr:
     # Zero is a fault only where load never comes near it: a home can be empty, a site can export.
-    is_dropout = (_value <= 0) & (pl.col("low") > 0.1 * pl.col("high"))
+    is_zero = (_value <= 0) & (pl.col("low") > 0.1 * pl.col("high"))
     is_not_yet_live = _value.abs().cum_max() == 0
-    return is_over | is_dropout | is_not_yet_live
+    return (is_zero | is_not_yet_live) & pl.lit(kind == "load")
+
+
+def _is_unlikely_run() -> pl.Expr:
+    """Whether equal readings have gone on for longer than this meter's habits explain."""
+    chance = pl.col("repeat_share").pow(pl.col("run_steps") - 1)
+    return (pl.col("run_hours") >= _STUCK_HOURS) & (chance < _STUCK_CHANCE)
 
 
 def _may_be_stuck(kind: TargetKind, capacity: float | None) -> pl.Expr:
@@ -126,11 +173,12 @@ def _may_be_stuck(kind: TargetKind, capacity: float | None) -> pl.Expr:
         is_base_load = _value <= pl.col("low") + 0.1 * (pl.col("high") - pl.col("low"))
         is_quiet = is_base_load & (pl.col("low") < 0.25 * pl.col("high"))
         return ~is_quiet.fill_null(False) | (pl.col("run_hours") >= 4 * _STUCK_HOURS)
-    # Night, calm and full output are steady for hours, and snow on the panels for days.
+    # Night, calm and full output are steady for hours. Snow or an outage gives nothing for weeks.
     high = pl.col("high") if capacity is None else pl.min_horizontal("high", capacity)
     is_between = _value.is_between(0.02 * high, 0.95 * high, closed="none")
     is_sunlit_night = pl.lit(kind == "pv") & (_value > 0.02 * high) & (pl.col("run_hours") >= 18)
-    return is_between | is_sunlit_night | (pl.col("run_hours") >= 14 * 24)
+    is_endless = (pl.col("run_hours") >= 14 * 24) & (_value > 0.02 * high)
+    return is_between | is_sunlit_night | is_endless
 
 
 def _is_spike(kind: TargetKind, capacity: float | None) -> pl.Expr:

@@ -1,13 +1,25 @@
 """PV and wind output from the weather, for sites that do not meter them."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ...conf.data import Panels, Turbine
 from .time_grid import Floats, Times
 
+if TYPE_CHECKING:
+    from pandas import DatetimeIndex
+
 _POWER_PER_KELVIN = -0.004
 """Crystalline silicon loses this share of its output for each kelvin above 25 °C."""
 _MILD_AIR_C = 15
+
+
+def hour_middles(hours: Times) -> "DatetimeIndex":
+    """As pvlib takes them."""
+    import pandas as pd
+
+    return pd.to_datetime(hours + np.timedelta64(30, "m"), utc=True)
 
 
 def pv_capacity_factor(
@@ -18,17 +30,16 @@ def pv_capacity_factor(
     The chain is pvlib's: Erbs splits direct from diffuse light, Hay and Davies turn it to the
     panels' plane, Faiman gives the cells' temperature and PVWatts their output.
     """
-    import pandas as pd  # pvlib works on pandas, and takes a second to load
-    from pvlib import irradiance, pvsystem, solarposition, temperature
+    from pvlib import irradiance, pvsystem, solarposition, temperature  # a second to load
 
-    middles = pd.to_datetime(hours + np.timedelta64(30, "m"), utc=True)
+    middles = hour_middles(hours)
     sun = solarposition.ephemeris(middles, panels.latitude, panels.longitude)
     zenith, day_of_year = sun["zenith"].to_numpy(), middles.to_series().dt.dayofyear.to_numpy()
     horizontal = np.maximum(irradiance_w_per_m2, 0)
     light = irradiance.erbs(horizontal, zenith, day_of_year)
     on_panels = irradiance.get_total_irradiance(
         panels.tilt_deg,
-        panels.azimuth_deg,
+        panels.facing_deg,
         zenith,
         sun["azimuth"].to_numpy(),
         light["dni"],

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from .marks import Doubt, Marks
 from .time_grid import Floats, Times, to_datetime64
 from .timeline import Timeline
 
@@ -32,17 +33,31 @@ class Target:
 
     kind: TargetKind
     history: Timeline
-    """Hourly, for the per-hour forecasters."""
+    """Hourly, for the per-hour forecasters, and as in ordinary operation: see `as_metered`."""
     capacity: float | None = None
     """The most that the series can be, in its own unit; forecasts are clipped to it."""
     weather: tuple[Timeline, ...] = ()
-    """Any of `temperature_c`, `irradiance_w_per_m2` and `wind_speed_m_per_s`."""
+    """Any variables. The main ones have the names in `units.WEATHER_NAMES`."""
     operator_forecast: Timeline | None = None
     """Someone else's forecast of this series, in the series' unit."""
     within_hour: Timeline | None = None
     """The same series at the site's step, where that is shorter than an hour."""
     idle_draw: Timeline | None = None
     """At the site's step, what a standing wind or PV plant took; its output is then zero."""
+    as_metered: Timeline | None = None
+    """At the site's step, with the shutdowns, curtailment and changes of size that the other
+    timelines are cleared of. Bills and scores go by this."""
+    marks: Marks = field(default_factory=Marks)
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def metered(self) -> Timeline:
+        return self.as_metered or self.readings
+
+    def questions(self, moment: datetime) -> list[str]:
+        """What the readings known at `moment` leave open; of like questions, the newest."""
+        raised = [doubt for doubt in self.doubts if doubt.covers(to_datetime64(moment))]
+        return list({doubt.question.partition("?")[2]: doubt.question for doubt in raised}.values())
 
     @property
     def readings(self) -> Timeline:
@@ -65,6 +80,7 @@ class Target:
             operator_forecast=self.operator_forecast and self.operator_forecast.until(moment),
             within_hour=self.within_hour and self.within_hour.until(moment),
             idle_draw=self.idle_draw and self.idle_draw.until(moment),
+            as_metered=self.as_metered and self.as_metered.until(moment),
         )
 
     def fingerprint(self) -> str:
@@ -92,14 +108,14 @@ class SiteData:
         """
         read = partial(_read, times=times, known_at=known_at)
         targets = self.targets.values()
-        signed = [NET_LOAD_SIGN[target.kind] * read(target.readings) for target in targets]
+        signed = [NET_LOAD_SIGN[target.kind] * read(target.metered) for target in targets]
         draws = [np.nan_to_num(read(target.idle_draw)) for target in targets if target.idle_draw]
         return np.sum(signed + draws, axis=0)
 
     def readings_kw(self, times: Times, known_at: datetime | None = None) -> dict[str, Floats]:
         """`net_load_kw`, and likewise `wind_kw` and `pv_kw` where the site has them."""
         generation_kw = {
-            f"{kind}_kw": np.maximum(_read(target.readings, times, known_at), 0)
+            f"{kind}_kw": np.maximum(_read(target.metered, times, known_at), 0)
             for kind, target in self.targets.items()
             if kind != "load"
         }

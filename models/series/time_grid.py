@@ -104,6 +104,10 @@ class TimeGrid:
     def local_day(self, moment: datetime) -> date:
         return self.local(moment).date()
 
+    def day_of(self, moment: np.datetime64) -> date:
+        """As `local_day`, for NumPy's zoneless UTC."""
+        return self.local_day(moment.astype("datetime64[us]").item().replace(tzinfo=UTC))
+
     def floor(self, moment: datetime) -> datetime:
         """The start of the step that `moment` lies in, in UTC."""
         minute = moment.astimezone(UTC).replace(second=0, microsecond=0)

@@ -1,7 +1,7 @@
 """Values with the time at which each became known: the one cut-off for every model."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -21,9 +21,29 @@ SCHEMA = pl.Schema(
     }
 )
 
-_END_OF_TIME = np.datetime64("2400-01-01", "us")
+START_OF_TIME, END_OF_TIME = np.datetime64("1700-01-01", "us"), np.datetime64("2400-01-01", "us")
 # A step and a moment, both in seconds, share one sortable integer; moments fit in +/- 2**34.
 _MOMENT_RANGE_S = 2**35
+
+
+@dataclass(frozen=True)
+class Span:
+    """From `start` up to `end`."""
+
+    start: np.datetime64
+    end: np.datetime64
+
+    def covers(self, times: Times | np.datetime64) -> NDArray[np.bool_]:
+        return np.asarray((self.start <= times) & (times < self.end))
+
+
+@dataclass(frozen=True)
+class SetAside(Span):
+    """Readings that are true but say nothing of the days ahead, as those of a shutdown that is
+    over. `as_of` hides them at the moments from `since` up to `until`."""
+
+    since: np.datetime64
+    until: np.datetime64
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +59,7 @@ class Timeline:
     is_observed_stand_in: bool = False
     """Observations dated as if they had been forecast. Results that use them must say so."""
     step_minutes: int = 60
+    set_aside: tuple["SetAside", ...] = ()
 
     @classmethod
     def measured(
@@ -63,6 +84,10 @@ class Timeline:
         frame = self.frame.with_columns(pl.col("value") * factor + offset)
         return replace(self, unit=unit, frame=frame)
 
+    def revised(self, rows: pl.DataFrame) -> "Timeline":
+        """With more rows, which win over those that became known at the same moment."""
+        return replace(self, frame=pl.concat([self.frame, rows]))
+
     def spread(self, step_minutes: int) -> "Timeline":
         """At a shorter step: each value is held flat, and is known no sooner than it was."""
         offsets = pl.DataFrame({"offset": range(0, self.step_minutes, step_minutes)})
@@ -72,11 +97,15 @@ class Timeline:
 
     def as_of(self, times: Times, moments: Times | np.datetime64) -> Floats:
         """The value of each step as known at each moment (broadcast); NaN where none was."""
-        return self._look_up(times, moments, self._columns["value"])
+        values = self._look_up(times, moments, self._columns["value"])
+        for span in self.set_aside:
+            is_in_force = (span.since <= moments) & (moments < span.until)
+            values = np.where(is_in_force & span.covers(times), np.nan, values)
+        return values
 
     def truth(self, times: Times) -> Floats:
         """The newest value of each step, to learn from or score against; NaN where repaired."""
-        return self._look_up(times, _END_OF_TIME, self._columns["truth"])
+        return self._look_up(times, END_OF_TIME, self._columns["truth"])
 
     def span(self) -> tuple[datetime, datetime] | None:
         """The first and last step that has a value."""
@@ -123,8 +152,11 @@ class Timeline:
 
 def add_up(parts: Sequence[Timeline]) -> Timeline:
     """The sum of series of one unit and step, as of each revision of a part, where all have one."""
-    if len(parts) == 1:
-        return parts[0]
+    return parts[0] if len(parts) == 1 else combine(parts, lambda values: values.sum(0))
+
+
+def combine(parts: Sequence[Timeline], formula: Callable[[Floats], Floats]) -> Timeline:
+    """As `add_up`, by a formula that takes an array with a row for each part."""
     rows = (
         pl.concat(part.frame for part in parts)
         .group_by("time_utc", "known_at_utc")
@@ -133,7 +165,7 @@ def add_up(parts: Sequence[Timeline]) -> Timeline:
         .with_columns(pl.col("is_repaired").cum_max().over("time_utc"))
     )
     times, moments = rows["time_utc"].to_numpy(), rows["known_at_utc"].to_numpy()
-    total = np.sum([part.as_of(times, moments) for part in parts], axis=0)
+    total = formula(np.array([part.as_of(times, moments) for part in parts]))
     return replace(
         parts[0], frame=rows.with_columns(value=total).drop_nans("value").select(*SCHEMA)
     )

@@ -7,11 +7,14 @@ _KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 POWER_UNITS = (*_KW_PER_UNIT, *(f"{unit}h" for unit in _KW_PER_UNIT))
 
 WEATHER_UNITS: Mapping[str, Mapping[str, tuple[float, float]]] = {
-    "temperature": {"degC": (1, 0), "degF": (5 / 9, -160 / 9)},
+    "temperature": {"degC": (1, 0), "degF": (5 / 9, -160 / 9), "K": (1, -273.15)},
     "irradiance": {"W/m2": (1, 0), "kW/m2": (1000, 0)},
     "wind_speed": {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "mph": (0.44704, 0), "kn": (0.514444, 0)},
 }
 """For each kind of weather, the factor and offset that lead from a unit to the first one."""
+
+NO_UNIT = "none"
+"""Of plain numbers, which only the forecasters' weather can use."""
 
 WEATHER_NAMES = {
     "temperature": "temperature_c",

@@ -37,6 +37,12 @@ class ForecastRecord(Protocol):
         """For each day, how much larger than usual its errors are expected to be."""
         ...
 
+    @property
+    def spread(self) -> Floats | None:
+        """Days by clock steps by `shaped.SPREAD_SCORES`: the model's own quantiles, less its
+        median."""
+        ...
+
 
 def align(record: ForecastRecord, days: Sequence[date]) -> tuple[Floats, Floats, Floats]:
     """The record's values, actuals and band scales on `days`, which include its own."""
@@ -46,6 +52,15 @@ def align(record: ForecastRecord, days: Sequence[date]) -> tuple[Floats, Floats,
     band_scale = np.ones(len(days))
     values[rows], actual[rows], band_scale[rows] = record.values, record.actual, record.band_scale
     return values, actual, band_scale
+
+
+def align_spread(record: ForecastRecord, days: Sequence[date]) -> Floats | None:
+    """The record's spread on `days`; NaN on those that it lacks."""
+    if record.spread is None:
+        return None
+    row_of = {day: row for row, day in enumerate(record.days)}
+    padded = np.vstack([record.spread, np.full_like(record.spread[:1], np.nan)])
+    return padded[[row_of.get(day, -1) for day in days]]
 
 
 def one_step_an_hour(rows: int, steps_per_hour: int) -> Indices:

@@ -1,5 +1,6 @@
 """The sequence of each step's shortfall: actual net load less revised net load."""
 
+import math
 from collections.abc import Collection, Mapping
 from functools import reduce
 from operator import add
@@ -15,7 +16,7 @@ from .conformal import track_levels
 from .history import Indices, Windows, one_step_an_hour
 from .rolling import FEWEST_ERRORS, ErrorSize, fit_windows
 from .sequences import ProbabilitySequence
-from .target import TargetFit
+from .target import OTHER_SHARE, TargetFit
 from .tls import Tls
 
 NEGLIGIBLE_TAIL = 1e-5
@@ -66,8 +67,9 @@ def shortfall_sequences(
     """The corrected sequence of each of the grid's `cells`; None where a forecast is missing."""
     windows, per_hour = net_windows(fits), TimeGrid.of(settings).steps_per_hour
     revised = net({kind: fit.revised for kind, fit in fits.items()})
-    actual, seen_on = windows.first_news()
-    shortfall = actual - revised
+    news = {kind: fit.first_news() for kind, fit in fits.items()}
+    shortfall = net({kind: news[kind][0] for kind in fits}) - revised
+    seen_on = np.max([day for _, day in news.values()], axis=0)
     is_counted = np.isfinite(shortfall) & np.all([fit.counts > 0 for fit in fits.values()], 0)
     places = np.arange(revised.shape[1]) % per_hour
     is_counted &= places == one_step_an_hour(len(revised), per_hour)[:, None]
@@ -79,12 +81,17 @@ def shortfall_sequences(
     for day, step in np.argwhere(is_counted).tolist():
         ranks[day, step] = sequences[day, step].rank(shortfall[day, step])
     correction = track_levels(ranks, seen_on, settings.uncertainty.conformal_rate)
-    return [
-        sequences[day, step].distort(correction[day].promised_levels).trim(NEGLIGIBLE_TAIL)
-        if (day, step) in sequences
-        else None
-        for day, step in np.transpose(cells).tolist()
-    ]
+    shifts_kw = np.array([NET_LOAD_SIGN[k] * (fit.other - fit.revised) for k, fit in fits.items()])
+
+    def finished(day: int, step: int) -> ProbabilitySequence:
+        sequence = sequences[day, step].distort(correction[day].promised_levels)
+        for shift_kw in shifts_kw[:, day, step].tolist():
+            if not math.isnan(shift_kw):
+                sequence = sequence.or_shifted(shift_kw, OTHER_SHARE)
+        return sequence.trim(NEGLIGIBLE_TAIL)
+
+    wanted = np.transpose(cells).tolist()
+    return [finished(day, step) if (day, step) in sequences else None for day, step in wanted]
 
 
 def _fitted_sequences(

@@ -1,22 +1,18 @@
-"""Whole paths of a series, whose steps follow its TLS fits and whose errors last as past ones
+"""Whole paths of a series, whose steps follow its error fits and whose errors last as past ones
 did."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtri
 
 from ..series.time_grid import Floats
-from .tls import Tls
+from .shaped import SCORES, ErrorDistribution
 
 _COPIES = 2
 """Paths drawn from each past day. They lie at different places within its share of probability."""
 _FEWEST_PATHS = 40
-_SCORES = np.linspace(-3.5, 3.5, 29)
-_SHAPES = np.linspace(1 / 100, 1 / 2, 50)
-_QUANTILES = stdtrit(1 / _SHAPES[:, None], ndtr(_SCORES))
-"""Student's quantiles by 1 / degrees of freedom and normal score; working them out is slow."""
 
 
-def draw_errors(past_errors: Floats, fit: Tls) -> Floats:
+def draw_errors(past_errors: Floats, fit: ErrorDistribution) -> Floats:
     """Paths by leads, from standardised errors by lead and past day, in which NaN is unknown.
 
     A past day's errors keep their rank at each lead, and take the value that the lead's fit gives
@@ -27,12 +23,12 @@ def draw_errors(past_errors: Floats, fit: Tls) -> Floats:
     ranks = known.argsort(1).argsort(1)
     copies = max(_COPIES, -(-_FEWEST_PATHS // day_count))
     places = (np.arange(copies * day_count) + 0.5) / (copies * day_count)
-    position = np.interp(ndtri(places), _SCORES, np.arange(len(_SCORES), dtype=float))
-    below, share = position.astype(int).clip(max=len(_SCORES) - 2), position % 1
-    rows = _QUANTILES[np.abs(1 / fit.degrees_of_freedom[:, None] - _SHAPES).argmin(1)]
+    position = np.interp(ndtri(places), SCORES, np.arange(len(SCORES), dtype=float))
+    below, share = position.astype(int).clip(max=len(SCORES) - 2), position % 1
+    rows = fit.quantiles()
     by_place = rows[:, below] * (1 - share) + rows[:, below + 1] * share
     chosen = (copies * ranks[..., None] + np.arange(copies)).reshape(lead_count, -1)
-    return fit.location + fit.scale * np.take_along_axis(by_place, chosen, 1).T
+    return np.take_along_axis(by_place, chosen, 1).T
 
 
 def _completed(errors: Floats) -> Floats:

@@ -32,7 +32,7 @@ def expect_size(
 ) -> ErrorSize:
     """Each step's mean absolute error, times a parabola in the forecast that all steps share."""
     sizes = np.abs(windows.errors) / band_scale.past
-    weights = np.isfinite(sizes) * _age_weights(sizes.shape[-1], settings)
+    weights = np.isfinite(sizes) * age_weights(sizes.shape[-1], settings)
     weights /= np.maximum(weights.sum(-1, keepdims=True), 1e-300)
     sizes = np.nan_to_num(sizes)
     typical = np.vecdot(weights, sizes)[..., None]
@@ -79,7 +79,7 @@ def fit_windows(errors: Floats, size: ErrorSize, settings: Settings) -> tuple[Tl
         pool = np.arange(hour_count)[:, None] + np.arange(-reach, reach + 1)
         # Clock hours run in a circle; leads do not.
         pool = pool % 24 if hour_count == 24 else pool.clip(0, hour_count - 1)
-        weights = np.tile(_age_weights(ages, options), 2 * reach + 1)
+        weights = np.tile(age_weights(ages, options), 2 * reach + 1)
         days = np.flatnonzero(neighbours == reach)
         for batch in np.array_split(days, -(-len(days) // _DAYS_PER_BATCH)):
             fit = fit_tls(by_hour[batch][:, pool].reshape(len(batch), hour_count, -1), weights)
@@ -88,5 +88,5 @@ def fit_windows(errors: Floats, size: ErrorSize, settings: Settings) -> tuple[Tl
     return Tls(location * size.ahead, scale * size.ahead, degrees), counts
 
 
-def _age_weights(ages: int, settings: UncertaintySettings) -> Floats:
+def age_weights(ages: int, settings: UncertaintySettings) -> Floats:
     return 0.5 ** (np.arange(ages) / (settings.half_life_days or np.inf))

@@ -66,6 +66,16 @@ class ProbabilitySequence:
         between = distortion(self.probabilities[:-1].cumsum())
         return self._from_cumulative(self.first_index, self.step, between)
 
+    def or_shifted(self, shift: float, probability: float) -> "ProbabilitySequence":
+        """With this probability, every value lies `shift` higher."""
+        count = int(np.clip(round(shift / self.step), -_MAX_LENGTH, _MAX_LENGTH))
+        before, after = (
+            np.pad(self.probabilities, pad) for pad in ((0, abs(count)), (abs(count), 0))
+        )
+        stay, moved = (before, after) if count >= 0 else (after, before)
+        mixed = (1 - probability) * stay + probability * moved
+        return ProbabilitySequence(self.first_index + min(count, 0), self.step, mixed)
+
     def trim(self, tail: float) -> "ProbabilitySequence":
         """With the values that hold less than `tail` at either end folded into the next one."""
         between = self.probabilities[:-1].cumsum()

@@ -65,6 +65,7 @@ def record_evaluation(
         "forecasts": evaluation.steps,
         "by_hour": evaluation.by_hour,
         "by_season": evaluation.by_season,
+        "by_lead": evaluation.by_lead,
     }
     for name, frame in tables.items():
         path = folder / f"{evaluation.kind}_{name}.csv"
@@ -78,7 +79,15 @@ def record_evaluation(
         with run.child(f"{evaluation.series}: {model}") as child:
             child.set_tags(tags | {"is_champion": model == evaluation.champion})
             _log_model(child, evaluation, model)
-    champion = evaluation.metrics[evaluation.champion]
+    champion = {
+        **evaluation.metrics[evaluation.champion],
+        **{f"daily_energy_{name}": value for name, value in evaluation.daily_energy.items()},
+        **{
+            f"{name}_{row['lead_hours']}_hours_ahead": row[name]
+            for row in evaluation.by_lead.to_dicts()
+            for name in ("mae", "persistence_mae")
+        },
+    }
     run.log_metrics({f"{evaluation.kind}.{name}": value for name, value in champion.items()})
     run.set_tags({f"{evaluation.kind}.champion": evaluation.champion})
     if evaluation.uses_observed_weather:
@@ -114,5 +123,9 @@ def _results(evaluation: Evaluation) -> dict[str, Any]:
         "baseline": evaluation.baseline,
         "ensemble_weights": dict(evaluation.ensemble_weights),
         "models": {name: dict(metrics) for name, metrics in evaluation.metrics.items()},
+        "by_lead": evaluation.by_lead.to_dicts(),
+        "daily_energy": dict(evaluation.daily_energy),
+        "monthly_coverage_90_pct": dict(evaluation.monthly_coverage_90_pct),
+        "unscored_hours": evaluation.unscored_hours,
         "warnings": evaluation.warnings,
     }

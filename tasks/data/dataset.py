@@ -11,11 +11,12 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.text import did_you_mean
-from ...models.series.quality import check_power, check_weather
+from ...models.series.changes.assembly import build_target
+from ...models.series.quality import Checked, check_gaps, check_power
 from ...models.series.site_data import NET_LOAD_SIGN, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.series.timeline import SCHEMA, Timeline
-from ...models.series.units import POWER_UNITS, WEATHER_NAMES, WEATHER_UNITS, kw_per
+from ...models.series.units import POWER_UNITS, kw_per
 from .layouts import nyiso, open_meteo, pjm
 from .layouts.common import eve_of
 from .layouts.intervals import LABEL_COLUMNS, Label
@@ -158,51 +159,19 @@ class Dataset:
         )
         hourly = self.on(self.time_grid.hourly)
 
-        def checked(dataset: Dataset) -> Timeline:
+        def checked(dataset: Dataset) -> Checked:
             raw = dataset.timeline(label)
-            return check_power(raw, kind).timeline if label.unit in POWER_UNITS else raw
+            return check_power(raw, kind) if label.unit in POWER_UNITS else check_gaps(raw)
 
         operator = None
         if forecast := self.forecast_of(label):
             is_power = {forecast.unit, label.unit} <= set(POWER_UNITS)
             factor = kw_per(forecast.unit) / kw_per(label.unit) if is_power else 1
             operator = hourly.timeline(forecast).converted(label.unit, factor)
-        within_hour = checked(self) if self.step_minutes < 60 else None
-        return Target(kind, checked(hourly), operator_forecast=operator, within_hour=within_hour)
-
-    def weather(self, timezone: str, observed_as_forecast: bool = True) -> tuple[Timeline, ...]:
-        """Whichever of temperature, irradiance and wind speed there is, as forecasters take it."""
-        local = self.on(TimeGrid(timezone))
-        quantities = {label.quantity for label in self.labels.values()}
-        return tuple(
-            check_weather(
-                local.weather_timeline(self.find(None, kind), kind, observed_as_forecast), kind
-            ).timeline
-            for kind in WEATHER_NAMES
-            if kind in quantities
-        )
-
-    def weather_timeline(
-        self, label: Label, kind: str, observed_as_forecast: bool, published: time | None = None
-    ) -> Timeline:
-        """Observations together with their forecasts, in the forecasters' name and unit."""
-        forecast = self.forecast_of(label)
-        is_observed = not (forecast or published is not None or self.is_published_ahead(label))
-        is_stand_in = is_observed and observed_as_forecast
-        published = time(0) if is_stand_in else published
-        parts = [self.in_weather_unit(x, kind, published) for x in (label, forecast) if x]
-        frame = pl.concat(part.frame for part in parts)
-        return Timeline(WEATHER_NAMES[kind], parts[0].unit, frame, is_stand_in)
-
-    def in_weather_unit(self, label: Label, kind: str, published: time | None = None) -> Timeline:
-        """A series in °C, W/m² or m/s."""
-        units = WEATHER_UNITS[kind]
-        if label.unit not in units:
-            raise InputError(
-                f"{label.series} in {self.origin} is in {label.unit}, but {kind} must be in "
-                f"{', '.join(units)}. Choose another series, or state its unit."
-            )
-        return self.timeline(label, published).converted(next(iter(units)), *units[label.unit])
+        by_hour = checked(hourly)
+        by_step = checked(self) if self.step_minutes < 60 else by_hour
+        target = build_target(kind, by_hour.timeline, by_step, self.time_grid)
+        return replace(target, operator_forecast=operator, idle_draw=None)
 
     def _listed(self) -> str:
         names = self.names() + [nyiso.TOTAL] * (self._has_nyiso_zones())

@@ -51,10 +51,10 @@ def load_known_data(run: Run, day: date, issued_at: datetime) -> SiteData:
 
 def require_recent_load(workspace: Workspace, data: SiteData, day: date) -> None:
     """Refuse a day so far from the data that its date is more likely a slip than a dead meter."""
-    known = data.targets["load"].history.span()
+    known = data.targets["load"].metered.span()
     if known and workspace.time_grid.issue_time(day) - known[1] <= _OLDEST_USABLE_LOAD:
         return
-    stored = load_site_data(workspace).targets["load"].history.span() or ()
+    stored = load_site_data(workspace).targets["load"].metered.span() or ()
     span = " to ".join(str(workspace.time_grid.local_day(hour)) for hour in stored)
     raise InputError(
         f"No load is known for the {_OLDEST_USABLE_LOAD.days} days before {day}; the stored load "

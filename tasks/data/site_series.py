@@ -11,6 +11,7 @@ import polars as pl
 
 from ...conf.data import (
     DataSettings,
+    MoreWeather,
     Panels,
     PowerSeries,
     PriceSeries,
@@ -22,18 +23,24 @@ from ...conf.data import (
 )
 from ...conf.errors import InputError
 from ...conf.sources import FileSource
+from ...models.series.changes.assembly import build_target
+from ...models.series.changes.curtailment import Outlet
+from ...models.series.marks import Marks
 from ...models.series.quality import Checked, check_gaps, check_power, check_weather
 from ...models.series.renewables import pv_capacity_factor, wind_capacity_factor
 from ...models.series.site_data import SiteData, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.series.timeline import Timeline, add_up
 from ...models.series.units import POWER_UNITS, WEATHER_NAMES, kw_per
+from ...models.series.weather.sun import sun_variables
+from ...models.series.weather.variables import understand_weather
 from ..runtime.workspace import Workspace
 from .dataset import Dataset, kw_per_unit_of
 from .layouts.intervals import Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .providers.updates import usual_delay
 from .store import SourceStore, open_source
+from .weather import in_weather_unit, weather_columns, weather_timeline
 
 _Choice = TypeVar("_Choice", bound=SeriesChoice)
 
@@ -51,6 +58,7 @@ class SiteSeries:
     hourly."""
     hourly: dict[str, Timeline] = field(default_factory=dict)
     """Load, wind and PV, where the site's step is shorter."""
+    more_weather: list[Timeline] = field(default_factory=list)
     absent: dict[str, NothingStoredError] = field(default_factory=dict)
 
     def timeline(self, key: str) -> Timeline | None:
@@ -66,7 +74,8 @@ def load_site_data(workspace: Workspace) -> SiteData:
             "`gridmorrow init` writes one to start from."
         )
     series = load_site_series(workspace)
-    weather = tuple(filter(None, (series.timeline(f"weather.{kind}") for kind in WEATHER_NAMES)))
+    named = filter(None, (series.timeline(f"weather.{kind}") for kind in WEATHER_NAMES))
+    weather = understand_weather(series.more_weather, list(named))
     powers: dict[TargetKind, PowerSeries | None] = {
         "load": data.load,
         "wind": data.wind,
@@ -76,18 +85,27 @@ def load_site_data(workspace: Workspace) -> SiteData:
     for kind, power in powers.items():
         if kind in series.absent:
             raise series.absent[kind]
-        if power:
-            forecast = series.timeline(f"{kind}.operator_forecast")
-            checked, hourly = series.checked[kind], series.hourly.get(kind)
-            targets[kind] = Target(
-                kind,
-                hourly or checked.timeline,
-                power.capacity_kw,
-                weather,
-                forecast,
-                within_hour=hourly and checked.timeline,
-                idle_draw=checked.idle_draw,
-            )
+        if power is None:
+            continue
+        checked, is_metered = series.checked[kind], not _driving_weather(power)
+        hourly = series.hourly.get(kind, checked.timeline)
+        grid = workspace.settings.site.grid
+        outlet = Outlet(series.checked["load"].timeline, grid.most_kw[1] if grid else 0)
+        target = build_target(
+            kind,
+            hourly,
+            checked,
+            workspace.time_grid,
+            power.capacity_kw,
+            power.events,
+            outlet if kind == "pv" and is_metered else None,
+        )
+        place = data.place() if kind == "pv" else None
+        targets[kind] = replace(
+            target,
+            weather=(*weather, *(sun_variables(hourly, *place) if place else ())),
+            operator_forecast=series.timeline(f"{kind}.operator_forecast"),
+        )
     return SiteData(targets, series.timeline("price"))
 
 
@@ -116,6 +134,7 @@ class _Assembly:
         self._series = SiteSeries()
         self._datasets: dict[str, Dataset] = {}
         self._uses: dict[tuple[str, Label], str] = {}
+        self._named_weather: list[tuple[str, Label]] = []
 
     def run(self) -> SiteSeries:
         used = {name for choice in self._data.choices().values() for name in choice.sources()}
@@ -135,7 +154,7 @@ class _Assembly:
         return Dataset(rows, f"the source {name}", timezone, delay=usual_delay(source))
 
     def _add_all(self) -> None:
-        for kind, weather in self._data.weather:
+        for kind, weather in self._data.weather.named().items():
             self._add(f"weather.{kind}", weather, self._weather)
         for kind in ("load", "wind", "pv"):
             power: PowerSeries | None = getattr(self._data, kind)
@@ -144,9 +163,14 @@ class _Assembly:
                 f"{kind}.operator_forecast", power and power.operator_forecast, self._forecast
             )
         self._add("price", self._data.price, self._price)
+        for number, more in enumerate(self._data.weather.more):
+            self._add(f"weather.more.{number}", more, self._more_weather)
 
     def _add(
-        self, key: str, choice: _Choice | None, build: Callable[[str, _Choice, Dataset], Checked]
+        self,
+        key: str,
+        choice: _Choice | None,
+        build: Callable[[str, _Choice, Dataset], Checked | None],
     ) -> None:
         if choice is None:
             return
@@ -158,7 +182,8 @@ class _Assembly:
                 )
                 return
         try:
-            self._series.checked[key] = build(key, choice, self._datasets[choice.source])
+            if checked := build(key, choice, self._datasets[choice.source]):
+                self._series.checked[key] = checked
         except InputError as error:
             raise InputError(f"data.{key}: {error}") from None
 
@@ -172,8 +197,23 @@ class _Assembly:
     def _weather(self, key: str, choice: WeatherSeries, dataset: Dataset) -> Checked:
         kind = key.removeprefix("weather.")
         label = dataset.find(choice.series, kind)
-        raw = dataset.weather_timeline(label, kind, choice.observed_as_forecast, _published(choice))
-        return check_weather(raw, kind)
+        self._named_weather.append((choice.source, label))
+        is_stand_in, published = choice.observed_as_forecast, _published(choice)
+        return check_weather(weather_timeline(dataset, label, kind, is_stand_in, published), kind)
+
+    def _more_weather(self, key: str, more: MoreWeather, dataset: Dataset) -> None:
+        names = (more.series,) if isinstance(more.series, str) else more.series
+        for name in names or ():
+            self._claim(key, more, dataset.find(name))
+        taken = [x for source, x in (*self._uses, *self._named_weather) if source == more.source]
+        is_stand_in, published = more.observed_as_forecast, _published(more)
+        columns = weather_columns(dataset, names, is_stand_in, published, taken)
+        if not columns:
+            raise InputError(
+                f"{dataset.origin} has no further weather. Give a file's source `unit: none` to "
+                "read columns without a unit, or list an Open-Meteo source's `variables`."
+            )
+        self._series.more_weather += columns
 
     def _power(self, key: str, power: PowerSeries, dataset: Dataset) -> Checked:
         kind, step_minutes = cast(TargetKind, key), self._time_grid.step_minutes
@@ -210,7 +250,9 @@ class _Assembly:
                 f"{', '.join(part.name for part in parts)} never all have a reading at one time. "
                 "List registers that take turns together, as in series: [day, night]."
             )
-        return check_power(replace(total, name=f"{kind}_kw"), kind, power.capacity_kw)
+        marks = Marks(power.events, time_grid)
+        named = replace(total, name=f"{kind}_kw")
+        return check_power(named, kind, power.capacity_kw, marks, power.sign)
 
     def _forecast(self, key: str, choice: PublishedSeries, dataset: Dataset) -> Checked:
         kind = key.partition(".")[0]
@@ -246,7 +288,7 @@ class _Assembly:
     ) -> Checked:
         """The plant's output in each vintage of the weather."""
         weather = _driving_weather(power) or ""
-        checked = check_weather(dataset.in_weather_unit(label, weather), weather)
+        checked = check_weather(in_weather_unit(dataset, label, weather), weather)
         rows = checked.timeline.frame
         values, hours = rows["value"].to_numpy(), rows["time_utc"].to_numpy()
         if isinstance(power, WindSeries) and power.turbine:

@@ -1,17 +1,17 @@
 """Finding the models for a plan, and having them trained when they are missing, old or drifting."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from datetime import date
 
 from ...conf.errors import GridmorrowError
+from ...models.forecasting.selection.drift import Drift
 from ...models.series.site_data import SiteData, TargetKind
 from ..report.findings import Findings
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion, find_champion
-from .drift import Drift, drift_calls_for_training, measure_drift
-from .scoring import ScoredDay
+from .drift import describe_drifts, drift_calls_for_training, measure_drifts
 
 _logger = logging.getLogger(__name__)
 
@@ -42,23 +42,10 @@ def _reason_to_train(
     return "it drifts" if drift_calls_for_training(drift, champion, day, options) else None
 
 
-def _describe_drift(drifts: Mapping[TargetKind, Drift]) -> Findings:
-    return Findings(
-        warnings=[
-            f"Recent {kind} forecasts missed by {drift.recent_mae_kw:.3g} kW on average, "
-            f"{drift.ratio:.1f} times the model's error when it was chosen."
-            for kind, drift in drifts.items()
-            if drift.is_alarming
-        ],
-        metrics={f"{kind}.drift_ratio": drift.ratio for kind, drift in drifts.items()},
-    )
-
-
 def ready_champions(
     workspace: Workspace,
     data: SiteData,
     day: date,
-    scored_days: Sequence[ScoredDay],
     train: Callable[[list[TargetKind]], object],
     may_retrain: bool = True,
 ) -> tuple[Champions, Findings]:
@@ -67,8 +54,8 @@ def ready_champions(
     Without `may_retrain`, as in a re-plan that cannot wait, only a missing model is trained.
     """
     champions = _load_champions(workspace, data, day)
-    drifts = measure_drift(champions, scored_days, workspace.settings)
-    findings = _describe_drift(drifts)
+    drifts = measure_drifts(champions, data, day, workspace.settings)
+    findings = describe_drifts(drifts)
     due: list[TargetKind] = []
     for kind in data.targets:
         if kind in champions and not may_retrain:

@@ -1,62 +1,46 @@
-"""Whether the forecasts have lately been worse than their models were when chosen."""
+"""Whether the champions still fit their series, in figures and warnings."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from datetime import date
-
-import numpy as np
-import polars as pl
 
 from ...conf.operations import OperationsSettings
 from ...conf.settings import Settings
-from ...models.series.site_data import TargetKind
-from ...models.series.time_grid import TimeGrid
+from ...models.forecasting.selection.day_ahead import forecast_with_record
+from ...models.forecasting.selection.drift import Drift, measure_drift
+from ...models.forecasting.selection.recent_days import RECENT_DAYS
+from ...models.series.site_data import SiteData, TargetKind
+from ..report.findings import Findings
 from ..training.champions import Champion
-from .scoring import ScoredDay, forecast_scores
-
-_LEAST_SHARE_SCORED = 0.8
 
 
-@dataclass(frozen=True)
-class Drift:
-    recent_mae_kw: float
-    usual_mae_kw: float
-    is_alarming: bool
-
-    @property
-    def ratio(self) -> float:
-        return self.recent_mae_kw / self.usual_mae_kw
-
-
-def recent_steps(scored_days: Sequence[ScoredDay], options: OperationsSettings) -> pl.DataFrame:
-    recent = [scored_day.steps for scored_day in scored_days[-options.drift_window_days :]]
-    return pl.concat(recent, how="diagonal_relaxed") if recent else pl.DataFrame()
-
-
-def measure_drift(
-    champions: Mapping[TargetKind, Champion],
-    scored_days: Sequence[ScoredDay],
-    settings: Settings,
+def measure_drifts(
+    champions: Mapping[TargetKind, Champion], data: SiteData, day: date, settings: Settings
 ) -> dict[TargetKind, Drift]:
-    """For each target that has a window of scored hours."""
-    options = settings.operations
-    steps = recent_steps(scored_days, options)
-    if len(steps):  # the champion's own errors are those of hourly means
-        hour = TimeGrid(settings.timezone).floor_column(pl.col("time_utc"))
-        steps = steps.group_by(time_utc=hour).agg(pl.col(pl.Float64).mean())
-    scores, drifts = forecast_scores(steps), {}
+    """For each target of which enough days are known."""
+    drifts: dict[TargetKind, Drift] = {}
     for kind, champion in champions.items():
-        record = champion.model.record
-        usual_kw = float(np.nanmean(np.abs(record.values - record.actual)))
-        recent_kw = scores.get(f"{kind}.mae_kw")
-        if recent_kw is None or usual_kw == 0:
-            continue
-        if (
-            steps[f"{kind}_actual_kw"].count()
-            >= _LEAST_SHARE_SCORED * 24 * options.drift_window_days
-        ):
-            drifts[kind] = Drift(recent_kw, usual_kw, recent_kw > options.drift_ratio * usual_kw)
+        target = champion.model.inputs.select(data.targets[kind])
+        own = forecast_with_record(champion.model, target, day, RECENT_DAYS)
+        if drift := measure_drift(own, target, settings)[0]:
+            drifts[kind] = drift
     return drifts
+
+
+def describe_drifts(drifts: Mapping[TargetKind, Drift]) -> Findings:
+    warnings = []
+    for kind, drift in drifts.items():
+        if drift.has_lost_skill:
+            warnings.append(
+                f"Recent {kind} forecasts missed by {drift.recent_mae:.3g} kW on average. Against "
+                f"the naive forecast, that is {drift.ratio:.1f} times the error of earlier weeks."
+            )
+        if drift.level_factor:
+            warnings.append(
+                f"The {kind} readings have drifted: for some days they have been "
+                f"{drift.level_factor:.2f} times as high as before. Was the meter rescaled, or the "
+                f"plant changed? If so, mark a change with its factor under data.{kind}.events."
+            )
+    return Findings(warnings, {f"{kind}.drift_ratio": each.ratio for kind, each in drifts.items()})
 
 
 def drift_calls_for_training(

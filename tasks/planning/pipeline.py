@@ -63,7 +63,7 @@ def _work_out(
     earlier = score_earlier_days(run, data, when)
     newest_day = workspace.time_grid.last_issued_day(when.issued_at)
     champions, upkeep = ready_champions(
-        workspace, data, newest_day, earlier, partial(train, newest_day), may_retrain=is_day_ahead
+        workspace, data, newest_day, partial(train, newest_day), may_retrain=is_day_ahead
     )
 
     forecasts = forecast_targets(champions, data, newest_day, settings)
@@ -72,7 +72,10 @@ def _work_out(
     start = find_plan_start(workspace, data, when, state_file)
     plan, expectation, doubts = solve_schedule(settings, data, usual, outlook, when, start.state)
     findings = (
-        Findings([*settings.assumption_warnings(), *start.warnings, *doubts])
+        Findings(
+            [text for each in data.targets.values() for text in each.questions(when.issued_at)]
+        )
+        + Findings([*settings.assumption_warnings(), *start.warnings, *doubts])
         + check_not_early(workspace, when.issued_at)
         + upkeep
         + response

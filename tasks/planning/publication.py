@@ -24,7 +24,6 @@ from ..runtime.steps import step
 from ..tracking.prefect_pages import show_page
 from ..tracking.runs import Run
 from .champions import Champions
-from .drift import recent_steps
 from .plan_folders import (
     CHECKPOINT_JSON,
     FORECAST_CSV,
@@ -37,7 +36,7 @@ from .plan_folders import (
 )
 from .plan_time import PlanTime
 from .scores_section import scores_section
-from .scoring import ScoredDay, forecast_scores
+from .scoring import ScoredDay, forecast_scores, recent_steps
 from .start import FoundStart
 
 _logger = logging.getLogger(__name__)

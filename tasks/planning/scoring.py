@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
+from ...conf.operations import OperationsSettings
 from ...models.operation.course import Course, Meter
 from ...models.series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
 from ...models.series.time_grid import UTC_TIME, day_range
@@ -37,6 +38,11 @@ class ScoredDay:
     """How the plan fared; empty until the last step of the day is known."""
 
 
+def recent_steps(scored_days: Sequence[ScoredDay], options: OperationsSettings) -> pl.DataFrame:
+    recent = [scored_day.steps for scored_day in scored_days[-options.drift_window_days :]]
+    return pl.concat(recent, how="diagonal_relaxed") if recent else pl.DataFrame()
+
+
 def scored_series(steps: pl.DataFrame) -> list[str]:
     return [name.removesuffix("_actual_kw") for name in steps.columns if "_actual_kw" in name]
 
@@ -58,7 +64,7 @@ def forecast_scores(steps: pl.DataFrame) -> dict[str, float]:
 def _with_actuals(forecast: pl.DataFrame, data: SiteData) -> pl.DataFrame:
     times = forecast["time_utc"].to_numpy()
     actuals: dict[TargetKind, pl.Series] = {
-        kind: pl.Series(target.readings.truth(times), nan_to_null=True).round(3)
+        kind: pl.Series(target.metered.truth(times), nan_to_null=True).round(3)
         for kind, target in data.targets.items()
         if f"{kind}_kw" in forecast.columns
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...conf.settings import Settings
 from ...models.forecasting.by_lead import LeadForecast, forecast_by_lead
-from ...models.forecasting.selection.day_ahead import forecast_with_record
+from ...models.forecasting.selection.day_ahead import forecast_for_plan
 from ...models.forecasting.selection.forecasts import Forecasts
 from ...models.operation.planning.expectation import Expectation
 from ...models.operation.planning.planner import Planner, forecast_hours
@@ -29,7 +29,7 @@ from .stored_plans import plans_before
 def _forecast_target(
     champion: Champion, target: Target, day: date, settings: Settings
 ) -> Forecasts:
-    return forecast_with_record(champion.model, target, day).at_steps(target, settings)
+    return forecast_for_plan(champion.model, target, day, settings)
 
 
 def forecast_targets(

@@ -53,7 +53,7 @@ def _scores_table(evaluation: Evaluation) -> Table:
         "MAE/mean %": "mae_over_mean_pct",
         "RMSE": "rmse",
         "MASE": "mase",
-        "pinball": "pinball_loss",
+        "pinball": "pinball_loss_99",
         "in 90 % band": "coverage_90_pct",
         "DM p": "dm_p_value",
     }
@@ -106,7 +106,7 @@ def _section(evaluation: Evaluation) -> Section:
         "season",
         pl.col("mape_pct").alias("MAPE %"),
         pl.col("mae", "rmse", "mase").name.to_uppercase(),
-        pl.col("pinball_loss").alias("pinball"),
+        pl.col("pinball_loss_99").alias("pinball"),
         pl.col("coverage_90_pct").alias("in 90 % band"),
     )
     return Section(
@@ -123,8 +123,29 @@ def _section(evaluation: Evaluation) -> Section:
                 f"Share of {'daylight ' if kind == 'pv' else ''}hours inside the bands, %{label}",
                 _metrics_frame(evaluation, coverage),
             ),
+            *_intraday_blocks(evaluation),
         ],
     )
+
+
+def _intraday_blocks(evaluation: Evaluation) -> list[str | Table]:
+    rival = "clear-sky persistence" if evaluation.kind == "pv" else "persistence"
+    leads = evaluation.by_lead.select(
+        pl.col("lead_hours").alias("hours ahead"),
+        pl.col("mae").alias("MAE"),
+        pl.col("persistence_mae").alias(f"MAE of {rival}"),
+        (100 - 100 * pl.col("mae") / pl.col("persistence_mae")).fill_nan(None).alias("gain, %"),
+        "forecasts",
+    )
+    caption = f"Forecasts from any hour, with the newest readings{_label(evaluation)}"
+    blocks: list[str | Table] = [Table(f"{evaluation.kind}_by_lead", caption, leads)]
+    if energy := evaluation.daily_energy:
+        blocks.append(
+            f"The paths give a day's energy with a CRPS of {energy['crps']:.4g}, where their "
+            f"median alone misses by {energy['mae']:.4g} ({evaluation.unit} for an hour). Their "
+            f"90 % range held it on {energy['coverage_90_pct']:.0f} % of the days."
+        )
+    return blocks
 
 
 def _verdict(evaluation: Evaluation) -> str:

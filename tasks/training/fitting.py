@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...models.forecasting.estimators.catalogue import create_forecaster
 from ...models.forecasting.estimators.per_autorl import PerAutoRL
-from ...models.forecasting.forecaster import Training
+from ...models.forecasting.forecaster import MODEL_FAULTS, Training
 from ...models.forecasting.selection.split import Split, split_days
 from ...models.forecasting.selection.training import Candidate, candidate_names, fit_candidate
 from ...models.series.site_data import Target
@@ -34,7 +34,10 @@ def _tune(workspace: Workspace, name: str, target: Target, split: Split, hours: 
     assert isinstance(agents, PerAutoRL)
     with study_storage(workspace, target) as storage, progress_display() as progress:
         training = Training(split.train, split.validation, storage, progress)
-        agents.tune(split.inputs.select(target), training, hours)
+        try:
+            agents.tune(split.inputs.select(target), training, hours)
+        except MODEL_FAULTS:  # fitting meets the fault again, and reports it
+            _logger.debug("Tuning %s failed.", name, exc_info=True)
 
 
 @step("fit-{name}-{target.kind}")

@@ -166,11 +166,12 @@ class StandIn:
         hourly, units = {"time": [int(t.timestamp()) for t in hours]}, {"time": "unixtime"}
         for name in query["hourly"].split(","):
             variable, _, lead = name.partition("_previous_day")
-            if not has_past_runs and (lead or variable == "wind_speed_100m"):
+            if not has_past_runs and lead:
                 return 400, json.dumps({"error": True, "reason": f"No {name}"}).encode()
             hourly[name] = [weather(variable, hour, int(lead or 0)) for hour in hours]
             speed_unit = "m/s" if query.get("wind_speed_unit") == "ms" else "km/h"
-            units[name] = {"t": "°C", "s": "W/m²", "w": speed_unit}[name[0]]
+            units[name] = {"t": "°C", "s": "W/m²", "w": speed_unit, "c": "%"}[name[0]]
+            units[name] = "°" if "direction" in name else units[name]
         return 200, json.dumps({"hourly": hourly, "hourly_units": units}).encode()
 
 

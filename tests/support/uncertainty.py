@@ -18,6 +18,7 @@ class Record:
     values: np.ndarray
     actual: np.ndarray
     band_scale: np.ndarray
+    spread: np.ndarray | None = None
 
 
 def settings_with(**uncertainty):

@@ -9,15 +9,16 @@ import numpy as np
 import polars as pl
 
 from ....conf.settings import Settings
+from ...series.changes.outlook import Circumstances
 from ...series.site_data import SiteData, Target, TargetKind
-from ...series.time_grid import Floats, TimeGrid, Times
+from ...series.time_grid import Floats, TimeGrid, Times, to_datetime64
 from ...uncertainty import SiteOutlook
-from ...uncertainty.history import ForecastRecord, Windows
+from ...uncertainty.history import ForecastRecord, Windows, align_spread
 from ...uncertainty.net_load import net
 from ...uncertainty.paths import draw_errors
 from ...uncertainty.rolling import ErrorSize
 from ...uncertainty.site import outlook_of
-from ...uncertainty.target import TargetFit, fit_errors
+from ...uncertainty.target import OTHER_SHARE, TargetFit, fit_errors
 from ..features.history import clip_forecast
 from .evidence import gather_evidence
 from .revision import revise
@@ -25,6 +26,7 @@ from .situation import Situations
 
 HORIZON_HOURS = 48
 _WARM_UP_DAYS = 7
+_REVISED_HOURS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class SeriesByLead:
     windows: Windows
     """By lead and age, the forecasts that were made at this clock time on past days."""
     band_scale: ErrorSize
+    spread: Floats | None
+    """The day-ahead model's own, at the leads that the newest readings no longer reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +53,24 @@ class LeadForecast:
 
     @cached_property
     def fits(self) -> dict[TargetKind, TargetFit]:
-        """Each series' TLS errors, by lead."""
-        return {
-            kind: fit_errors(
-                self.data.targets[kind], s.forecast, s.windows, s.band_scale, self.settings
+        """Each series' errors, by lead."""
+        fits: dict[TargetKind, TargetFit] = {}
+        for kind, each in self.series.items():
+            target = self.data.targets[kind]
+            fit = fit_errors(
+                target, each.forecast, each.windows, each.band_scale, self.settings, each.spread
             )
-            for kind, s in self.series.items()
-        }
+            fits[kind] = fit.under(self._circumstances(kind))
+        return fits
+
+    def unrevised(self, kind: TargetKind) -> Floats:
+        """One series' forecast by lead, without the cost of fitting its errors."""
+        forecast, known = self.series[kind].forecast, self._circumstances(kind)
+        return (known.applied_to(forecast) if known else forecast)[0]
+
+    def _circumstances(self, kind: TargetKind) -> Circumstances | None:
+        issued_at = np.array([to_datetime64(self.issued_at)])
+        return Circumstances.of(self.data.targets[kind], self.times_utc[None], issued_at)
 
     @cached_property
     def net_load_kw(self) -> Floats:
@@ -80,8 +95,11 @@ class LeadForecast:
         paths: dict[TargetKind, Floats] = {}
         for kind, fit in self.fits.items():
             sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
-            errors = draw_errors((fit.windows.errors / sizes)[0], fit.error[0])
+            errors = draw_errors((fit.windows.errors / sizes)[0], fit.distribution[0])
             paths[kind] = np.clip(fit.forecast - errors, *fit.limits)
+            if np.isfinite(fit.other).any():
+                doubted = paths[kind][:: round(1 / OTHER_SHARE)]
+                doubted[:] = np.where(np.isnan(fit.other), doubted, fit.other)
         return paths
 
     def leads_between(self, start: datetime | None, end: datetime | None) -> slice:
@@ -120,7 +138,10 @@ def forecast_by_lead(
 
 def _forecast_series(target: Target, day_ahead: ForecastRecord, at: Situations) -> SeriesByLead:
     evidence = gather_evidence(target, day_ahead, at)
-    values = clip_forecast(target, np.where(evidence.is_dark, 0.0, revise(evidence)))
+    values = revise(evidence)
+    if evidence.nowcast:
+        values = evidence.nowcast.blended_into(values)
+    values = clip_forecast(target, np.where(evidence.is_dark, 0.0, values))
     if not (evidence.actual < 0).any():
         values = np.maximum(values, 0)
 
@@ -131,4 +152,15 @@ def _forecast_series(target: Target, day_ahead: ForecastRecord, at: Situations) 
         values[:1],
         Windows(by_age(values), by_age(evidence.actual)),
         ErrorSize(by_age(evidence.band_scale), evidence.band_scale[:1]),
+        _spread_by_lead(day_ahead, at),
     )
+
+
+def _spread_by_lead(day_ahead: ForecastRecord, at: Situations) -> Floats | None:
+    days = at.steps["day"].unique(maintain_order=True).to_list()
+    if (by_day := align_spread(day_ahead, days)) is None:
+        return None
+    by_day[[day > at.time_grid.last_issued_day(at.issued_at) for day in days]] = np.nan
+    spread = by_day[at.steps["day"].rle_id().to_numpy(), at.steps["clock_step"].to_numpy()]
+    spread[: _REVISED_HOURS * at.time_grid.steps_per_hour] = np.nan
+    return spread[None]

@@ -11,11 +11,14 @@ from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import Floats
 from ..features.history import actual_values
+from ..features.weather_table import is_weather_driven
 from ..forecaster import Forecaster, Training, from_folder, in_folder
 from .catalogue import create_forecaster
 
 _SHARES = 20
 _MOST_SPELLS = 8
+_MOST_ERROR_RATIO = 1.25
+_KEPT_ON_WEATHER = {"mlp": 0.35, "lightgbm": 0.15}
 _LEAST_SPELL_HOURS = 14 * 24
 
 
@@ -31,9 +34,32 @@ def choose_weights(forecasts: Mapping[str, Floats], actual: Floats) -> dict[str,
     names = [name for name, count in counts.items() if count >= 0.8 * max(counts.values())]
     errors = np.array([(forecasts[name] - actual).ravel() for name in names])
     errors = errors[:, ~np.isnan(errors).any(0)]
+    # A far weaker model can win a spell by luck, or by a bias of the others that will not last.
+    is_able = np.abs(errors).sum(1) <= _MOST_ERROR_RATIO * np.abs(errors).sum(1).min()
+    names, errors = (
+        [name for name, is_it in zip(names, is_able, strict=True) if is_it],
+        errors[is_able],
+    )
     spell_count = min(max(errors.shape[1] // _LEAST_SPELL_HOURS, 1), _MOST_SPELLS)
     shares = sum(map(_hand_out_shares, np.array_split(errors, spell_count, axis=1)), np.zeros(1))
     return {name: float(n / shares.sum()) for name, n in zip(names, shares, strict=True) if n}
+
+
+def weigh_members(
+    forecasts: Mapping[str, Floats], actual: Floats, target: Target
+) -> dict[str, float]:
+    """`choose_weights`; on weather, half of the weight stays with the models for all hours.
+
+    Those gain most from the days that are learnt after validation, which therefore underrates them.
+    """
+    chosen = choose_weights(forecasts, actual)
+    kept = {
+        name: weight
+        for name, weight in _KEPT_ON_WEATHER.items()
+        if is_weather_driven(target) and name in forecasts and np.isfinite(forecasts[name]).any()
+    }
+    rest = 1 - sum(kept.values())
+    return {name: rest * chosen.get(name, 0) + kept.get(name, 0) for name in chosen | kept}
 
 
 def _hand_out_shares(errors: Floats) -> Floats:
@@ -67,7 +93,7 @@ class Ensemble(Forecaster):
             member.fit(target, training)
         days = training.validation_days
         forecasts = {name: member.predict(target, days) for name, member in members.items()}
-        self.weights = choose_weights(forecasts, actual_values(target, self.time_grid, days))
+        self.weights = weigh_members(forecasts, actual_values(target, self.time_grid, days), target)
         self._members = {name: members[name] for name in self.weights}
 
     def refit(self, target: Target, days: Sequence[date]) -> Self:
@@ -76,6 +102,10 @@ class Ensemble(Forecaster):
 
     def predict(self, target: Target, days: Sequence[date]) -> Floats:
         return self.blend({name: m.predict(target, days) for name, m in self._members.items()})
+
+    def spread(self, target: Target, days: Sequence[date]) -> Floats | None:
+        spreads = (member.spread(target, days) for member in self._members.values())
+        return next((spread for spread in spreads if spread is not None), None)
 
     def blend(self, forecasts: Mapping[str, Floats]) -> Floats:
         """The weighted mean of the members' forecasts."""

@@ -1,7 +1,7 @@
 """Forecasts of a test period by models that knew only the past."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -15,9 +15,27 @@ from ..estimators.baselines import CorrectedOperatorForecast, OperatorForecast
 from ..estimators.ensemble import Ensemble
 from ..forecaster import Forecaster
 from ..selection.fallback import Fallback, FallbackLadder
-from ..selection.forecasts import Forecasts, with_fallbacks
+from ..selection.following import follow_changes
+from ..selection.forecasts import (
+    Forecasts,
+    join_spreads,
+    predict_or_fail,
+    spread_or_none,
+    with_fallbacks,
+)
 from ..selection.split import LEAST_DAYS, Split, known_days, split_days
-from ..selection.training import Candidate, choose_champion, fit_candidates
+from ..selection.training import Candidate, choose_champion, fit_candidates, refit_or_keep
+
+BASELINES = (
+    "seasonal_naive",
+    "operator",
+    "operator_corrected",
+    "linear",
+    "arima",
+    "lstm",
+    "rdpg",
+    "multi_step",
+)
 
 _DEFAULT_TEST_DAYS = 365
 
@@ -32,6 +50,8 @@ class Contest:
     champion: str
     """Chosen before the first test day."""
     forecasts: Mapping[str, Forecasts]
+    champions_own: Forecasts
+    """The champion's hourly forecasts before they follow any change, which drift is judged on."""
 
 
 def choose_test_days(
@@ -115,22 +135,30 @@ def forecast_test_days(
     forecasters = {candidate.name: candidate.forecaster for candidate in candidates}
     singles = {name: f for name, f in forecasters.items() if not isinstance(f, Ensemble)}
     warm_up = day_range(split.calibration[0], test_days[0] - timedelta(days=1))
-    parts = {name: [single.predict(selected, warm_up)] for name, single in singles.items()}
+    parts = {name: [predict_or_fail(single, selected, warm_up)] for name, single in singles.items()}
+    spreads = {name: [spread_or_none(each, selected, warm_up)] for name, each in singles.items()}
     for start in range(0, len(test_days), options.refit_every_days):
         progress(f"Forecasting {target.history.name}", start, len(test_days))
         block = test_days[start : start + options.refit_every_days]
         known = selected.until(time_grid.issue_time(block[0]))
         days = [day for day in known_days(known, time_grid) if day >= split.train[0]]
         for name, single in singles.items():
-            learnt = single.refit(known, days[-options.history_days :])
-            parts[name].append(learnt.predict(selected, block))
+            learnt = refit_or_keep(single, known, days[-options.history_days :])
+            parts[name].append(predict_or_fail(learnt, selected, block))
+            spreads[name].append(spread_or_none(learnt, selected, block))
 
     values = {name: np.vstack(blocks) for name, blocks in parts.items()}
     values |= {name: f.blend(values) for name, f in forecasters.items() if isinstance(f, Ensemble)}
     days = [*warm_up, *test_days]
+    spread = {name: join_spreads(spreads[name], [*map(len, parts[name])]) for name in singles}
+    for ensemble in (f for f in forecasters.values() if isinstance(f, Ensemble)):
+        known_spreads = (spread[name] for name in ensemble.weights if spread[name] is not None)
+        spread[ensemble.name] = next(known_spreads, None)
     # A candidate that missed most calibration days would be scored on its fallbacks' merits.
     forecasts = {
-        name: _completed(forecaster, ladder, selected, days, values[name], name == champion.name)
+        name: _completed(
+            forecaster, ladder, selected, days, values[name], spread[name], name == champion.name
+        )
         for name, forecaster in forecasters.items()
         if name in choice.scores
     }
@@ -138,8 +166,13 @@ def forecast_test_days(
         forecasts |= _operator_baseline(CorrectedOperatorForecast(settings), target, ladder, days)
     if "operator" in options.models and not options.is_operator_an_input:
         forecasts |= _operator_baseline(OperatorForecast(settings), target, ladder, days)
-    forecasts = {name: hourly.at_steps(target, settings) for name, hourly in forecasts.items()}
-    return Contest(list(test_days), split, candidates, champion.name, forecasts)
+    unfollowed = forecasts[champion.name]
+    for name, hourly in forecasts.items():
+        # A baseline is scored as a user would run it, unless it is what the plans would go by.
+        is_followed = name == champion.name or name not in BASELINES
+        followed = follow_changes(hourly, selected, settings) if is_followed else hourly
+        forecasts[name] = followed.at_steps(target, settings)
+    return Contest(list(test_days), split, candidates, champion.name, forecasts, unfollowed)
 
 
 def _operator_baseline(
@@ -150,7 +183,9 @@ def _operator_baseline(
     if np.isnan(values).mean() > 1 / 2:
         return {}
     selected = ladder.inputs.select(target)
-    return {operator.name: _completed(operator, ladder, selected, days, values, is_champion=False)}
+    return {
+        operator.name: _completed(operator, ladder, selected, days, values, None, is_champion=False)
+    }
 
 
 def _completed(
@@ -159,10 +194,11 @@ def _completed(
     selected: Target,
     days: Sequence[date],
     values: Floats,
+    spread: Floats | None,
     is_champion: bool,
 ) -> Forecasts:
     """The champion falls back as in a nightly run; a rival only where it has no forecast at all."""
-    guarded = with_fallbacks(forecaster, ladder, selected, days, values)
+    guarded = with_fallbacks(forecaster, ladder, selected, days, values, spread)
     if is_champion:
         return guarded
     is_own = (np.isnan(values) & ~np.isnat(forecaster.time_grid.hour_starts(days))).sum(1) == 0
@@ -171,4 +207,4 @@ def _completed(
         day: fallback for day, fallback in guarded.fallbacks.items() if day not in own_days
     }
     values = np.where(is_own[:, None] & np.isfinite(values), values, guarded.values)
-    return Forecasts(forecaster.name, guarded.days, values, guarded.actual, fallbacks)
+    return replace(guarded, values=values, fallbacks=fallbacks)

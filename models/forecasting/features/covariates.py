@@ -7,6 +7,8 @@ import numpy as np
 
 from ...series.time_grid import Floats, TimeGrid
 from ...series.timeline import Timeline
+from ...series.units import WEATHER_NAMES
+from ...series.weather.variables import DIRECTION
 from .history import fill_unknown, known_values, mean_of_known, newest_known, past_hours
 
 _MOST_BRIDGED_HOURS = 6
@@ -19,13 +21,15 @@ def covariate_of_day(timeline: Timeline, time_grid: TimeGrid, days: Sequence[dat
 
     A few missing hours are interpolated; a day that lacks more is all NaN.
     """
-    return _bridge(known_values(timeline, time_grid, days, time_grid.hour_starts(days)))
+    return bridge_hours(known_values(timeline, time_grid, days, time_grid.hour_starts(days)))
 
 
 def weather_features(
     weather: Timeline, time_grid: TimeGrid, days: Sequence[date]
 ) -> dict[str, Floats]:
     """The day's weather, and the weather in which the newest known values were measured."""
+    if weather.name not in WEATHER_NAMES.values():
+        return _further_features(weather, time_grid, days)
     today = covariate_of_day(weather, time_grid, days)
     week = known_values(weather, time_grid, days, past_hours(time_grid, days, 7))
     yesterday = fill_unknown(newest_known(week.swapaxes(1, 2), 1)[..., 0], today)
@@ -53,6 +57,20 @@ def weather_features(
             features |= {f"{view}_below_{c}": np.maximum(c - celsius, 0) for c in _HEATING_BELOW_C}
             features |= {f"{view}_above_{c}": np.maximum(celsius - c, 0) for c in _COOLING_ABOVE_C}
     return {f"{weather.name}_{view}": values for view, values in features.items()}
+
+
+def _further_features(
+    weather: Timeline, time_grid: TimeGrid, days: Sequence[date]
+) -> dict[str, Floats]:
+    """Few for each variable, since there may be dozens of them."""
+    today = known_values(weather, time_grid, days, time_grid.hour_starts(days))
+    if weather.unit == DIRECTION:
+        waves = {"sin": np.sin(np.radians(today)), "cos": np.cos(np.radians(today))}
+        return {f"{weather.name}_{name}": bridge_hours(wave) for name, wave in waves.items()}
+    today = bridge_hours(today)
+    eve = known_values(weather, time_grid, days, past_hours(time_grid, days, 1)[:, 0])
+    change = today - fill_unknown(eve, today)
+    return {f"{weather.name}_now": today, f"{weather.name}_over_yesterday": change}
 
 
 def operator_features(
@@ -92,7 +110,7 @@ def _shift(values: Floats, hours: int) -> Floats:
     return values[:, np.clip(np.arange(24) - hours, 0, 23)]
 
 
-def _bridge(values: Floats) -> Floats:
+def bridge_hours(values: Floats) -> Floats:
     missing = np.isnan(values).sum(1)
     bridged = np.where((missing > _MOST_BRIDGED_HOURS)[:, None], np.nan, values)
     for row in np.flatnonzero((missing > 0) & (missing <= _MOST_BRIDGED_HOURS)):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....conf.settings import Settings
 from ...series.site_data import Target
@@ -13,6 +14,7 @@ from ...series.time_grid import Floats, TimeGrid, day_range
 from .calendar import season_features, working_day_features
 from .covariates import operator_features, weather_features
 from .history import SPARE_DAYS, fill_unknown, known_values, mean_of_known, newest_known, past_hours
+from .holiday_effects import holiday_features
 
 _WINDOW_DAYS = 7 + SPARE_DAYS
 _YEAR_DAYS = 365
@@ -32,6 +34,10 @@ class FeatureTable:
     """For each day: the level of load in the last known week, or the recent peak of wind or PV."""
     anchor: Floats
     """A naive forecast over `scale`, days by 24."""
+    is_dark: NDArray[np.bool_]
+    """Days by 24: the hours in which PV gives nothing."""
+    may_be_negative: NDArray[np.bool_]
+    """Days by 24: whether the meter has lately run backwards."""
 
     def feature(self, name: str) -> Floats:
         """One feature, days by 24."""
@@ -64,6 +70,8 @@ def build_features(target: Target, settings: Settings, days: Sequence[date]) -> 
     if target.kind == "load":
         by_day |= working_day_features(settings, days) | {"level": scale / long_level}
     features |= {name: values[:, None] for name, values in by_day.items()}
+    if target.kind == "load":
+        features |= holiday_features(target.history, settings, days)
     for weather in sorted(target.weather, key=lambda timeline: timeline.name):
         features |= weather_features(weather, time_grid, days)
     anchor = features["same_hour_mean"]
@@ -73,7 +81,10 @@ def build_features(target: Target, settings: Settings, days: Sequence[date]) -> 
         anchor = features["operator"]
 
     columns = [np.broadcast_to(values, (len(days), 24)) for values in features.values()]
-    return FeatureTable(tuple(features), np.stack(columns, axis=-1), scale, anchor)
+    is_dark = (features["same_hour_max"] <= 0) & (target.kind == "pv")
+    may_be_negative = (features["same_hour_min"] < 0).any(1, keepdims=True).repeat(24, 1)
+    values = np.stack(columns, axis=-1)
+    return FeatureTable(tuple(features), values, scale, anchor, is_dark, may_be_negative)
 
 
 def _scales(

@@ -15,6 +15,7 @@ from ...series.time_grid import HOUR, TimeGrid
 from ...series.timeline import SCHEMA, Timeline
 from .covariates import covariate_of_day
 from .history import known_values
+from .weather_table import is_weather_driven
 
 OPERATOR = "operator_forecast"
 
@@ -50,7 +51,13 @@ def has_covariate(
 
 
 def spoken(covariate: str) -> str:
-    return _SPOKEN.get(covariate, covariate)
+    return _SPOKEN.get(covariate, f"{covariate} forecast")
+
+
+def spoken_few(covariates: Sequence[str]) -> list[str]:
+    """Up to three by name, and the count of the rest."""
+    names = [f"the {spoken(name)}" for name in covariates]
+    return names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more weather variables"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,8 @@ class InputProfile:
     covariates: tuple[str, ...]
     usual_age_hours: int
     """How old the newest known hour may be at the issue time."""
+    needs_fresh_readings: bool = True
+    """False for wind or PV that is forecast from the weather."""
 
     @classmethod
     def learn(
@@ -68,7 +77,8 @@ class InputProfile:
         time_grid = TimeGrid.of(settings)
         ages, _ = _age_and_gap_hours(target.history, time_grid, days[-365:])
         usual_age_hours = int(np.quantile(ages, _USUAL_AGE_QUANTILE, method="lower"))
-        return cls(tuple(covariates), usual_age_hours)
+        is_by_weather = is_weather_driven(with_covariates(target, covariates))
+        return cls(tuple(covariates), usual_age_hours, not is_by_weather)
 
     def select(self, target: Target) -> Target:
         """The target with the covariates that the model expects, and no others."""
@@ -90,6 +100,8 @@ class InputProfile:
         self, target: Target, days: Sequence[date], settings: Settings
     ) -> list[str | None]:
         """For each day, in words, what is wrong with the target's newest hours."""
+        if not self.needs_fresh_readings:
+            return [None] * len(days)
         time_grid = TimeGrid.of(settings)
         ages, gaps = _age_and_gap_hours(target.history, time_grid, days)
         is_late = ages > self.usual_age_hours + settings.forecast.late_hours

@@ -6,10 +6,12 @@ from datetime import date, timedelta
 import numpy as np
 
 from ....conf.errors import InputError
+from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import day_range
 from ..features.history import actual_values
-from .forecasts import Forecasts, with_fallbacks
+from .following import follow_changes
+from .forecasts import Forecasts, join_spreads, predict_or_fail, spread_or_none, with_fallbacks
 from .trained_model import TrainedModel
 
 
@@ -21,8 +23,9 @@ def forecast_days(model: TrainedModel, target: Target, days: Sequence[date]) -> 
             f"cannot forecast {min(days)} honestly. Train one on the data known before that day."
         )
     selected = model.inputs.select(target)
-    values = model.forecaster.predict(selected, days)
-    return with_fallbacks(model.forecaster, model.ladder, selected, days, values)
+    values = predict_or_fail(model.forecaster, selected, days)
+    spread = spread_or_none(model.forecaster, selected, days)
+    return with_fallbacks(model.forecaster, model.ladder, selected, days, values, spread)
 
 
 def forecast_with_record(
@@ -42,6 +45,7 @@ def forecast_with_record(
     record = model.record
     rows = [row for row, recorded in enumerate(record.days) if recorded >= first]
     days = [record.days[row] for row in rows] + live.days
+    recorded_spread = None if record.spread is None else record.spread[rows]
     return Forecasts(
         model.name,
         days,
@@ -49,4 +53,13 @@ def forecast_with_record(
         actual_values(target, time_grid, days),
         {d: fallback for d, fallback in record.fallbacks.items() if d >= first}
         | {**live.fallbacks},
+        join_spreads([recorded_spread, live.spread], [len(rows), len(live.days)]),
     )
+
+
+def forecast_for_plan(
+    model: TrainedModel, target: Target, day: date, settings: Settings
+) -> Forecasts:
+    """As `forecast_with_record`, following any lasting change, and at the site's step."""
+    own = forecast_with_record(model, target, day)
+    return follow_changes(own, model.inputs.select(target), settings).at_steps(target, settings)

@@ -11,9 +11,10 @@ import numpy as np
 from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid
+from ...series.units import WEATHER_NAMES
 from ..estimators.regressions.ridge import Ridge
 from ..features.history import actual_values, clip_forecast, fill_unknown, mean_of_known
-from ..features.input_profile import OPERATOR, InputProfile, spoken, with_covariates
+from ..features.input_profile import OPERATOR, InputProfile, spoken_few, with_covariates
 from ..forecaster import Training, from_folder, in_folder
 from .split import Split
 
@@ -49,20 +50,21 @@ class _Rung:
         return inputs.aged(self.blind_hours).hide_newest(target) if self.blind_hours else target
 
     def describe(self, inputs: InputProfile) -> str:
-        lacks = [f"the {spoken(name)}" for name in inputs.covariates if name not in self.covariates]
+        lacks = spoken_few([name for name in inputs.covariates if name not in self.covariates])
         lacks += [f"the newest {self.blind_hours} hours"] if self.blind_hours else []
         return f"ridge without {' or '.join(lacks)}" if lacks else "ridge"
 
 
-def _rungs(covariates: Sequence[str]) -> list[_Rung]:
+def _rungs(inputs: InputProfile) -> list[_Rung]:
     """From the best informed to the least."""
+    covariates = inputs.covariates
     weather = tuple(name for name in covariates if name != OPERATOR)
     operator = tuple(name for name in covariates if name == OPERATOR)
-    fewer = [
-        names for names in dict.fromkeys([weather, operator]) if 0 < len(names) < len(covariates)
-    ]
-    rungs = [_Rung(hours, covariates) for hours in (0, *_BLIND_HOURS)]
-    rungs += [_Rung(0, names) for names in fewer]
+    main = tuple(name for name in covariates if name in (*WEATHER_NAMES.values(), OPERATOR))
+    fewer = dict.fromkeys([main, weather, operator])
+    blind_hours = _BLIND_HOURS if inputs.needs_fresh_readings else ()
+    rungs = [_Rung(hours, covariates) for hours in (0, *blind_hours)]
+    rungs += [_Rung(0, names) for names in fewer if 0 < len(names) < len(covariates)]
     return rungs + [_Rung(hours, ()) for hours in (0, *_BLIND_HOURS[1:]) if covariates]
 
 
@@ -89,7 +91,7 @@ class FallbackLadder:
             return float(np.clip(ratio, _LEAST_BAND_SCALE, _MOST_BAND_SCALE))
 
         rungs = []
-        for rung in _rungs(split.inputs.covariates):
+        for rung in _rungs(split.inputs):
             view, ridge = rung.view(target, split.inputs), Ridge(settings)
             ridge.fit(view, Training(split.train, split.validation))
             ridge = ridge.refit(view, split.train + split.validation)
@@ -112,6 +114,8 @@ class FallbackLadder:
             if not days:
                 break
             view, inputs = rung.view(target, self.inputs), self.inputs.aged(rung.blind_hours)
+            if not rung.covariates:
+                inputs = replace(inputs, needs_fresh_readings=True)
             is_last_resort = rung.blind_hours == _BLIND_HOURS[-1]
             still_faulty = inputs.history_faults(view, days, self.settings)
             for day, values, fault in zip(

@@ -1,14 +1,17 @@
 """Whether a retrained model should replace the champion."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...series.site_data import Target
-from .day_ahead import forecast_days
-from .split import known_days
+from ...series.time_grid import TimeGrid
+from ..features.history import actual_values
+from .day_ahead import forecast_days, forecast_with_record
+from .split import WARM_UP_DAYS, known_days
 from .trained_model import TrainedModel
+from .training import refit_or_keep
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,25 @@ def compare_models(champion: TrainedModel, challenger: TrainedModel, target: Tar
         f"{'challenger is promoted' if is_promoted else 'champion stays'}."
     )
     return Verdict(is_promoted, reason, len(days), old_mae, new_mae)
+
+
+def refit_champion(
+    champion: TrainedModel, challenger: TrainedModel, target: Target
+) -> TrainedModel:
+    """The champion, with its choices kept, after it has learnt from the challenger's days too.
+
+    Its record gains the forecasts that it made of those days before it learnt from them.
+    """
+    last, settings = challenger.last_seen_day, champion.forecaster.settings
+    record = forecast_with_record(champion, target, last)
+    record = replace(record, actual=actual_values(target, TimeGrid.of(settings), record.days))
+    selected = champion.inputs.select(target)
+    days = [day for day in known_days(selected, champion.forecaster.time_grid) if day <= last]
+    days = days[-settings.forecast.history_days :][WARM_UP_DAYS:]
+    return replace(
+        champion,
+        forecaster=refit_or_keep(champion.forecaster, selected, days),
+        ladder=challenger.ladder if challenger.inputs == champion.inputs else champion.ladder,
+        record=record,
+        trained_through=challenger.trained_through,
+    )

@@ -11,15 +11,18 @@ from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import TimeGrid, day_range
 from ...series.timeline import Timeline
+from ...series.units import WEATHER_NAMES
+from ...series.weather.sun import SUN_VARIABLES
 from ..features.history import actual_values
 from ..features.input_profile import OPERATOR, InputProfile, covariates_of, has_covariate, spoken
 
 LEAST_DAYS = 56
 
 _LEAST_HOURS_OF_A_DAY = 18
-_WARM_UP_DAYS = 7
+WARM_UP_DAYS = 7
 _LEAST_CALIBRATION_DAYS = 14
 _ENOUGH_COVARIATE_DAYS = 180
+_LEAST_SHARE_OF_DAYS = 0.98
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class Split:
     inputs: InputProfile
     warnings: tuple[str, ...] = ()
 
+    @property
+    def learnt(self) -> list[date]:
+        """The days that a finished model has learnt from."""
+        return self.train + self.validation + self.calibration
+
 
 def known_days(target: Target, time_grid: TimeGrid) -> list[date]:
     """The days of which at least 18 hours are known."""
@@ -50,7 +58,7 @@ def known_days(target: Target, time_grid: TimeGrid) -> list[date]:
 def split_days(target: Target, settings: Settings) -> Split:
     """Split the days that `target` knows. With little history, each held-out part is a quarter."""
     options, time_grid = settings.forecast, TimeGrid.of(settings)
-    days = _enough_days(target, time_grid)[-options.history_days :][_WARM_UP_DAYS:]
+    days = _enough_days(target, time_grid)[-options.history_days :][WARM_UP_DAYS:]
 
     quarter = len(days) // 4
     held_out = max(min(options.calibration_days, quarter), _LEAST_CALIBRATION_DAYS)
@@ -65,6 +73,14 @@ def split_days(target: Target, settings: Settings) -> Split:
         offered.pop(OPERATOR, None)
     parts = (train, validation, calibration)
     covariates = tuple(name for name, line in offered.items() if _covers(line, time_grid, parts))
+    counts = {name: has_covariate(offered[name], time_grid, days).sum() for name in covariates}
+    # A day that lacks one variable falls back, so a patchy further one costs more than it brings.
+    least = _LEAST_SHARE_OF_DAYS * max(
+        (count for name, count in counts.items() if name not in (OPERATOR, *SUN_VARIABLES)),
+        default=0,
+    )
+    main = (*WEATHER_NAMES.values(), OPERATOR)
+    covariates = tuple(name for name in covariates if name in main or counts[name] >= least)
     warnings = tuple(
         f"The {spoken(name)} is not used for {target.kind}: on too few of the days from {days[0]} "
         f"to {days[-1]} had it been published by {settings.issue_hour:02}:00 the day before."
@@ -79,10 +95,17 @@ def _enough_days(target: Target, time_grid: TimeGrid) -> list[date]:
     days = known_days(target, time_grid)
     if len(days) < LEAST_DAYS:
         found = f"{len(days)} ({days[0]} to {days[-1]})" if days else "none"
+        withdrawn = target.history.frame.filter("is_repaired")["time_utc"].n_unique()
         raise InputError(
             f"Training a {target.kind} forecast takes {LEAST_DAYS} days with at least "
             f"{_LEAST_HOURS_OF_A_DAY} good hours each, but {target.history.name} has {found} "
             "before the first day to forecast. Add earlier data, or choose a later day."
+            + (
+                f" {withdrawn:,} hours were left out as stuck, impossible or marked; if they are "
+                f"true, mark them as confirmed under data.{target.kind}.events."
+                if withdrawn > 24
+                else ""
+            )
         )
     return days
 

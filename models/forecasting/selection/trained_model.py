@@ -11,6 +11,7 @@ import safetensors.numpy
 from safetensors import SafetensorError
 
 from ....conf.errors import InputError
+from ....conf.forecast import DEFAULT_MODELS, WEEKDAYS
 from ....conf.settings import Settings
 from ...series.site_data import Target, TargetKind
 from ..estimators.catalogue import create_forecaster
@@ -26,7 +27,21 @@ _MOST_REVISION_SHARE = 0.1
 
 
 def _settings_that_matter(settings: Settings) -> dict[str, Any]:
-    return settings.model_dump(mode="json", include=_SETTINGS_THAT_MATTER)
+    values = settings.model_dump(mode="json", include=_SETTINGS_THAT_MATTER)
+    weekend = settings.forecast.weekend(settings.timezone)
+    values["forecast"]["weekend_days"] = [WEEKDAYS[day] for day in weekend]
+    return values
+
+
+def _stored_settings(values: dict[str, Any]) -> Settings:
+    """A model from before weekends could differ learnt Saturday and Sunday. One that won among
+    that time's default candidates goes on serving under today's."""
+    forecast = values["forecast"]
+    if "weekend_days" not in forecast:
+        forecast = forecast | {"weekend_days": ["sat", "sun"]}
+        if forecast["models"] == [name for name in DEFAULT_MODELS if name != "per_autorl_rich"]:
+            forecast["models"] = DEFAULT_MODELS
+    return Settings.model_validate(values | {"forecast": forecast})
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +101,8 @@ class TrainedModel:
             "record_fallbacks": {str(d): asdict(f) for d, f in self.record.fallbacks.items()},
         }
         record = {"values": self.record.values, "actual": self.record.actual}
+        if self.record.spread is not None:
+            record["spread"] = self.record.spread
         return {
             "model.json": json.dumps(description, default=date.isoformat, indent=1).encode(),
             "record.safetensors": safetensors.numpy.save(
@@ -111,11 +128,11 @@ class TrainedModel:
 
     @classmethod
     def _from_description(cls, description: Mapping[str, Any], files: Mapping[str, bytes]) -> Self:
-        settings = Settings.model_validate(description["settings"])
+        settings = _stored_settings(description["settings"])
         forecaster = create_forecaster(description["name"], settings)
         forecaster.load_state(from_folder("forecaster", files))
         profile = description["inputs"]
-        inputs = InputProfile(tuple(profile["covariates"]), profile["usual_age_hours"])
+        inputs = InputProfile(**profile | {"covariates": tuple(profile["covariates"])})
         grids = safetensors.numpy.load(files["record.safetensors"])
         fallbacks = description["record_fallbacks"].items()
         record = Forecasts(
@@ -124,6 +141,7 @@ class TrainedModel:
             grids["values"],
             grids["actual"],
             {date.fromisoformat(day): Fallback(**fallback) for day, fallback in fallbacks},
+            grids.get("spread"),
         )
         return cls(
             description["kind"],

@@ -4,25 +4,27 @@ import logging
 import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....conf.errors import InputError
+from ....conf.forecast import DEFAULT_MODELS
 from ....conf.settings import Settings
 from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid, day_range
 from ..estimators.baselines import Untrainable
 from ..estimators.catalogue import create_forecaster
-from ..estimators.ensemble import Ensemble, choose_weights
+from ..estimators.ensemble import Ensemble, weigh_members
 from ..features.history import actual_values
 from ..features.input_profile import covariates_of
-from ..forecaster import Forecaster, Training
+from ..forecaster import MODEL_FAULTS, Forecaster, Training
 from ..scores import diebold_mariano, mape_floor, point_scores
 from .fallback import FallbackLadder
 from .forecasts import with_fallbacks
-from .split import Split, split_days
+from .split import Split, known_days, split_days
 from .trained_model import TrainedModel
 
 if TYPE_CHECKING:
@@ -32,6 +34,8 @@ _logger = logging.getLogger(__name__)
 
 _SIGNIFICANCE = 0.05
 _LEAST_SHARE_FORECAST = 0.8
+_DAYS_FOR_RICH_AGENTS = 360
+"""A year, with room for a few gaps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,7 @@ class Candidate:
     calibration: Floats
     """Its forecasts of the calibration days."""
     seconds: float
-    fault: Exception | None = None
+    fault: BaseException | None = None
     """What ended its training. It then forecasts nothing."""
 
     @property
@@ -65,6 +69,9 @@ def candidate_names(target: Target, settings: Settings) -> list[str]:
     """The models to fit one by one. The ensemble is made from them by `with_ensemble`."""
     has_operator = target.operator_forecast is not None and settings.forecast.is_operator_an_input
     unfit = {"ensemble"} if has_operator else {"ensemble", "operator"}
+    is_short = len(known_days(target, TimeGrid.of(settings))) < _DAYS_FOR_RICH_AGENTS
+    if is_short and settings.forecast.models == DEFAULT_MODELS:
+        unfit.add("per_autorl_rich")
     names: list[str] = [name for name in settings.forecast.models if name not in unfit]
     if not names:
         raise InputError(
@@ -94,7 +101,9 @@ def fit_candidate(
         validation = forecaster.predict(target, split.validation)
         forecaster = forecaster.refit(target, split.train + split.validation)
         calibration = forecaster.predict(target, split.calibration)
-    except Exception as error:
+        if np.isinf(validation).any() or np.isinf(calibration).any():
+            raise ArithmeticError("its forecasts are infinite")
+    except MODEL_FAULTS as error:
         _logger.debug("%s failed.", name, exc_info=True)
         forecaster, fault = Untrainable(settings, name), error
         validation, calibration = (
@@ -114,7 +123,7 @@ def with_ensemble(
     time_grid = TimeGrid.of(settings)
     actual = actual_values(target, time_grid, split.validation)
     validation = {candidate.name: candidate.validation for candidate in candidates}
-    weights = choose_weights(validation, actual)
+    weights = weigh_members(validation, actual, split.inputs.select(target))
     ensemble = Ensemble.of(settings, {c.name: c.forecaster for c in candidates}, weights)
     calibration = ensemble.blend({c.name: c.calibration for c in candidates})
     seconds = sum(candidate.seconds for candidate in candidates if candidate.name in weights)
@@ -163,6 +172,18 @@ def describe_left_out(candidates: Sequence[Candidate], scored: Collection[str]) 
     ]
 
 
+def refit_or_keep(forecaster: Forecaster, target: Target, days: Sequence[date]) -> Forecaster:
+    """The forecaster after learning from `days` or, with a warning, as it was if that fails."""
+    try:
+        return forecaster.refit(target, days)
+    except MODEL_FAULTS as error:
+        _logger.warning(
+            "%s could not learn from the days up to %s, and goes on as it was. %s: %s",
+            *(forecaster.name, days[-1], type(error).__name__, error),
+        )
+        return forecaster
+
+
 def finish_training(
     champion: Candidate, target: Target, split: Split, settings: Settings
 ) -> TrainedModel:
@@ -170,11 +191,12 @@ def finish_training(
     selected, forecaster = split.inputs.select(target), champion.forecaster
     ladder = FallbackLadder.fit(selected, split, settings, champion.calibration)
     days = day_range(split.calibration[0], split.calibration[-1])
-    record = with_fallbacks(forecaster, ladder, selected, days, forecaster.predict(selected, days))
+    values, spread = forecaster.predict(selected, days), forecaster.spread(selected, days)
+    record = with_fallbacks(forecaster, ladder, selected, days, values, spread)
     return TrainedModel(
         kind=target.kind,
         unit=target.history.unit,
-        forecaster=forecaster.refit(selected, split.train + split.validation + split.calibration),
+        forecaster=refit_or_keep(forecaster, selected, split.learnt),
         ladder=ladder,
         record=record,
         trained_through=split.comparison[-1],

@@ -68,7 +68,7 @@ class Past:
             readings_kw,
             bridged_steps,
             found.warnings(slice(None), times, settings),
-            bridge_gaps(data.targets["load"].readings.as_of(earlier, to_datetime64(start))),
+            bridge_gaps(data.targets["load"].metered.as_of(earlier, to_datetime64(start))),
         )
 
     @property

@@ -84,7 +84,7 @@ def run_tuned_rule(past: Past, data: SiteData) -> pl.DataFrame:
     for month in dict.fromkeys(past.months):
         rows = np.flatnonzero(months == month)
         start = past.prices["time_utc"][int(rows[0])]
-        first_known = max(target.readings.span()[0] for target in data.targets.values())  # pyright: ignore[reportOptionalSubscript]
+        first_known = max(target.metered.span()[0] for target in data.targets.values())  # pyright: ignore[reportOptionalSubscript]
         since = max(start - timedelta(days=_TUNING_DAYS), first_known)
         before = Past.between(data, past.settings, since, start, known_at=start)
         timers = [timer] if timer else get_args(Timer)[: 3 if site.flexible_loads else 1]

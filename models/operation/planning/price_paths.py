@@ -14,6 +14,7 @@ from ...series.timeline import Timeline
 from ...tariffs.prices import GridPrices, describe_missing_prices, find_prices, has_tariff
 from ...uncertainty.paths import draw_errors
 from ...uncertainty.rolling import ErrorSize, fit_windows
+from ...uncertainty.shaped import ErrorDistribution
 
 _DAY = np.timedelta64(24, "h")
 _LOOK_BACK_DAYS = 7
@@ -77,4 +78,4 @@ def draw_prices(
 def _draw(past_errors: Floats, settings: Settings) -> Floats:
     size = fill_unknown(mean_of_known(np.abs(past_errors)), 0.0)
     fit, _ = fit_windows(past_errors[None], ErrorSize(size[None, :, None], size[None]), settings)
-    return draw_errors(past_errors, fit[0])
+    return draw_errors(past_errors, ErrorDistribution.plain(fit[0]))

@@ -39,7 +39,7 @@ def recall_net_load(
     earlier = np.subtract.outer(times, np.arange(1, history_days + 1, dtype="timedelta64[D]"))
     samples_kw = np.stack(
         [
-            NET_LOAD_SIGN[kind] * target.readings.as_of(earlier, issued[:, None])
+            NET_LOAD_SIGN[kind] * target.metered.as_of(earlier, issued[:, None])
             for kind, target in data.targets.items()
         ],
         axis=1,

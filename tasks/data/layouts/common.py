@@ -1,5 +1,6 @@
 """What the layouts share."""
 
+import re
 from dataclasses import dataclass
 from datetime import time, timedelta
 
@@ -8,7 +9,9 @@ import polars as pl
 
 from ....conf.errors import InputError
 from ....models.series.time_grid import UTC_TIME
+from ....models.series.units import POWER_UNITS, WEATHER_UNITS
 from ..parsing.table import Integers, Table
+from .intervals import Label
 
 EASTERN = "America/New_York"
 
@@ -36,6 +39,17 @@ def named_rows(table: Table, column: str) -> tuple[list[str], Integers]:
         if (other := spellings.setdefault(name.lower().rstrip("."), name)) != name:
             table.warnings.append(f"{table.name}: {other!r} and {name!r} are read as two series.")
     return names, codes
+
+
+def label_of(series: str, column: str, unit: str) -> Label:
+    """What a measured series is, by its unit and its words."""
+    quantity = next((kind for kind, units in WEATHER_UNITS.items() if unit in units), "")
+    if unit.endswith(("/kWh", "/MWh")):
+        quantity = "price"
+    elif unit in POWER_UNITS:
+        words = set(re.split(r"[\W_\d]+", f"{series} {column}".lower()))
+        quantity = "wind" if "wind" in words else "pv" if words & {"pv", "solar"} else "load"
+    return Label(series, quantity, False, unit)
 
 
 def on_the_eve(seconds: Integers, timezone: str, clock_time: time) -> Integers:

@@ -8,20 +8,19 @@ import numpy as np
 import polars as pl
 
 from ....conf.errors import InputError
-from ....models.series.units import POWER_UNITS, WEATHER_UNITS, is_energy
-from ..parsing.headers import is_number, is_timestamp
+from ....models.series.units import POWER_UNITS, is_energy
 from ..parsing.names import is_time_name, parse_unit, plain_name, split_unit
 from ..parsing.table import Integers, Table
 from ..parsing.timestamps import (
     END_NAME,
-    ISSUE_TIME_NAME,
     Clock,
     find_time_column,
     find_time_of_day_column,
     read_clock,
     read_seconds,
 )
-from .common import Readings, named_rows
+from ..parsing.vintages import find_issue_column, find_lead_column, read_leads_s
+from .common import Readings, label_of, named_rows
 from .intervals import Label, Timing, to_intervals
 
 _SERIES_NAME = re.compile(
@@ -50,11 +49,11 @@ def read_export(table: Table) -> Readings:
         )
     table = _with_a_row_for_each_time(table)
     time_column = find_time_column(table)
-    issue = next(
-        (c for c in table.columns if ISSUE_TIME_NAME.search(c) and _has_timestamps(table, c)), None
-    )
-    times = [c for c in (time_column, find_time_of_day_column(table, time_column), issue) if c]
-    others = [c for c in table.columns if c not in times and not _has_timestamps(table, c)]
+    issue = find_issue_column(table)
+    lead = issue and find_lead_column(table)
+    times = (time_column, find_time_of_day_column(table, time_column), issue, lead)
+    times = list(dict.fromkeys(filter(None, times)))
+    others = [c for c in table.columns if c not in times and not table.has_timestamps(c)]
     keys = _series_columns(table, times, others)
     names, codes = _series_of_rows(table, keys)
     given_units = _given_units(table)
@@ -85,21 +84,11 @@ def _with_a_row_for_each_time(table: Table) -> Table:
     return table.unpivot(dict(zip(columns, times, strict=True)), "time_of_day", "reading")
 
 
-def _has_timestamps(table: Table, column: str) -> bool:
-    sample = table.sample(column)[:25]
-    return 2 * sum(map(is_timestamp, sample)) > len(sample)
-
-
-def _has_numbers(table: Table, column: str) -> bool:
-    sample = table.sample(column)
-    return 2 * sum(map(is_number, sample)) > len(sample)
-
-
 def _series_columns(table: Table, times: list[str], others: list[str]) -> list[str]:
     """The columns that say whose row it is: those named so, and any text that parts equal times."""
     if table.options.series_column:
         return [table.require(table.options.series_column)]
-    texts = [c for c in others if table.sample(c) and not _has_numbers(table, c)]
+    texts = [c for c in others if table.sample(c) and not table.has_numbers(c)]
     named = [
         c for c in others if _SERIES_NAME.fullmatch(c) and (c in texts or _holds_ids(table, c))
     ]
@@ -121,7 +110,7 @@ def _holds_ids(table: Table, column: str) -> bool:
     sample = table.sample(column)
     is_repeating = 2 * table.cells[column].n_unique() <= len(table)
     readings = (c for c in table.columns if not (is_time_name(c) or _SERIES_NAME.fullmatch(c)))
-    has_readings = any(_has_numbers(table, other) for other in readings)
+    has_readings = any(table.has_numbers(other) for other in readings)
     return bool(sample) and all(map(str.isdecimal, sample)) and is_repeating and has_readings
 
 
@@ -158,7 +147,7 @@ def _value_columns(table: Table, columns: list[str], given_units: dict[str, str]
         column
         for column in columns
         if column not in with_unit
-        and _has_numbers(table, column)
+        and table.has_numbers(column)
         and not _NOT_A_READING.fullmatch(column)
     ]
     if table.options.unit or table.find(*_UNIT_COLUMNS):
@@ -182,7 +171,7 @@ def _label_rows(
     table: Table, column: str, series: list[str], codes: Integers, given_units: dict[str, str]
 ) -> tuple[list[Label], Integers]:
     if column in given_units:
-        return [_label(name, column, given_units[column]) for name in series], codes
+        return [label_of(name, column, given_units[column]) for name in series], codes
     stated = split_unit(column)[1]
     given = table.options.unit and parse_unit(table.options.unit)
     if table.options.unit and not given:
@@ -193,7 +182,7 @@ def _label_rows(
             table.warnings.append(
                 f"{table.name}: {column} is read in {stated}, as it says. --units overrides that."
             )
-        return [_label(name, column, stated or given or "") for name in series], codes
+        return [label_of(name, column, stated or given or "") for name in series], codes
     units, unit_codes = table.labels(unit_column)
     units = [parse_unit(unit) or unit or given for unit in units]
     if None in units:
@@ -201,18 +190,8 @@ def _label_rows(
         raise InputError(f"{where} has no unit. Fill it in, or give {_UNIT_FIX}.")
     pairs, codes = np.unique(codes * len(units) + unit_codes, return_inverse=True)
     return [
-        _label(series[p // len(units)], column, units[p % len(units)] or "") for p in pairs
+        label_of(series[p // len(units)], column, units[p % len(units)] or "") for p in pairs
     ], codes
-
-
-def _label(series: str, column: str, unit: str) -> Label:
-    quantity = next((kind for kind, units in WEATHER_UNITS.items() if unit in units), "")
-    if unit.endswith(("/kWh", "/MWh")):
-        quantity = "price"
-    elif unit in POWER_UNITS:
-        words = set(re.split(r"[\W_\d]+", f"{series} {column}".lower()))
-        quantity = "wind" if "wind" in words else "pv" if words & {"pv", "solar"} else "load"
-    return Label(series, quantity, False, unit)
 
 
 def _read_timing(table: Table, time_column: str, issue: str | None, codes: Integers) -> Timing:
@@ -220,9 +199,11 @@ def _read_timing(table: Table, time_column: str, issue: str | None, codes: Integ
     if issue:
         known_s = read_seconds(table, issue, Clock(options.timezone, groups=np.arange(len(table))))
         codes = np.unique(np.c_[codes, known_s], axis=0, return_inverse=True)[1]
+    step_s = options.interval_minutes and options.interval_minutes * 60
+    if known_s is not None and time_column == issue and (lead := find_lead_column(table)):
+        return Timing(known_s + read_leads_s(table, lead), step_s, options.stamp == "end", known_s)
     is_end = _has_end_timestamps(table, time_column)
     seconds = read_seconds(table, time_column, Clock(options.timezone, is_end=is_end, groups=codes))
-    step_s = options.interval_minutes and options.interval_minutes * 60
     return Timing(seconds, step_s, is_end, known_s)
 
 

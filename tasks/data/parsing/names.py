@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from ....conf.money import is_currency
-from ....models.series.units import POWER_UNITS, WEATHER_UNITS
+from ....models.series.units import NO_UNIT, POWER_UNITS, WEATHER_UNITS
 
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
 _SIGNS = str.maketrans(
@@ -40,7 +40,7 @@ _UNITS = {
     plain_name(unit): unit
     for unit in (
         *POWER_UNITS,
-        *(unit for units in WEATHER_UNITS.values() for unit in units),
+        *(unit for units in WEATHER_UNITS.values() for unit in units if unit != "K"),
         *("kvar", "kvarh", "Mvar", "kVA", "kVAh", "kV", "Hz", "%"),
     )
 } | {
@@ -82,6 +82,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
         return name, None  # people write kW/h for power and for energy
     if "temp" in name and name.endswith(("_c", "_f")):
         return name[:-2], f"deg{name[-1].upper()}"
+    if "temp" in name and name.endswith("_k"):
+        return name[:-2], "K"
     for place in _UNIT_PLACES:
         if found := place.search(name):
             rest = name[: found.start()] + name[found.end() :]
@@ -91,6 +93,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def parse_unit(text: str) -> str | None:
     """The usual spelling of a unit that stands alone; None if `text` is no unit."""
+    if text in (NO_UNIT, "K"):
+        return text
     rest, unit = split_unit(plain_name(text))
     return None if rest else unit
 

@@ -14,6 +14,7 @@ from ....conf.reading import ReadOptions
 from ....conf.text import did_you_mean
 from . import numerals
 from .assembly import Sheet, read_sheets
+from .headers import is_number, is_timestamp
 from .names import clean_text, plain_name
 from .unpacking import Part, read_bytes
 
@@ -77,6 +78,14 @@ class Table:
             cells = cells.gather((_SAMPLE_PLACES * len(cells)).astype(np.int64))
         texts = map(clean_text, cells.cast(pl.String))
         return [text for text in texts if text.lower() not in numerals.MISSING_WORDS]
+
+    def has_timestamps(self, column: str) -> bool:
+        sample = self.sample(column)[:25]
+        return 2 * sum(map(is_timestamp, sample)) > len(sample)
+
+    def has_numbers(self, column: str) -> bool:
+        sample = self.sample(column)
+        return 2 * sum(map(is_number, sample)) > len(sample)
 
     def labels(self, column: str) -> tuple[list[str], Integers]:
         """A column's distinct texts, and each row's place among them."""

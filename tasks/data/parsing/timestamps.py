@@ -16,8 +16,8 @@ from .headers import is_timestamp
 from .names import is_time_name
 from .spellings import Spellings
 from .table import Integers, Table
+from .vintages import find_issue_column, find_lead_column
 
-ISSUE_TIME_NAME = re.compile(r"issue|known_at|publish|evaluated_at|forecast_made")
 END_NAME = re.compile(r"(^|_)(to|until|bis|ende|he)($|_)|(^|_|time|interval|period|hour)end")
 
 # CST, BST and IST mean different things in different countries, and need the zone's name.
@@ -45,8 +45,11 @@ def find_time_column(table: Table) -> str:
     """The column of timestamps. Among several, UTC comes before local time and start before end."""
     if table.options.time_column:
         return table.require(table.options.time_column)
-    columns = [column for column in table.columns if not ISSUE_TIME_NAME.search(column)]
+    issue = find_issue_column(table)
+    columns = [column for column in table.columns if column != issue]
     dated = [column for column in columns if _holds(table, column, "dates")]
+    if not dated and issue and find_lead_column(table):
+        return issue
     if not dated and _has_date_in_parts(table):
         return "day"
     candidates = dated or [c for c in columns if is_time_name(c) and table.sample(c)]

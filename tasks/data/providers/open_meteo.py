@@ -14,7 +14,6 @@ from ..layouts.open_meteo import IRRADIANCE, TEMPERATURE, WIND_SPEED
 from .client import Client
 from .feed import Feed, Reply, windows
 
-_VARIABLES = (TEMPERATURE, IRRADIANCE, WIND_SPEED)
 _RUNS = ("", "_previous_day1", "_previous_day2", "_previous_day3")
 _DAYS_AHEAD = 3
 """Enough for tomorrow in every time zone, and for one more day if the service is then down."""
@@ -25,6 +24,7 @@ class OpenMeteoFeed(Feed):
     def __init__(self, source: OpenMeteoSource, client: Client, now: datetime) -> None:
         super().__init__(client, now)
         self._source = source
+        self._variables = dict.fromkeys((TEMPERATURE, IRRADIANCE, WIND_SPEED, *source.variables))
 
     @property
     def last_day(self) -> date:
@@ -36,7 +36,7 @@ class OpenMeteoFeed(Feed):
             yield self._newest_forecast()
         except GridmorrowError as error:
             self.warnings.append(f"The newest forecast is missing: {error}")
-        variables = ",".join(variable + run for variable in _VARIABLES for run in _RUNS)
+        variables = ",".join(variable + run for variable in self._variables for run in _RUNS)
         for first, last in windows(days, _LONGEST_REQUEST_DAYS):
             # An hour's irradiance is timestamped at its end, which for the last hour is the next
             # day.
@@ -44,13 +44,12 @@ class OpenMeteoFeed(Feed):
             yield self._get(self._source.previous_runs_url, f"runs-{first}", variables, span)
 
     def _newest_forecast(self) -> Reply:
-        variables = f"{TEMPERATURE},{IRRADIANCE},wind_speed_80m,wind_speed_120m"
         span = {"forecast_days": str(_DAYS_AHEAD + 1)}
-        reply = self._get(self._source.base_url, "forecast", variables, span)
+        reply = self._get(self._source.base_url, "forecast", ",".join(self._variables), span)
         hour = pl.col("time_utc")
         # When `now` is set back, the service still answers with today's run, unknown back then.
         is_of_now = hour.min() <= self.now
-        ahead = reply.rows.filter(hour >= self.now, is_of_now, pl.col("series").is_in(_VARIABLES))
+        ahead = reply.rows.filter(hour >= self.now, is_of_now)
         known_at = pl.lit(self.now).cast(UTC_TIME)
         return replace(reply, rows=ahead.with_columns(is_forecast=True, known_at_utc=known_at))
 

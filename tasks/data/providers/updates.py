@@ -40,7 +40,9 @@ def usual_delay(source: Source) -> timedelta:
 
 def update_live(store: SourceStore, source: _Live, now: datetime, rebuild: bool = False) -> Update:
     """Fetch the days that are missing or may have been revised, keeping each reply as it comes."""
-    identity = digest_of(source.model_dump(exclude=_NO_PART_OF_IDENTITY))
+    asked = source.model_dump(exclude=_NO_PART_OF_IDENTITY)
+    # An empty list is left out, so that stores from before there was one still match.
+    identity = digest_of({key: value for key, value in asked.items() if value != ()})
     if store.manifest.identity != identity:
         store.manifest = Manifest(identity=identity)
     manifest, update = store.manifest, Update()

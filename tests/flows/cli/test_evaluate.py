@@ -75,4 +75,4 @@ def test_bad_options_get_a_plain_message(cli, tmp_path, meter, words, message):
 def test_a_weather_file_without_weather_is_refused(cli, tmp_path, meter):
     result = cli("evaluate", meter, *OPTIONS, "--weather", meter, "--home", tmp_path)
     assert result.exit_code == 2
-    assert "holds no temperature" in result.stderr
+    assert "hold no weather" in result.stderr

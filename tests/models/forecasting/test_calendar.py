@@ -1,9 +1,13 @@
 from datetime import date
 
+import numpy as np
 import pytest
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.features.calendar import days_off
+from gridmorrow.models.forecasting.features.holiday_effects import holiday_features
+from gridmorrow.models.series.time_grid import day_range
+from support.forecasting import FIRST_DAY, timeline
 
 NEW_YORK = {"holiday_country": "US", "holiday_subdivision": "NY"}
 
@@ -21,3 +25,24 @@ NEW_YORK = {"holiday_country": "US", "holiday_subdivision": "NY"}
 )
 def test_days_off_are_those_on_which_work_rests(timezone, forecast, day, is_off):
     assert days_off(Settings(timezone=timezone, forecast=forecast), [day]).tolist() == [is_off]
+
+
+@pytest.mark.parametrize(
+    ("settings", "weekend"),
+    [
+        ({"timezone": "Asia/Riyadh"}, [4, 5]),
+        ({"timezone": "Asia/Jerusalem", "forecast": {"holiday_country": "none"}}, [4, 5]),
+        ({"timezone": "UTC", "forecast": {"weekend_days": ["sun"]}}, [6]),
+    ],
+)
+def test_the_weekend_is_the_country_s_or_the_site_s(settings, weekend):
+    week = day_range(date(2025, 1, 13), date(2025, 1, 19))
+    assert np.flatnonzero(days_off(Settings(**settings), week)).tolist() == weekend
+
+
+def test_each_holiday_s_effect_comes_from_its_own_earlier_years():
+    load = np.full((600, 24), 100.0)
+    load[(date(2019, 11, 28) - FIRST_DAY).days] = 40
+    days = [date(2019, 11, 28), date(2020, 11, 26), date(2020, 9, 7)]
+    effects = holiday_features(timeline("load", load), Settings(), days)["holiday_effect"]
+    assert effects[:, 12].tolist() == pytest.approx([0, -0.6 / 1.5, 0])

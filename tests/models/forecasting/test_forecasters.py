@@ -117,9 +117,10 @@ def test_a_plant_that_never_ran_is_forecast_to_stand_still(name):
 def test_ensemble_weights_cancel_opposite_errors_and_pass_over_bad_or_absent_models():
     actual = np.random.default_rng(0).normal(size=(30, 24))
     forecasts = {
-        "high": actual + 1,
-        "low": actual - 3,
+        "high": actual + 9,
+        "low": actual - 11,
+        "far too low": actual - 27,
         "wild": 50 * actual,
         "none": actual * np.nan,
     }
-    assert choose_weights(forecasts, actual) == pytest.approx({"high": 0.75, "low": 0.25})
+    assert choose_weights(forecasts, actual) == pytest.approx({"high": 0.55, "low": 0.45})

@@ -8,7 +8,7 @@ from gridmorrow.models.forecasting.scores import (
     coverage_pct,
     diebold_mariano,
     mape_floor,
-    pinball_loss,
+    pinball_losses,
     point_scores,
 )
 
@@ -27,7 +27,7 @@ def test_undefined_scores_are_left_out():
 def test_pinball_loss_and_coverage_by_hand():
     actual, low, high = np.array([10.0, 2, 8, np.nan]), np.full(4, 4.0), np.full(4, 8.0)
     losses = [0.1 * 6, 0.9 * 2, 0.1 * 4, 0.9 * 2, 0.1 * 6, 0]
-    loss = pinball_loss(np.array([low, high]), np.array([10, 90]), actual)
+    loss = np.nanmean(pinball_losses(np.array([low, high]), np.array([10, 90]), actual))
     assert loss == pytest.approx(np.mean(losses))
     assert coverage_pct(low, high, actual) == pytest.approx(100 / 3)
 

@@ -13,6 +13,7 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.reading import read_dataset, read_files
+from gridmorrow.tasks.data.weather import weather_columns
 from support import provider_files as files
 from support.provider_files import HOUR, ZONES, load_mw, moments, utc
 
@@ -142,9 +143,10 @@ def test_open_meteo_s_csv_is_shifted_to_utc_and_converted(read):
         "2024-01-01T12:00,5.5,100,36\n2024-01-01T13:00,6.5,200,72\n"
     )
     hour, eve = utc("2024-01-01T11:00"), utc("2023-12-31T00:00")
-    assert [as_of(line, hour, eve) for line in dataset.weather("UTC")] == [5.5, 200, 10]
-    assert all(line.is_observed_stand_in for line in dataset.weather("UTC"))
-    assert np.isnan(as_of(dataset.weather("UTC", observed_as_forecast=False)[0], hour, hour))
+    standing_in, observed = (weather_columns(dataset, None, is_it) for is_it in (True, False))
+    assert [as_of(line, hour, eve) for line in standing_in] == [200, 5.5, 10]
+    assert all(line.is_observed_stand_in for line in standing_in)
+    assert np.isnan(as_of(observed[1], hour, hour))
 
 
 def test_london_s_households_need_no_header(read):

@@ -12,8 +12,8 @@ from .....conf.settings import Settings
 from ....series.site_data import Target
 from ....series.time_grid import Floats, TimeGrid
 from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
-from ...features.feature_table import build_features
 from ...features.history import fill_unknown, mean_of_known, same_hour_history
+from ...features.weather_table import build_table
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,14 @@ def paper_inputs(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> O
     window = same_hour_history(target, time_grid, days)
     mean = mean_of_known(window)
     window = fill_unknown(window, mean[..., None])
-    bounds = _bounds(target, window.min(-1), window.max(-1))
+    has_run_backwards = (window.min(-1) < 0).any(1, keepdims=True).repeat(24, 1)
+    bounds = _bounds(target, has_run_backwards, (window.max(-1) <= 0) & (target.kind == "pv"))
     return Observations(window, mean, np.ones_like(mean), *bounds)
 
 
 def rich_feature_names(target: Target, settings: Settings, days: Sequence[date]) -> list[str]:
     """The features that can be learnt from `days`: the season only from most of a year."""
-    names = build_features(target, settings, days[-1:]).names
+    names = build_table(target, settings, days[-1:]).names
     has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
     return [name for name in names if has_seasons or name not in SEASON_FEATURES]
 
@@ -56,18 +57,17 @@ def rich_inputs(
     target: Target, settings: Settings, days: Sequence[date], names: Sequence[str]
 ) -> Observations:
     """The named features of the feature table. Those of a covariate that has gone are unknown."""
-    state = build_features(target, settings, days)
+    state = build_table(target, settings, days, names)
     unknown = np.full(state.anchor.shape, np.nan)
     columns = [state.feature(name) if name in state.names else unknown for name in names]
     scale = np.broadcast_to(state.scale[:, None], state.anchor.shape)
-    bounds = _bounds(target, state.feature("same_hour_min"), state.feature("same_hour_max"))
+    bounds = _bounds(target, state.may_be_negative, state.is_dark)
     return Observations(np.stack(columns, -1), state.anchor, scale, *bounds)
 
 
-def _bounds(target: Target, recent_min: Floats, recent_max: Floats) -> tuple[Floats, Floats]:
+def _bounds(
+    target: Target, may_be_negative: NDArray[np.bool_], is_dark: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
     """From zero to the capacity, but for a meter that has run backwards and for PV at night."""
-    runs_backwards = (recent_min < 0).any(1, keepdims=True) & (target.kind == "load")
-    least = np.where(runs_backwards, -np.inf, np.zeros_like(recent_min))
-    is_night = (recent_max <= 0) & (target.kind == "pv")
-    capacity = np.inf if target.capacity is None else target.capacity
-    return least, np.where(is_night, 0.0, capacity)
+    least = np.where(may_be_negative & (target.kind == "load"), -np.inf, 0.0)
+    return least, np.where(is_dark, 0.0, np.inf if target.capacity is None else target.capacity)

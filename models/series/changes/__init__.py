@@ -1,0 +1,1 @@
+"""Telling ordinary operation from shutdowns, curtailment and changes of plant."""

@@ -1,0 +1,1 @@
+"""Weather as the forecasters take it: its variables, and the sun."""
