@@ -25,7 +25,12 @@ class ReadOptions(SettingsGroup):
     interval_minutes: int | None = Field(default=None, ge=1, le=60)
     """Length of an interval, where the timestamps are too few or too uneven to show it."""
     cumulative: bool | None = None
-    """Whether energy values are a meter's running total instead of energy per interval."""
+    """Whether energy values are a meter's running total instead of energy per interval. By
+    default, a column that plainly is one is read so, with a warning."""
+    drop_skipped_hour: bool | None = None
+    """Whether rows in the hour that the clocks skip in spring are filler, to be left out."""
+    file_year: int | None = Field(default=None, ge=1940, le=2100)
+    """The year of a file that has only months and days, such as a typical year."""
     hold_prices: bool | None = None
     """Whether a price holds until the next, in files that leave out repeated ones (as ENTSO-E)."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -1,5 +1,8 @@
 """All the settings of one site."""
 
+import hashlib
+import re
+import unicodedata
 from typing import Any, Literal, Self
 from zoneinfo import available_timezones
 
@@ -36,8 +39,9 @@ class Settings(SettingsGroup):
     format_version: int = Field(default=1, ge=1, le=2)
     """In version 2 a site has only what is listed. Version 1 assumes the paper's plant for what
     `site` leaves out, and warns of that."""
-    name: str = Field(default="site", pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")
-    """Names the site's folders, runs and models: letters, digits, `-` and `_`."""
+    name: str = Field(default="site", min_length=1, max_length=200, coerce_numbers_to_str=True)
+    """Any line of text. It also names the site's folders, runs and models: as it is if it has only
+    letters, digits, `-` and `_`, and else in a plain form with a short code after it."""
     timezone: str = "America/New_York"
     """IANA time zone of the site's days and hours."""
     step_minutes: StepMinutes = 60
@@ -58,6 +62,23 @@ class Settings(SettingsGroup):
     sampling: SamplingSettings = SamplingSettings()
     demand_response: DemandResponseSettings = DemandResponseSettings()
     operations: OperationsSettings = OperationsSettings()
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+            raise ValueError("give one line of text")
+        return name
+
+    @property
+    def slug(self) -> str:
+        """The name as folders, runs and models have it."""
+        if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", self.name):
+            return self.name
+        letters = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode()
+        plain = re.sub(r"[^a-z0-9]+", "-", letters.lower())[:50].strip("-") or "site"
+        code = hashlib.sha256(unicodedata.normalize("NFC", self.name).encode()).hexdigest()[:6]
+        return f"{plain}-{code}"
 
     @field_validator("timezone")
     @classmethod

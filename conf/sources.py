@@ -64,7 +64,7 @@ class LiveSource(SettingsGroup):
     first_day: date | None = Field(default=None, ge=date(1980, 1, 1))
     """First day to fetch; by default `history_days` before the first run."""
     history_days: int = Field(default=730, ge=1, le=366 * 30)
-    """How far back to fetch when there is no `first_day`."""
+    """How far back to fetch when there is no `first_day`; for `ninja`, from its last day."""
     requests_per_minute: float = Field(default=60, gt=0)
     """The most requests to send in a minute."""
     retries: int = Field(default=3, ge=0, le=10)
@@ -147,7 +147,7 @@ class NinjaSource(LiveSource):
 
 
 class OpenMeteoSource(LiveSource):
-    """Open-Meteo's weather, with its past forecasts. It needs no key."""
+    """Open-Meteo's weather, with its past forecasts. Only its paid plan needs a key."""
 
     provider: Literal["open_meteo"]
     """Selects this provider."""
@@ -158,6 +158,9 @@ class OpenMeteoSource(LiveSource):
     variables: tuple[Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]*$")], ...] = ()
     """Hourly variables to fetch besides temperature, irradiance and the wind at 100 m, such as
     `[wind_direction_100m, wind_speed_10m, cloud_cover, snowfall]`."""
+    key_variable: _VariableName | None = None
+    """For the paid plan: name of the environment variable that holds the key. Requests then go to
+    the provider's `customer-` hosts."""
     base_url: _Address = "https://api.open-meteo.com/v1"
     """Address of the forecast service."""
     previous_runs_url: _Address = "https://previous-runs-api.open-meteo.com/v1"

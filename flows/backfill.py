@@ -21,7 +21,7 @@ _logger = logging.getLogger(__name__)
 _MOST_DAYS = 3660
 
 
-@step("plan-days-of-{workspace.settings.name}")
+@step("plan-days-of-{workspace.settings.slug}")
 def _plan_site(
     workspace: Workspace, config: Path | None, days: Sequence[date]
 ) -> list[dict[str, Any]]:

@@ -60,11 +60,11 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
         site = {"configs": [path] if path else []} if flow is backfill else {"config": path}
         return RunnerDeployment.from_flow(
             flow,
-            name=settings.name,
+            name=settings.slug,
             description=(flow.description or "").partition("\n")[0],
             schedules=schedules.get(flow.name, []),
             parameters={**site, "home": str(workspace.home)},
-            tags=[settings.name],
+            tags=[settings.slug],
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -33,6 +34,8 @@ _TEMPORARY = {
         for service in ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS")
     },
 }
+_FLUSH_S = 3
+"""Prefect sends its background records every two seconds."""
 
 
 def configure(prefect_dir: Path) -> None:
@@ -80,12 +83,16 @@ def started(prefect_dir: Path, port: int, *, is_temporary: bool) -> Iterator[Ser
 
 def _send_pending_records() -> None:
     """Prefect sends logs and task states in the background; they must arrive before it stops."""
-    if "prefect" in sys.modules:
+    if "prefect" not in sys.modules:
+        return
+    try:  # these workers are no public part of Prefect, and a later version may move them
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
 
         APILogWorker.drain_all(timeout=10)
         EventsWorker.drain_all(timeout=10)
+    except (ImportError, AttributeError, TypeError):
+        time.sleep(_FLUSH_S)
 
 
 def check_reachable() -> None:

@@ -93,7 +93,7 @@ def command(
         changes["data"] = {"weather": {"latitude": latitude, "longitude": longitude}}
     workspace = Workspace.open(config, home).with_settings(changes)
     with working():
-        dataset = read_dataset(files, read_options)
+        dataset = read_dataset(files, read_options, series)
         workspace = workspace.with_settings({"timezone": dataset.timezone})
         target = dataset.on(workspace.time_grid).target(series, kind)
         if weather:

@@ -42,7 +42,7 @@ def command(
         timezone = read_options.timezone or site_zone
         read_options = read_options.model_copy(update={"timezone": timezone})
     with working():
-        dataset = read_dataset(files, read_options)
+        dataset = read_dataset(files, read_options, series)
         table = dataset.on(time_grid).table(series)
     # Twelve digits keep every figure of a file, and drop the noise of averaging.
     table = table.with_columns(table["value"].round_sig_figs(12))

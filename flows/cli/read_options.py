@@ -16,6 +16,7 @@ _METAVARS = {
     "units": "COLUMN=UNIT,...",
     "stamp": "start|end",
     "interval_minutes": "N",
+    "file_year": "YEAR",
     "date_order": "dmy|mdy|ymd",
     "decimal": "point|comma",
     "columns": "A,B",
@@ -39,7 +40,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    is_flag = name in ("cumulative", "hold_prices")
+    is_flag = name in ("cumulative", "hold_prices", "drop_skipped_hour")
     option = typer.Option(
         help=ReadOptions.model_fields[name].description,
         metavar=None if is_flag else _METAVARS.get(name, "NAME"),

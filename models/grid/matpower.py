@@ -13,6 +13,7 @@ from ...conf.errors import InputError
 from ..series.time_grid import Floats
 from .network import Network
 
+_LEAST_X_OVER_R = 1e-7
 _WIDTHS = {"bus": 13, "branch": 11, "gen": 10}
 _FULL_WIDTHS = {"bus": 13, "branch": 13, "gen": 21}
 
@@ -64,7 +65,11 @@ class MatpowerCase:
                 "a value is missing",
             ),
             ("branch", ~np.isin(branch[:, [F_BUS, T_BUS]], numbers).all(axis=1), "no such bus"),
-            ("branch", branch[:, BR_X] == 0, "x is 0; merge the buses or give a small reactance"),
+            (
+                "branch",
+                (branch[:, BR_X] == 0) & (branch[:, BR_R] == 0) & (branch[:, BR_STATUS] > 0),
+                "r and x are both 0; merge the buses or give a small impedance",
+            ),
             ("gen", ~np.isin(gen[:, GEN_BUS], numbers), "no such bus"),
             ("gen", ~np.isfinite(gen[:, [PG, QG, VG]]).all(axis=1), "a value is missing"),
         ]
@@ -92,6 +97,9 @@ class MatpowerCase:
         # Per-unit results do not depend on the voltage base, but pandapower would move a tap to
         # the side with the higher one, and cannot take the zeros of many published cases.
         bus[:, BASE_KV] = 10.0
+        # It also starts from a DC solution, which divides by x.
+        stand_in = np.where(branch[:, BR_R] == 0, 1, _LEAST_X_OVER_R * np.abs(branch[:, BR_R]))
+        branch[:, BR_X] = np.where(branch[:, BR_X] == 0, stand_in, branch[:, BR_X])
         # Pandapower also takes a transformer's charging for magnetising current; shunts are exact.
         rows = {number: row for row, number in enumerate(bus[:, BUS_I])}
         for unit in branch:

@@ -1,5 +1,6 @@
 """Series by name, from files or from the store."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,11 +23,14 @@ from .layouts.common import eve_of
 from .layouts.intervals import LABEL_COLUMNS, Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .parsing import limits
-from .parsing.names import plain_name, split_unit
+from .parsing.names import plain_name, signed_name, split_unit
 from .resampling import ENERGY_UNITS, INTERVAL_END, to_steps
 
 _NYISO_TOTAL = Label(nyiso.TOTAL, "load", False, "MW")
 _ZONES = (*nyiso.ZONES, nyiso.JOINT_ZONE)
+_REGISTER_WORDS = re.compile(
+    r"night|nacht|nuit|peak|tarif|rate|normal|(\b|_)(ht|nt|hp|hc|t\d|dal)(\b|_)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ class Dataset:
         self, name: str | None, quantity: str | None = None, is_forecast: bool = False
     ) -> Label:
         """The series of this name, or the only one. The other arguments decide among namesakes."""
-        matches = self._matches(name) if name is not None else list(self.labels.values())
+        matches = self.matches(name) if name is not None else list(self.labels.values())
         if name is not None and not matches:
             raise InputError(
                 f"There is no series {name!r} in {self.origin}, only {self._listed()}."
@@ -91,11 +95,29 @@ class Dataset:
             )
         return matches[0]
 
+    def registers(self, name: str | None, quantity: str | None = None) -> list[Label]:
+        """As `find`, or all that answer to the name if they take turns, as day and night do."""
+        matches = self.matches(name) if name is not None else []
+        return matches if self.take_turns(matches) else [self.find(name, quantity)]
+
+    def take_turns(self, labels: Sequence[Label]) -> bool:
+        """Whether these are a tariff's registers: named so, and never counting at one time."""
+        if len(labels) < 2 or len({replace(label, series="") for label in labels}) > 1:
+            return False
+        words = " ".join(plain_name(label.series) for label in labels)
+        if labels[0].unit not in POWER_UNITS or not _REGISTER_WORDS.search(words):
+            return False
+        rows = pl.concat(map(self._rows_of, labels)).filter(pl.col("value") != 0)
+        return not rows.select(pl.col("time_utc").is_duplicated().any()).collect().item()
+
     def table(self, series: str | None = None) -> pl.DataFrame:
         """`time_utc`, `series`, `value` and `unit`: each step's newest value, and null in gaps."""
         if series is None:
             return self._tabulate(self.labels)
-        label = self.find(series)
+        label, *others = self.registers(series)
+        if others:
+            joined = replace(label, series=series)
+            return replace(self, rows=self._joined([label, *others], joined)).table()
         names = [name for name, other in self.labels.items() if other == label]
         is_named = label.series.lower() == series.lower()
         return self._tabulate({label.series if is_named or not names else names[0]: label})
@@ -128,15 +150,18 @@ class Dataset:
         first = labels[0]
         if len(labels) == 1:
             return self.timeline(first).converted("kW", kw_per_unit_of(first))
-        value = pl.col("value")
-        rows = (
-            pl.concat(self._rows_of(x).with_columns(value * kw_per_unit_of(x)) for x in labels)
+        rows = self._joined(labels, first)
+        return self._as_timeline(first, self._steps(rows)).converted("kW", kw_per_unit_of(first))
+
+    def _joined(self, registers: Sequence[Label], joint: Label) -> pl.LazyFrame:
+        value = pl.col("value") / kw_per_unit_of(joint)
+        return (
+            pl.concat(self._rows_of(x).with_columns(value * kw_per_unit_of(x)) for x in registers)
             .group_by("time_utc", "minutes", "known_at_utc")
-            .agg(value.sum(), pl.max("coverage", "is_conflict"))
-            .with_columns(series=pl.lit(first.series), unit=pl.lit(first.unit))
+            .agg(pl.sum("value"), pl.max("coverage", "is_conflict"))
+            .with_columns(**{key: pl.lit(word) for key, word in vars(joint).items()})
             .sort("time_utc")
         )
-        return self._as_timeline(replace(first, unit="kW"), self._steps(rows))
 
     def is_published_ahead(self, label: Label) -> bool:
         """Whether the series says that its values were known before they began."""
@@ -182,17 +207,20 @@ class Dataset:
         zones = (replace(_NYISO_TOTAL, series=zone) for zone in nyiso.ZONES)
         return _NYISO_TOTAL not in labels and sum(zone in labels for zone in zones) > 2
 
-    def _matches(self, name: str) -> list[Label]:
+    def matches(self, name: str) -> list[Label]:
         """The series that answer to a name: exactly if any does, else more and more loosely."""
         labels = [*self.labels.values(), *[_NYISO_TOTAL] * self._has_nyiso_zones()]
-        plain = plain_name(name)
+        plain, signed = plain_name(name), split_unit(signed_name(name))[0]
+        signed = signed if signed_name(name) != plain else plain
         for is_match in (
             lambda label: name in (label.series, _long_name(label), f"{label.series} {label.unit}"),
+            lambda label: signed != plain and _has_words(label, signed),
             lambda label: plain in (plain_name(label.series), plain_name(_long_name(label))),
             lambda label: split_unit(plain) == (plain_name(label.series), label.unit),
             lambda label: plain.replace("_", "") == plain_name(label.series).replace("_", ""),
             lambda label: plain in map(plain_name, label.series.split("/")),
             lambda label: plain.replace("solar", "pv") == label.quantity != "",
+            lambda label: _has_words(label, split_unit(plain)[0]),
         ):
             if matches := list(filter(is_match, labels)):
                 return matches
@@ -261,6 +289,10 @@ def kw_per_unit_of(label: Label) -> float:
             "another series; for weather, describe the panels or turbine."
         )
     return kw_per(label.unit)
+
+
+def _has_words(label: Label, words: str) -> bool:
+    return bool(words) and f"_{words}_" in f"_{plain_name(label.series)}_"
 
 
 def _long_name(label: Label) -> str:

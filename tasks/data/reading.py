@@ -5,7 +5,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -22,6 +22,7 @@ from .layouts.open_meteo import read_open_meteo
 from .layouts.pjm import read_data_miner, read_zone_file
 from .layouts.public_sets import read_london, read_observations, read_spain
 from .merging import merge_files
+from .parsing.doubts import SeriesWarning, UnsettledError
 from .parsing.table import Table, read_tables
 from .parsing.unpacking import Part, is_data_name, read_bytes
 
@@ -75,11 +76,23 @@ def read_files(
     Raises:
         InputError: A file is missing, damaged or ambiguous. The message names the fix.
     """
-    return read_dataset(paths, options).on(TimeGrid("UTC", step_minutes=step_minutes)).table(series)
+    return (
+        read_dataset(paths, options, series)
+        .on(TimeGrid("UTC", step_minutes=step_minutes))
+        .table(series)
+    )
 
 
-def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> Dataset:
-    """All the series in some files or folders. Doubts are logged, and kept in `warnings`."""
+def read_dataset(
+    paths: Sequence[Path],
+    options: ReadOptions | None = None,
+    used: str | None = None,
+    is_quiet: bool = False,
+) -> Dataset:
+    """All the series in some files or folders. Doubts are logged, and kept in `warnings`.
+
+    If only one series is `used`, doubts about the others are left out.
+    """
     options = options or ReadOptions()
     files = dict.fromkeys(file for path in paths for file in _files_at(Path(path)))
     if not files:
@@ -93,16 +106,22 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions | None = None) -> D
         raise InputError(f"{next(iter(files))} has no readings.")
     warnings += [warning for content in contents for warning in content.warnings]
     warnings += describe_mixed_plants(content.plants for content in contents)
-    for warning in warnings:
-        _log.warning("%s", warning)
     timezone = next((content.timezone for content in contents if content.timezone), None)
-    return Dataset(rows.lazy(), "the files", timezone or options.timezone, tuple(warnings))
+    dataset = Dataset(rows.lazy(), "the files", timezone or options.timezone)
+    if used is not None and (names := {label.series for label in dataset.matches(used)}):
+        warnings = [w for w in warnings if not isinstance(w, SeriesWarning) or w.series & names]
+    for warning in [] if is_quiet else warnings:
+        _log.warning("%s", warning)
+    return replace(dataset, warnings=tuple(map(str, warnings)))
 
 
 def read_content(file: Part, options: ReadOptions) -> FileContent:
     """The intervals in the bytes of one file or reply."""
-    tables = read_tables(file, options)
-    readings = [_understand(table) for table in tables]
+    try:
+        tables = read_tables(file, options)
+        readings = [_understand(table) for table in tables]
+    except UnsettledError as error:
+        raise InputError("\n".join(_all_unsettled(file, options, error))) from None
     return FileContent(
         pl.concat(found.rows for found in readings),
         readings[0].timezone,
@@ -113,6 +132,21 @@ def read_content(file: Part, options: ReadOptions) -> FileContent:
             if found.plant and len(found.rows)
         },
     )
+
+
+def _all_unsettled(file: Part, options: ReadOptions, first: UnsettledError) -> list[str]:
+    """Reads on with a trial value for each missing option, so that all are named at once."""
+    errors = [first]
+    while (tried := options.model_copy(update=errors[-1].trial)) != options:
+        options = tried
+        try:
+            for table in read_tables(file, options):
+                _understand(table)
+        except UnsettledError as error:
+            errors.append(error)
+        except InputError:  # it may come of a trial value
+            break
+    return list(dict.fromkeys(map(str, errors)))
 
 
 def find_files(pattern: str) -> list[Path]:

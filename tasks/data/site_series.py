@@ -235,7 +235,7 @@ class _Assembly:
         for sign, source, names in power.terms():
             dataset = self._datasets[source].on(time_grid)
             registers = names if isinstance(names, tuple) else [names]
-            labels = [dataset.find(name, kind) for name in registers]
+            labels = [label for name in registers for label in dataset.registers(name, kind)]
             for label in labels:
                 if (source, label) in seen:
                     raise InputError(f"{label.series} of the source {source} is in the sum twice.")

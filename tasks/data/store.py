@@ -57,6 +57,10 @@ class Manifest(BaseModel):
     years: list[Year] = []
     settled_days: set[date] = set()
     """Days that a provider has delivered whole and will no longer revise."""
+    absent_days: set[date] = set()
+    """Old days that the provider did not have when asked."""
+    provider_ends_on: date | None = None
+    absences_checked_on: date | None = None
     last_asked_utc: datetime | None = None
     first_day_asked: date | None = None
 

@@ -69,11 +69,11 @@ class Workspace:
 
     @property
     def data_dir(self) -> Path:
-        return self.home / "data" / self.settings.name
+        return self.home / "data" / self.settings.slug
 
     @property
     def output_dir(self) -> Path:
-        return self.home / "output" / self.settings.name
+        return self.home / "output" / self.settings.slug
 
     @property
     def mlruns_dir(self) -> Path:
@@ -92,7 +92,7 @@ def open_sites(
     sites = {path: Workspace.open(path, home) for path in paths}
     first_path_of: dict[str, Path | None] = {}
     for path, site in sites.items():
-        other = first_path_of.setdefault(site.settings.name.lower(), path)
+        other = first_path_of.setdefault(site.settings.slug.lower(), path)
         if other != path:
             raise InputError(
                 f"{other} and {path} both name their site {site.settings.name!r}, and would "

@@ -46,7 +46,7 @@ def _summary_markdown(page: Page) -> str:
 
 def show_page(run: Run, page: Page) -> None:
     """Show the page's summary and tables as artifacts of the current flow run."""
-    key = re.sub(r"[^a-z0-9]+", "-", f"{run.workspace.settings.name}-{flow_run.flow_name}".lower())
+    key = re.sub(r"[^a-z0-9]+", "-", f"{run.workspace.settings.slug}-{flow_run.flow_name}".lower())
     link = "" if run.failures else f"\n\n[Open this run in MLflow]({run.url})"
     create_markdown_artifact(_summary_markdown(page) + link, f"{key}-summary", _escape(page.title))
     if tables := page.tables():

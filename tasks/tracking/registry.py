@@ -43,7 +43,7 @@ class Registry:
 
     @property
     def name(self) -> str:
-        return f"{self.workspace.settings.name}.{self.subject}"
+        return f"{self.workspace.settings.slug}.{self.subject}"
 
     def register(
         self, run: Run, files: Mapping[str, bytes], loader_module: str, tags: Mapping[str, Any]

@@ -166,7 +166,7 @@ class Run:
 
 
 def _experiment_id(client: "MlflowClient", workspace: Workspace, flow_name: str) -> str:
-    name = f"{workspace.settings.name}.{flow_name}"
+    name = f"{workspace.settings.slug}.{flow_name}"
     with locked(workspace.mlruns_dir / "experiments"):
         if experiment := client.get_experiment_by_name(name):
             if experiment.lifecycle_stage == "deleted":  # its name stays taken
@@ -190,7 +190,7 @@ def tracked_run(workspace: Workspace, flow_name: str, name: str | None = None) -
         if "prefect" in sys.modules:
             from .prefect_links import link_flow_run
 
-            title = f"{workspace.settings.name} {name or flow_name}"
+            title = f"{workspace.settings.slug} {name or flow_name}"
             run.set_tags(link_flow_run(title, None if run.failures else run.url))
         yield run
     if run.failures:

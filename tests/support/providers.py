@@ -19,7 +19,7 @@ QUICK = {"requests_per_minute": 1e6, "backoff_seconds": 0, "retries": 2, "timeou
 CUT_SHORT = "cut short"
 NOT_FOUND = (404, b"<html><body>Not Found</body></html>")
 _PJM_AREAS = ("PE", "PEPCO", "RTO")
-_PJM_NODES = {1: "PJM-RTO", 51297: "PECO"}
+_PJM_NODES = {1: "PJM-RTO", 51297: "PECO", 512: "PECO"}
 
 
 def weather(variable, moment, lead_days=0):
@@ -31,6 +31,8 @@ def weather(variable, moment, lead_days=0):
         return round(600 * sun * (0.7 + 0.3 * math.sin(hour / 17)) * error, 1)
     if variable == "temperature_2m":
         return round((12 + 5 * math.sin((hour - 14) * math.tau / 24)) * error, 2)
+    if not variable.startswith("wind_speed"):
+        return hour % 100
     height_m = int(variable.removeprefix("wind_speed_")[:-1])
     return round((7 + 3 * math.sin(hour / 13)) * math.log(height_m) / math.log(100) * error, 3)
 
@@ -117,7 +119,7 @@ class StandIn:
             hours = [first + n * HOUR for n in range((last - first) // HOUR + 1)]
         items = [item for hour in hours for item in self._pjm_items(feed, hour)]
         for field in ("load_area", "area", "forecast_area", "pnode_id"):
-            wanted = query.get(field, "").lower().split(";")
+            wanted = query.get(field, "").lower().split(";" if field == "pnode_id" else "\0")
             items = [i for i in items if any(w in str(i.get(field)).lower() for w in wanted)]
         start = int(query["startRow"]) - 1
         page = items[start : start + int(query["rowCount"])]
@@ -132,11 +134,18 @@ class StandIn:
         if feed == "load_frcstd_7_day":
             issued = {"evaluated_at_datetime_utc": text(self.now - timedelta(minutes=20))}
             issued["forecast_datetime_beginning_utc"] = text(hour)
-            return [issued | {"forecast_area": "RTO_COMBINED", "forecast_load_mw": mw + 1}]
+            areas = ("RTO_COMBINED", "DOMINION")
+            return [issued | {"forecast_area": area, "forecast_load_mw": mw + 1} for area in areas]
         if feed == "da_hrl_lmps":
             price = {"total_lmp_da": files.price_usd_per_mwh(hour), "row_is_current": True}
             nodes = _PJM_NODES.items() if hour < self.now + 26 * HOUR else []
-            return [stamp | price | {"pnode_id": id_, "pnode_name": name} for id_, name in nodes]
+            return [
+                stamp
+                | price
+                | {"pnode_id": id_, "pnode_name": name}
+                | ({"total_lmp_da": 999} if id_ == 512 else {})
+                for id_, name in nodes
+            ]
         if hour + 24 * HOUR > self.now or hour.date() in self.missing_days:
             return []
         if feed == "load_frcstd_hist":

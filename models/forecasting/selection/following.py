@@ -12,7 +12,7 @@ from ..features.weather_table import is_weather_driven
 from .forecasts import Forecasts
 from .recent_days import RecentDays
 
-_LOAD_DAYS, _LOAD_EXCESS, _LOAD_GAIN = 2, 2.5, 0.5
+_LOAD_DAYS, _LOAD_EXCESS, _LOAD_GAIN = 3, 2.5, 0.5
 _PLANT_DAYS, _PLANT_EXCESS, _PLANT_GAIN = 4, 1.3, 0.6
 """On so many days, errors are this many times the usual, and the rival's this share of them."""
 
@@ -37,7 +37,9 @@ def _load_rival(recent: RecentDays) -> tuple[np.ndarray, Floats]:
     # A young model has too short a record, and the naive forecast's stands in for it.
     any_day = mean_of_known(np.abs(recent.naive - recent.actuals))
     usual = fill_unknown(recent.median(errors[:, :-7]), recent.median(any_day))
-    is_changed = newest.min(1) > _LOAD_EXCESS * usual
+    # A fall takes a day longer to believe: it may be two days off that no calendar knows.
+    has_risen = recent.newest(mean_of_known(recent.actuals - recent.forecasts), 1)[:, 0] > 0
+    is_changed = np.where(has_risen, newest[:, 1:].min(1), newest.min(1)) > _LOAD_EXCESS * usual
     # The rival's day must itself lie after the change, which last weekend may not.
     is_changed &= recent.of_like_day(errors) > _LOAD_EXCESS * usual
     return is_changed & (naive_newest[:, -1] < _LOAD_GAIN * newest[:, -1]), recent.naive_ahead

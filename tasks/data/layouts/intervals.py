@@ -32,6 +32,7 @@ QUARTER_MINUTES = 15
 _QUARTER_S = 60 * QUARTER_MINUTES
 _STEADY_READINGS = 8
 _JITTER_S = 60
+_LONGEST_GLITCH = 2000
 _LONGEST_HELD_S = 24 * 3600
 """An exchange gives at least one price a day, so a longer hole is a missing day."""
 
@@ -59,6 +60,8 @@ class Timing:
     """When each row was published. Each such time is a vintage of its own."""
     is_spot: bool = False
     """The rows are observations at odd moments, and any one of them stands for its hour."""
+    is_running_total: bool | None = None
+    """Whether energy is a meter's register; None leaves it to the table's options."""
 
 
 @dataclass(frozen=True)
@@ -168,7 +171,11 @@ def _intervals(
     table: Table, readings: _Readings, timing: Timing, is_summed: np.ndarray
 ) -> tuple[_Readings, Integers, Integers]:
     """The readings as rates, with the start and length of each."""
-    is_running_total = bool(table.options.cumulative and is_summed.all())
+    told = table.options.cumulative if timing.is_running_total is None else timing.is_running_total
+    is_running_total = bool(told and is_summed.all())
+    if is_running_total:
+        readings = _without_glitches(readings)
+        is_summed = is_summed[: len(readings.rows)]
     is_end = timing.is_end or is_running_total
     step_s = timing.step_s
     if step_s is None:
@@ -186,6 +193,28 @@ def _intervals(
         is_sound = (gaps_s <= step_s) & (values >= 0)
         return readings[is_sound], start_s[is_sound], length_s[is_sound]
     return readings, start_s, length_s
+
+
+def _without_glitches(readings: _Readings) -> _Readings:
+    """A register without the readings that leave its course and come back, as a logger's zero
+    does. Their way back would count as the whole total. Slight dips are held level instead."""
+    values, groups = readings.values.copy(), readings.groups
+    steps, is_kept = np.diff(values), np.ones(len(values), bool)
+    slight = np.median(steps[steps > 0]) if (steps > 0).any() else 0
+    settled = 0
+    for fall in (np.flatnonzero((steps < 0) & (np.diff(groups) == 0)) + 1).tolist():
+        if fall < settled:
+            continue
+        before, end = values[fall - 1], np.searchsorted(groups, groups[fall], side="right")
+        ahead = values[fall : min(fall + _LONGEST_GLITCH, end)]
+        count = int(np.argmax(ahead >= before)) if (ahead >= before).any() else len(ahead)
+        if before - ahead[:count].min() <= slight:
+            values[fall : fall + count], settled = before, fall + count
+        elif fall > 1 and groups[fall - 2] == groups[fall] and ahead[0] >= values[fall - 2] > 0:
+            is_kept[fall - 1] = False  # the reading before was the one astray
+        elif count < len(ahead) and ahead[count] - ahead[count - 1] > (before - ahead[0]) / 2:
+            is_kept[fall : fall + count], settled = False, fall + count
+    return replace(readings, values=values)[is_kept]
 
 
 def _mind_holes(

@@ -14,6 +14,15 @@ from .intervals import Label, Timing, to_intervals
 
 TOTAL = "RTO"
 PRICES_OUT = time(13, 30)
+FORECAST_AREAS = {
+    "RTO_COMBINED": TOTAL,
+    "AP": "APS",
+    "DAYTON": "DAY",
+    "DOMINION": "DOM",
+    "DUQUESNE": "DUQ",
+    "MID_ATLANTIC_REGION": "MIDATL",
+}
+"""From the names in the 7-day load forecast to those in its history."""
 
 _FEEDS = {
     "mw": Label(TOTAL, "load", False, "MW"),
@@ -44,7 +53,10 @@ def read_data_miner(table: Table) -> Readings | None:
     feed = next(label for name, label in _FEEDS.items() if table.find(name) == column)
     area = table.find(*_AREAS)
     names, codes = named_rows(table, area) if area else ([TOTAL], np.zeros(len(table), np.int64))
-    labels = [replace(feed, series=name.replace("RTO_COMBINED", TOTAL)) for name in names]
+    if area == "pnode_name" and table.find("pnode_id"):
+        names, codes = _nodes(table, names, codes)
+    aliases = FORECAST_AREAS if column == "forecast_load_mw" else {"RTO_COMBINED": TOTAL}
+    labels = [replace(feed, series=aliases.get(name, name)) for name in names]
     values, known_s, groups = table.numbers(column), None, codes
     if current := table.find("row_is_current"):
         values = values.set(table.text(current).str.to_lowercase().is_in(["false", "0"]), None)
@@ -56,6 +68,14 @@ def read_data_miner(table: Table) -> Readings | None:
         known_s = on_the_eve(seconds, EASTERN, PRICES_OUT)
     timing = Timing(seconds, _step_s(seconds), known_s=known_s)
     return Readings(to_intervals(table, timing, values, labels, codes), EASTERN)
+
+
+def _nodes(table: Table, names: list[str], codes: Integers) -> tuple[list[str], Integers]:
+    """Nodes that share a name have their id after it."""
+    ids, id_codes = named_rows(table, "pnode_id")
+    pairs, codes = np.unique(np.c_[codes, id_codes], axis=0, return_inverse=True)
+    counts = np.bincount(pairs[:, 0])
+    return [names[n] + f" {ids[i]}" * int(counts[n] > 1) for n, i in pairs], codes
 
 
 def read_zone_file(table: Table) -> Readings | None:

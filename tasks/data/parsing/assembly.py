@@ -13,10 +13,13 @@ from ....conf.errors import InputError
 from ....conf.reading import ReadOptions
 from .cells import SAMPLE_ROWS, Cells, joinable_start, read_cells, read_joined
 from .headers import Header, find_header, is_timestamp
-from .names import clean_text, plain_name
+from .limits import check_size
+from .names import clean_text, plain_name, split_unit
 from .unpacking import Part, unpack
 
 _FOOTER = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|average|mean|min|max)\b|```|# ")
+_DATE_AND_TIME = re.compile(r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ,]+\d\d?:\d\d")
+_FEWEST_TIMES_ACROSS = 4
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Sheet:
     parts: Sequence[Part]
     body: Cells
     header: Header
+    warnings: Sequence[str] = ()
 
     def where(self, index: int) -> str:
         name = self.parts[self.body.part_of_row[index]].name
@@ -65,9 +69,33 @@ def _below_header(parts: list[Part], body: Cells) -> Sheet:
         header = Header(tuple(map(plain_name, body.cells.columns)), "", 0)
     else:
         sample = body.cells.head(SAMPLE_ROWS).rows()
-        header = find_header([list(map(clean_text, row)) for row in sample])
+        rows = [list(map(clean_text, row)) for row in sample]
+        if (across := _times_across(body, rows, parts[0].name)) is not None:
+            return _below_header(parts, across)
+        header = find_header(rows)
     described = [replace(part, data=b"") for part in parts]
     return Sheet(described, body.rows(slice(header.first_data_row, None)), header)
+
+
+def _times_across(body: Cells, rows: list[list[str]], name: str) -> Cells | None:
+    """A row for each value, if the times run along a row and each series has a row below it."""
+    counts = [sum(bool(_DATE_AND_TIME.search(cell)) for cell in row) for row in rows]
+    heading = counts.index(max(counts))
+    if max(counts) < _FEWEST_TIMES_ACROSS or sum(counts) > max(counts) or heading + 1 == len(rows):
+        return None
+    is_time = [bool(_DATE_AND_TIME.search(cell)) for cell in rows[heading]]
+    below, first = body.rows(slice(heading + 1, None)), is_time.index(True)
+    names = [plain_name(cell) or f"column_{n + 1}" for n, cell in enumerate(rows[heading][:first])]
+    names = [n if n in ("unit", "units") else f"label_{i}" for i, n in enumerate(names)]
+    times = [cell for cell, is_it in zip(rows[heading], is_time, strict=True) if is_it]
+    check_size(name, len(below.cells) * len(times), first + 2)
+    values = below.cells[:, is_time].to_numpy().ravel().tolist()
+    long = below.rows(np.repeat(np.arange(len(below.cells)), len(times)))
+    labels = [long.cells[:, n].alias("series" if n == 0 else names[n]) for n in range(first)]
+    readings = pl.Series("time", times * len(below.cells)), pl.Series("value", values, pl.String)
+    cells = pl.DataFrame([*{label.name: label for label in labels}.values(), *readings])
+    is_filled = np.flatnonzero(cells["value"].is_not_null())
+    return replace(long, cells=cells, is_named=True).rows(is_filled)
 
 
 def _stack(sheets: list[Sheet]) -> Sheet:
@@ -93,7 +121,23 @@ def _tidy(sheet: Sheet, options: ReadOptions) -> Sheet:
     if options.columns:
         header = replace(header, names=tuple(plain_name(name) or "-" for name in options.columns))
     sheet = Sheet(sheet.parts, body, header)
-    return replace(sheet, body=replace(body, cells=_name_columns(sheet)))
+    columns = _name_columns(sheet)
+    counts, seen = Counter(cells.name for cells in columns), Counter[str]()
+    for index, cells in enumerate(columns):
+        seen[cells.name] += 1
+        if seen[cells.name] > 1:  # numbered in front, so that a unit at the end stays one
+            columns[index] = cells.alias(f"column_{index + 1}_{cells.name}")
+    warnings = [
+        f"{sheet.parts[0].name} has {count} columns called {name}. The later ones have their "
+        "number in front; --columns (setting: columns) gives other names."
+        for name, count in counts.items()
+        if count > 1 and split_unit(name)[1]
+    ]
+    if len({cells.name for cells in columns}) < len(columns):
+        raise InputError(
+            f"{sheet.parts[0].name}: name its columns with --columns (setting: columns)."
+        )
+    return replace(sheet, body=replace(body, cells=pl.DataFrame(columns)), warnings=warnings)
 
 
 def _rows_without_data(body: Cells, header: Header) -> list[int]:
@@ -124,7 +168,7 @@ def _is_footer(row: Sequence[str | None]) -> bool:
     return any(map(_FOOTER.match, texts)) and not any(map(is_timestamp, texts))
 
 
-def _name_columns(sheet: Sheet) -> pl.DataFrame:
+def _name_columns(sheet: Sheet) -> list[pl.Series]:
     names = sheet.header.names
     last_named = max((index for index, name in enumerate(names or ()) if name), default=-1)
     named: list[pl.Series] = []
@@ -134,18 +178,20 @@ def _name_columns(sheet: Sheet) -> pl.DataFrame:
             is_filled = cells.cast(pl.String).str.strip_chars() != ""
             if not is_filled.any():
                 continue
-            if names and index > last_named:
+            if names and index > last_named and not _has_a_heading(sheet, index):
                 raise InputError(
                     f"{sheet.where(is_filled.arg_true()[0])} has more fields than the "
                     f"{last_named + 1} that are named. Name every column, and put quotes around "
-                    "numbers with a decimal comma."
+                    "numbers with a decimal comma. --columns (setting: columns) can name them too."
                 )
         if name != "-":
             named.append(cells.alias(name or f"column_{index + 1}"))
-    repeated = [name for name, count in Counter(cells.name for cells in named).items() if count > 1]
-    if repeated:
-        raise InputError(
-            f"{sheet.parts[0].name} has several columns called {repeated[0]}. Rename them, or "
-            "name all columns with --columns (setting: columns)."
-        )
-    return pl.DataFrame(named)
+    return named
+
+
+def _has_a_heading(sheet: Sheet, column: int) -> bool:
+    """Whether the header has a cell for the column, if an empty one. Else a row has split."""
+    widths, row = sheet.body.first_widths, sheet.header.row
+    if sheet.body.separator == "," and sheet.body.cells[:, column].str.contains(r"^\d+$").any():
+        return False
+    return not sheet.body.separator or (row < len(widths) and column < widths[row])

@@ -2,14 +2,12 @@
 
 import csv
 import io
-import json
 import re
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import fastexcel
 import numpy as np
@@ -19,7 +17,10 @@ from numpy.typing import NDArray
 from ....conf.errors import InputError
 from ....conf.reading import ReadOptions
 from ....conf.text import decode_text, did_you_mean
-from . import limits
+from .formats.green_button import read_green_button
+from .formats.json_rows import read_json_rows
+from .formats.nem12 import is_nem12, read_nem12
+from .limits import check_size
 from .unpacking import Part
 
 SAMPLE_ROWS = 80
@@ -42,6 +43,8 @@ class Cells:
     separator: str = ""
     is_named: bool = False
     """The format names its columns, so no row is a header."""
+    first_widths: tuple[int, ...] = ()
+    """Of text, how many fields each of the first lines has."""
 
     def rows(self, index: slice | NDArray[np.int64]) -> "Cells":
         return replace(
@@ -63,9 +66,12 @@ def read_cells(part: Part, options: ReadOptions) -> Cells:
     if not start and not text.strip():
         raise InputError(f"{part.name} is empty. Export or download it again.")
     if start.startswith("<"):
-        raise InputError(f"{part.name} is a web page or XML, not a table. Export it as CSV.")
-    if re.match(r'\{\s*"|\[\s*\{', start):
-        return _read_json(text, part.name)
+        return _numbered(read_green_button(text, part.name), is_named=True)
+    if re.match(r'\{\s*"|\[\s*[{[]', start):
+        return _numbered(read_json_rows(text, part.name), is_named=True)
+    if is_nem12(start):
+        cells, row_numbers = read_nem12(text, part.name)
+        return replace(_numbered(cells, is_named=True), row_numbers=row_numbers)
     return _read_delimited(text.replace("\0", ""), part.name)
 
 
@@ -73,14 +79,6 @@ def _numbered(cells: pl.DataFrame, separator: str = "", is_named: bool = False) 
     return Cells(
         cells, np.arange(1, cells.height + 1), np.zeros(cells.height, np.int64), separator, is_named
     )
-
-
-def _check_size(name: str, rows: int, columns: int) -> None:
-    if columns > limits.MAX_COLUMNS or rows * columns > limits.MAX_CELLS:
-        raise InputError(
-            f"{name} has {rows:,} rows of {columns:,} columns, over the limit of "
-            f"{limits.MAX_COLUMNS:,} columns or {limits.MAX_CELLS:,} cells. Split it."
-        )
 
 
 def read_joined(parts: Sequence[Part]) -> Cells | None:
@@ -93,7 +91,7 @@ def read_joined(parts: Sequence[Part]) -> Cells | None:
     line_counts = [int(np.count_nonzero(np.frombuffer(body, np.uint8) == 10)) for body in bodies]
     sample = parts[0].data[:_SAMPLE_BYTES].decode().splitlines()[:SAMPLE_ROWS]
     separator, width = _find_separator(sample, parts[0].name)
-    _check_size(parts[0].name, sum(line_counts), width)
+    check_size(parts[0].name, sum(line_counts), width)
     cells = _read_quickly(bodies, sum(line_counts), sample, separator, width)
     if cells is None:
         return None
@@ -112,12 +110,26 @@ def joinable_start(part: Part) -> bytes | None:
 def _read_delimited(text: str, name: str) -> Cells:
     sample = list(islice(io.StringIO(text[: 16 * _SAMPLE_BYTES]), SAMPLE_ROWS))
     separator, width = _find_separator(sample, name)
+    if width == 1 and (unquoted := _without_line_quotes(text)):
+        return _read_delimited(unquoted, name)
     text = text if text.endswith("\n") else text + "\n"
     line_count = text.count("\n")
-    _check_size(name, line_count, width)
+    check_size(name, line_count, width)
     cells = _read_quickly([memoryview(text.encode())], line_count, sample, separator, width)
-    return (
+    read = (
         _read_awkward_text(text, name, separator) if cells is None else _numbered(cells, separator)
+    )
+    return replace(read, first_widths=tuple(map(len, csv.reader(sample, delimiter=separator))))
+
+
+def _without_line_quotes(text: str) -> str | None:
+    """A spreadsheet that took each line for one cell saves it in quotes."""
+    lines = [line for line in text.splitlines() if line]
+    if not all(line[0] == line[-1] == '"' and len(line) > 1 for line in lines[-3:]):
+        return None
+    return "\n".join(
+        line[1:-1].replace('""', '"') if line[:1] == line[-1:] == '"' else line
+        for line in text.splitlines()
     )
 
 
@@ -170,7 +182,7 @@ def _read_awkward_text(text: str, name: str, separator: str) -> Cells:
             "after it. Close or remove it."
         ) from None
     width = max(map(len, rows))
-    _check_size(name, len(rows), width)
+    check_size(name, len(rows), width)
     columns = {
         str(index): [row[index] or None if index < len(row) else None for row in rows]
         for index in range(width)
@@ -183,7 +195,7 @@ def _read_parquet(part: Part) -> Cells:
     try:
         scan = pl.scan_parquet(io.BytesIO(part.data))
         schema = scan.collect_schema()
-        _check_size(part.name, scan.select(pl.len()).collect().item(), len(schema))
+        check_size(part.name, scan.select(pl.len()).collect().item(), len(schema))
         flat = [name for name, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
         cells = scan.select(pl.selectors.by_name(flat)).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -228,47 +240,4 @@ def _check_extent(part: Part) -> None:
         ):
             letters = enumerate(reversed(extent[1]))
             columns = sum((letter - 64) * 26**place for place, letter in letters)
-            _check_size(part.name, int(extent[2]), columns)
-
-
-def _read_json(text: str, name: str) -> Cells:
-    try:
-        reply = json.loads(text)
-        columns = _json_columns(reply)
-        cells = pl.DataFrame(
-            {key: [None if v is None else str(v) for v in cells] for key, cells in columns.items()},
-            dict.fromkeys(columns, pl.String),
-        )
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: the JSON is broken or cut short.") from None
-    except (AttributeError, LookupError, TypeError, RecursionError, pl.exceptions.ShapeError):
-        raise InputError(
-            f"{name} is JSON, but neither a list of rows nor a reply of PJM, Renewables.ninja "
-            "or Open-Meteo."
-        ) from None
-    return _numbered(cells, is_named=True)
-
-
-def _json_columns(reply: Any) -> dict[str, list[Any]]:
-    if isinstance(reply, dict) and "hourly" in reply:
-        return _open_meteo_columns(reply)
-    if isinstance(reply, dict) and "items" not in reply:
-        # Renewables.ninja keys its rows by time, and names the kind of plant only in its request.
-        kind = "wind" if "turbine" in reply["metadata"]["params"] else "pv"
-        outputs = [row["electricity"] for row in reply["data"].values()]
-        return {"time_utc": list(reply["data"]), f"{kind}_kw": outputs}
-    rows = reply["items"] if isinstance(reply, dict) else reply
-    keys = dict.fromkeys(key for row in rows for key in row)
-    _check_size("This JSON", len(rows), len(keys))
-    return {key: [row.get(key) for row in rows] for key in keys}
-
-
-def _open_meteo_columns(reply: Any) -> dict[str, list[Any]]:
-    hourly, units = dict(reply["hourly"]), reply["hourly_units"]
-    times = hourly.pop("time")
-    if units.get("time") != "unixtime":
-        # The service shifts a whole reply by one offset, even across a clock change.
-        minutes = reply.get("utc_offset_seconds", 0) // 60
-        offset = f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-        times = [time + offset for time in times]
-    return {"time": times} | {f"{name} ({units[name]})": hourly[name] for name in hourly}
+            check_size(part.name, int(extent[2]), columns)

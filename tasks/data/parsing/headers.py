@@ -7,17 +7,21 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from .names import is_time_name, parse_unit, plain_name
-from .numerals import MISSING_WORDS
+from .names import is_time_name, parse_unit, plain_name, signed_name
+from .numerals import MISSING_WORDS, MONEY_SIGN
 
 Row = Sequence[str]
 _Kind = Literal["stamp", "number", "text", "empty"]
 
+_MOST_STACKED_ROWS = 4
+
 _TIMESTAMP = re.compile(
-    r"(?i)([a-z]{3,9},? )?(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?![\d.,]*,\d)|\d{1,2}:\d\d|\d{8}[T ]\d|"
-    r"\d{1,2}\.?[- ][a-z]{3,9}\.?[- ,]+\d{2}|[a-z]{3,9}\.? \d{1,2},? \d{4})"
+    r"(?i)([^\W\d]{2,10}\.?,? ){0,2}(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?![\d.,]*,\d)|\d{1,2}:\d\d|"
+    r"\d{8}[T :]\d|\d{1,2}\.?[- ][^\W\d]{3,9}\.?[- ,]+\d{2}|[a-z]{3,9}\.? \d{1,2},? \d{4})"
 )
-_NUMBER = re.compile(r"(?i)[-+(\u2212]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?[-)]?")
+_NUMBER = re.compile(
+    rf"(?i)[-+(\u2212]?({MONEY_SIGN} ?-?)?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?{MONEY_SIGN}?[-)]?"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Header:
     """Plain names with their units; None if the table has no header."""
     title: str
     first_data_row: int
+    row: int = 0
+    """That of the names."""
 
 
 def is_timestamp(cell: str) -> bool:
@@ -80,7 +86,10 @@ def _typed_columns(kinds: list[list[_Kind]]) -> dict[int, _Kind]:
 
 def _is_data(row: list[_Kind], typed: dict[int, _Kind]) -> bool:
     if timestamp_columns := [column for column, kind in typed.items() if kind == "stamp"]:
-        has_timestamp = any(row[column] == "stamp" for column in timestamp_columns)
+        found = Counter(row[column] for column in timestamp_columns)
+        # Export details may have a date or two, but not where the table has its own.
+        is_detail = any(row[column] == "stamp" for column in typed if typed[column] == "number")
+        has_timestamp = found["stamp"] >= max(found["text"], 1) and not is_detail
         is_labelled = timestamp_columns[0] > 0 and typed.get(0) == "number" and row[0] == "text"
         return has_timestamp and not is_labelled
     found = Counter(row[column] for column in typed)
@@ -118,7 +127,7 @@ def _is_units(row: Row) -> bool:
 
 
 def _header_at(rows: Sequence[Row], index: int, data_row: int) -> Header:
-    names, below = [plain_name(cell) for cell in rows[index]], index + 1
+    names, below = _told_apart(rows, index, data_row), index + 1
     # A row of words with empty cells among them annotates the names, in units known or not.
     is_note = below < data_row and not any(is_number(c) or is_timestamp(c) for c in rows[below])
     if is_note and (_is_units(rows[below]) or not all(rows[below])):
@@ -127,7 +136,37 @@ def _header_at(rows: Sequence[Row], index: int, data_row: int) -> Header:
                 suffix = f"_{plain_name(cell)}"
                 names[column] = names[column].removesuffix(suffix) + suffix
         below += 1
-    return Header(tuple(names), _title(rows[:index]), below)
+    if _repeated([plain_name(cell) for cell in rows[index]]):
+        below = max(below, data_row)
+    return Header(tuple(names), _title(rows[:index]), below, index)
+
+
+def _repeated(names: Sequence[str]) -> set[str]:
+    return {name for name, count in Counter(names).items() if name and count > 1}
+
+
+def _told_apart(rows: Sequence[Row], index: int, data_row: int) -> list[str]:
+    """A row's names. Equal ones gain their signs, or what other header rows say of their column."""
+    names = [plain_name(cell) or signed_name(cell) * (cell in "+-") for cell in rows[index]]
+    twins = _repeated(names)
+    names = [signed_name(c) if n in twins else n for c, n in zip(rows[index], names, strict=True)]
+    stacked = [
+        *range(index - 1, max(index - _MOST_STACKED_ROWS, -1), -1),
+        *range(index + 1, data_row),
+    ]
+    for other in stacked:
+        twins, group = _repeated(names), ""
+        is_nameless = [not name for name in names]
+        if not twins and 2 * sum(is_nameless) <= len(names):
+            break
+        if sum(map(bool, rows[other])) < 2:  # a title
+            continue
+        for column, cell in enumerate(rows[other]):
+            group = plain_name(cell) or group * (other < index)  # a merged cell is written once
+            if names[column] in twins or (is_nameless[column] and cell):
+                parts = (group, names[column]) if other < index else (names[column], group)
+                names[column] = "_".join(filter(None, parts))
+    return names
 
 
 def _title(rows: Sequence[Row]) -> str:

@@ -1,5 +1,7 @@
 """Bounds on what is read, far above real use, so that a wrong file is refused quickly."""
 
+from ....conf.errors import InputError
+
 MAX_FILE_BYTES = 512 * 2**20
 """One file as it lies on disk, or one reply of a provider."""
 MAX_UNPACKED_BYTES = 2**30
@@ -16,3 +18,11 @@ MAX_SPAN_YEARS = 100
 MAX_GAP_YEARS = 20
 STRAY_DAYS = 300
 """A timestamp or two this far from all the others of a file are taken for a mistyped year."""
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{name} has {rows:,} rows of {columns:,} columns, over the limit of "
+            f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. Split it."
+        )

@@ -11,7 +11,16 @@ _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
 _SIGNS = str.maketrans(
     {"°": " deg", "$": " usd ", "€": " eur ", "£": " gbp ", "%": " pct ", "/": " per "}
 )
-_PRICE = re.compile(r"(?:^|_)(?:([a-z]{3}|ct|p)_)?per_([km])whr?$")
+_PRICE = re.compile(r"(?:^|_)(?:([a-z]{3}|ct|p|c|cents?|pence)_)?per_([km])whr?(?=_|$)")
+# Without the stroke only well-known money counts, as ALL, TOP and CUP are currencies too.
+_PRICE_WITHOUT_STROKE = re.compile(
+    r"(?:^|_)(usd|eur|gbp|chf|aud|cad|nzd|dkk|nok|sek|pln|czk|jpy|inr|cents?)_?([km])whr?(?=_|$)"
+)
+_PRICE_IN_ENERGY = re.compile(
+    r"((?:[a-z]+_){0,2}(?:price|\w*preis|prix|precio|prezzo|lmp))_([km])wh"
+)
+_ENERGY_WORDS = re.compile(r"consum|usage|import|export|load|verbrauch|high|low|peak")
+_SMALL_COINS = {"C": "CT", "CENT": "CT", "CENTS": "CT", "CT": "CT", "P": "P", "PENCE": "P"}
 _TIME_WORDS = re.compile(
     r"time(?!_?zone)|date|stamp|datum|zeit|fecha|heure|"
     r"(^|_)(ts|dt|utc|day|hour|hora|start|begin|from|end|ending|to|period|interval|von|bis)($|_)"
@@ -36,6 +45,12 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "_", _compatible(name).translate(_SIGNS).lower()).strip("_")
 
 
+def signed_name(name: str) -> str:
+    """As `plain_name`, with signs spelt out: `A+` becomes `a_plus`, and `A-` `a_minus`."""
+    name = re.sub(r"[-\u2212](?!\w)|(?<!\S)[-\u2212](?=[A-Za-z]\b)", " minus ", _compatible(name))
+    return plain_name(name.replace("+", " plus "))
+
+
 _UNITS = {
     plain_name(unit): unit
     for unit in (
@@ -51,6 +66,10 @@ _UNITS = {
     "kw_h": "kWh",
     "mw_h": "MWh",
     "mwhr": "MWh",
+    "kwhr": "kWh",
+    "watt_hours": "Wh",
+    "kilowatt_hours": "kWh",
+    "megawatt_hours": "MWh",
     "celsius": "degC",
     "deg_c": "degC",
     "fahrenheit": "degF",
@@ -72,12 +91,15 @@ _UNIT_PLACES = (
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A plain name without its unit, and the unit: `load_kw` gives `load` and `kW`."""
-    if price := _PRICE.search(name):
+    if price := _PRICE.search(name) or _PRICE_WITHOUT_STROKE.search(name):
         energy = "kWh" if price[2] == "k" else "MWh"
-        coin = (price[1] or "").upper()
-        if coin in ("CT", "P") or (coin and is_currency(coin)):
-            return name[: price.start()], f"{coin}/{energy}"
-        return name[: price.end(1) if coin else price.start()], f"?/{energy}"
+        coin, after = (price[1] or "").upper(), name[price.end() :]
+        if coin in _SMALL_COINS or (coin and is_currency(coin)):
+            stem = (name[: price.start()] + after).strip("_")
+            return stem, f"{_SMALL_COINS.get(coin, coin)}/{energy}"
+        return (name[: price.end(1) if coin else price.start()] + after).strip("_"), f"?/{energy}"
+    if (price := _PRICE_IN_ENERGY.fullmatch(name)) and not _ENERGY_WORDS.search(name):
+        return price[1], f"?/{'kWh' if price[2] == 'k' else 'MWh'}"
     if name.endswith(("w_per_h", "wh_per_h")):
         return name, None  # people write kW/h for power and for energy
     if "temp" in name and name.endswith(("_c", "_f")):

@@ -13,6 +13,8 @@ MISSING_WORDS = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "n/e", "nan", "null", "none"}
     | {"missing", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!", "\\n"}
 )
+MONEY_SIGN = "[$€£¥]"
+
 _LARGEST = 1e15
 _FORMS = {
     "point": r"^[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?(e[-+]?\d+)?$",
@@ -27,6 +29,7 @@ def tidy_numbers(cells: pl.Series) -> pl.Series:
         cell.str.replace_all("[\u2212\u2013]", "-")
         .str.replace_all("[ '\u2019](\\d{3})", "$1")
         .str.replace(r"^\((.+)\)$", "-$1")
+        .str.replace(f"^(-?){MONEY_SIGN} ?(.)|(\\d) ?{MONEY_SIGN}$", "$1$2$3")
         .str.replace(r"^(.+)-$", "-$1")
     )
     present = pl.when(~cell.is_in(list(MISSING_WORDS))).then(tidy)

@@ -10,6 +10,7 @@ import polars as pl
 
 from ....conf.errors import InputError
 from . import limits
+from .doubts import UnsettledError
 
 _TIMESTAMP = (
     r"^(?P<a>[0-9]{1,4})(?P<mark>[-/.])(?P<b>[0-9]{1,2})[-/.](?P<c>[0-9]{1,4})"
@@ -19,18 +20,26 @@ _TIMESTAMP = (
 )
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 _MONTH_NUMBERS = {name: f"<{number}>" for number, name in enumerate(_MONTHS.split(), start=1)}
+_MONTH_NUMBERS |= {"MÄR": "<3>", "MRZ": "<3>", "MAI": "<5>", "OKT": "<10>", "DEZ": "<12>"}
+RANGE_MARK = r"(?: ?[\x{2013}\x{2014}~] ?| - ?|- | (?:TO|UNTIL|TILL|BIS|TOT|TIL|AL?|À|AU|HASTA) |/)"
+"""Between the start and the end of an interval, in capitals. Its start is its timestamp."""
 _REWRITES = (
     (r"\s+", " "),
-    (r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ", ""),
-    (r" - .*\d:\d.*$", ""),  # a range of times is timestamped by its start
-    (r"\[.+\]$", ""),
+    (r"^(\p{L}+\.?,? ){1,2}([\d<])", "$2"),  # a weekday, or a word such as "from"
+    (
+        rf"(\d[:.H]\d\d( ?[AP]M| UHR| ?[A-Z]{{3,4}}|Z|[-+]\d\d:\d\d)?){RANGE_MARK}.*\d[:.H]\d.*$",
+        "$1",
+    ),
+    (r" \(?(UHR|HRS?|H)\)?$|\[.+\]$", ""),
+    (r" \(([A-Z]{3,4})\)$", " $1"),
+    (r"(\d{2}),? (AT|UM|À|[-\x{2013}]) (\d\d?[:H]\d)", "$1 $3"),
     (r"^(\d{1,2})\.?[- ]<(\d+)>[A-Z]*\.?[- ,]+(\d{4})", "$3-$2-$1"),
     (r"^(\d{1,2})\.?[- ]<(\d+)>[A-Z]*\.?[- ,]+(\d{2})\b", "20$3-$2-$1"),
     (r"^<(\d+)>[A-Z]*\.? (\d{1,2}),? (\d{4})", "$3-$1-$2"),
     (r"^(\d{4})[- ]<(\d+)>[A-Z]*[- ]", "$1-$2-"),
     (r"^(\d{4})(\d\d)(\d\d)[T ](\d:)", "$1-$2-$3 $4"),
     (r"^(\d{4})(\d\d)(\d\d)[T ]?(\d\d):?(\d\d):?(\d\d)", "$1-$2-$3 $4:$5:$6"),
-    (r"^(\d{4})(\d\d)(\d\d)[T ]?(\d\d):?(\d\d)", "$1-$2-$3 $4:$5"),
+    (r"^(\d{4})(\d\d)(\d\d)[T :]?(\d\d):?(\d\d)", "$1-$2-$3 $4:$5"),
     (r"^(\d{4})(\d\d)(\d\d)[T ]?(\d\d)", "$1-$2-$3 $4"),
     (r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3"),
     (r"(, |,|_)(\d{1,2}:)", " $2"),
@@ -114,9 +123,10 @@ class Spellings:
         return clock.to_frame("clock_s").with_columns(zone=pl.lit(zone, pl.String))
 
     def _parse_text(self) -> pl.DataFrame:
-        fields = self.texts.str.extract_groups(_TIMESTAMP).struct.unnest()
+        texts = _without_ends(_on_the_hour(self.texts))
+        fields = texts.str.extract_groups(_TIMESTAMP).struct.unnest()
         if fields["a"].has_nulls():
-            fields = _rewrite(self.texts).str.extract_groups(_TIMESTAMP).struct.unnest()
+            fields = _rewrite(texts).str.extract_groups(_TIMESTAMP).struct.unnest()
         if fields["a"].has_nulls():
             self._refuse(fields["a"].is_null(), "not a date and time")
         fields = fields.with_columns(
@@ -152,10 +162,11 @@ class Spellings:
         if not is_settled:
             index = (distinct["a"] != distinct["b"]).arg_max() or 0
             row = firsts[index]
-            raise InputError(
+            raise UnsettledError(
                 f"{self.where(row)}: in {self.texts[row]!r:.60} the day or the month may come "
                 f"first, and no row tells which. Settle it with --date-order "
-                f"{' or '.join(fitting)} (setting: date_order)."
+                f"{' or '.join(fitting)} (setting: date_order).",
+                date_order=order,
             )
         return days
 
@@ -177,6 +188,30 @@ class Spellings:
         shortest = min(spans.values())
         likely = [order for order in fitting if spans[order] <= shortest + 364]
         return likely[0], all(fitting[order].equals(fitting[likely[0]]) for order in likely)
+
+
+def are_intervals(texts: pl.Series) -> bool:
+    """Whether cells give a start and an end."""
+    sample = texts.head(50).cast(pl.String).drop_nulls().str.normalize("NFKC").str.to_uppercase()
+    is_marked = sample.str.contains(rf"\d[:.H]\d\d[^/]{{0,10}}{RANGE_MARK}.*\d[:.H]\d")
+    return len(sample) > 0 and (is_marked.all() or _end_like_offsets(sample))
+
+
+def _end_like_offsets(texts: pl.Series) -> bool:
+    """In `08:00-08:15` the end looks like an offset from UTC, but no zone has so many."""
+    ends = texts.head(200).str.extract(r"\d:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?$").drop_nulls()
+    return ends.n_unique() > min(2, len(ends) - 1) > 0 and not texts.str.contains(r"\dT\d").any()
+
+
+def _without_ends(texts: pl.Series) -> pl.Series:
+    return texts.str.replace(r"-\d\d?:\d\d(:\d\d)?$", "") if _end_like_offsets(texts) else texts
+
+
+def _on_the_hour(texts: pl.Series) -> pl.Series:
+    """PVGIS gives each hour the minute at which its satellite passed, as in `20200614:0810`."""
+    if not re.fullmatch(r"\d{8}:\d{4}", texts[0] or "") or texts.str.tail(2).n_unique() > 1:
+        return texts
+    return texts.str.replace(r"^(\d{8}:\d\d)\d\d$", "${1}00")
 
 
 def _rewrite(texts: pl.Series) -> pl.Series:

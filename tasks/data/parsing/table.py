@@ -1,6 +1,6 @@
 """One tolerant reader for every table: the only place where cells become text and numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ from ....conf.reading import ReadOptions
 from ....conf.text import did_you_mean
 from . import numerals
 from .assembly import Sheet, read_sheets
+from .cells import Cells
+from .doubts import UnsettledError
 from .headers import is_number, is_timestamp
 from .names import clean_text, plain_name
 from .unpacking import Part, read_bytes
@@ -34,7 +36,7 @@ class Table:
         self.part_of_row = sheet.body.part_of_row
         self.title = sheet.header.title
         self.has_header = sheet.header.names is not None
-        self.warnings: list[str] = []
+        self.warnings: list[str] = list(sheet.warnings)
         self._sheet = sheet
         self._separator = sheet.body.separator
 
@@ -124,7 +126,18 @@ class Table:
             pl.Series(label_column, [*labels.values()] * len(self)),
             pl.Series(value_column, values.ravel()),
         )
-        table = Table(replace(self._sheet, body=replace(body, cells=cells)), self.options)
+        return self._with_body(replace(body, cells=cells))
+
+    def without(
+        self, rows: NDArray[np.bool_] | None = None, columns: Sequence[str] = ()
+    ) -> "Table":
+        body = self._sheet.body if rows is None else self._sheet.body.rows(np.flatnonzero(~rows))
+        if not len(body.cells):
+            raise InputError(f"{self.name} has no data rows. Export or download it again.")
+        return self._with_body(replace(body, cells=body.cells.drop(columns)))
+
+    def _with_body(self, body: Cells) -> "Table":
+        table = Table(replace(self._sheet, body=body), self.options)
         table.warnings = self.warnings
         return table
 
@@ -164,7 +177,7 @@ class Table:
         has_hundreds = tidy.str.contains(r"^-?\d{3}$").any()
         is_usual = self._separator == ";" if mark == "comma" else self._separator in ("", ",")
         if (mark == "comma" and not is_usual) or (has_hundreds and self._separator in (";", "\t")):
-            raise InputError(f"{doubt}. Settle it with {fix}.")
+            raise UnsettledError(f"{doubt}. Settle it with {fix}.", decimal=mark)
         if not is_usual:
             self.warnings.append(f"{doubt}. It is read as decimals; {fix} settles it.")
         return mark

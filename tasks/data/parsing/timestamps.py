@@ -12,9 +12,10 @@ from ....conf.errors import InputError
 from ....models.series.time_grid import UTC_TIME
 from . import limits
 from .clock_changes import to_utc
+from .doubts import UnsettledError
 from .headers import is_timestamp
 from .names import is_time_name
-from .spellings import Spellings
+from .spellings import Spellings, are_intervals
 from .table import Integers, Table
 from .vintages import find_issue_column, find_lead_column
 
@@ -25,7 +26,12 @@ _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CES
 _OFFSET_HOURS |= {"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7}
 _OFFSET_HOURS |= {"MDT": -6, "PST": -8, "PDT": -7}
 _UTC_NAME = re.compile(r"(utc|gmt)(?!_?\d)($|_)")
-_HOUR_NAME = re.compile(r"he|(hour|hr)_?(end(ing)?|start(ing)?|beginning)?|hora|stunde")
+_HOUR_NAME = re.compile(
+    r"he|(hours?|hr)_?(end(ing)?|start(ing)?|beginning)?|h?ora|stunde|heure|uur"
+)
+_HOUR_RANGE = r"(?i)^(?:[a-z]+ ?)?(\d\d?) ?h? ?(?:[-\u2013\u2014]|to|bis) ?\d\d? ?(?:h|uhr)?$"
+_HOUR_LABEL = r"(?i)^(?:he?|hour|hora|stunde) ?(\d\d?)$"
+_RECORD_KEEPING = re.compile(r"revis|updat|modif|creat|export|load(ed|_date|_time)|receiv|insert")
 _TIME_OF_DAY = r"(?i)^(?:18\d\d-\d\d-\d\d |1900-01-0\d )?(\d{1,2}:\d\d.*)$"
 
 
@@ -39,6 +45,12 @@ class Clock:
     is_end: bool = False
     groups: Integers | None = None
     """Rows that follow one clock of their own, such as each meter's."""
+
+
+class SkippedTimeError(UnsettledError):
+    """Some `rows` lie in the hour that the clocks skipped."""
+
+    rows: Integers
 
 
 def find_time_column(table: Table) -> str:
@@ -62,8 +74,16 @@ def find_time_column(table: Table) -> str:
     def merit(column: str) -> tuple[bool, ...]:
         sample = table.sample(column)
         has_hours = len({cell[-14:] for cell in sample if ":" in cell}) > 1
+        has_hours |= find_time_of_day_column(table, column) is not None
         has_zone = bool(_UTC_NAME.search(column) or re.search(r"(Z|:\d\d[-+][\d:]+)$", sample[0]))
-        return (has_hours, not END_NAME.search(column), has_zone, is_time_name(column))
+        is_own = not _RECORD_KEEPING.search(column)
+        return (
+            has_hours and is_own,
+            has_hours,
+            not END_NAME.search(column),
+            has_zone,
+            is_time_name(column),
+        )
 
     return max(candidates, key=merit)
 
@@ -74,8 +94,29 @@ def find_time_of_day_column(table: Table, date_column: str) -> str | None:
     if timestamps.str.contains(r"[1-9]\d?:\d\d|:0?[1-9]").any():
         return None
     columns = [c for c in table.columns if c != date_column and _holds(table, c, "times of day")]
-    columns = columns or [c for c in table.columns if _HOUR_NAME.fullmatch(c) and c != date_column]
+    others = [column for column in table.columns if column != date_column]
+    columns = columns or [c for c in others if _HOUR_NAME.fullmatch(c) or _names_hours(table, c)]
     return min(columns, key=lambda column: bool(END_NAME.search(column)), default=None)
+
+
+def _names_hours(table: Table, column: str) -> bool:
+    sample = table.sample(column)[:25]
+    return bool(sample) and all(
+        re.match(f"{_HOUR_RANGE}|{_HOUR_LABEL[4:]}", cell) for cell in sample
+    )
+
+
+def gives_intervals(table: Table, column: str) -> bool:
+    """Whether a column of times has a start and an end in each cell."""
+    sample = table.sample(column)[:25]
+    is_hours = bool(sample) and all(re.match(_HOUR_RANGE, cell) for cell in sample)
+    return is_hours or are_intervals(table.cells[column])
+
+
+def counts_hours_from_one(table: Table, column: str) -> bool:
+    """Whether hours are labelled as in `H1` or `Hour 1`, which end at 01:00."""
+    found = [re.match(_HOUR_LABEL, cell) for cell in table.sample(column)]
+    return bool(found) and all(label and int(label[1]) > 0 for label in found)
 
 
 def read_times(table: Table, column: str, timezone: str | None = None) -> pl.Series:
@@ -131,15 +172,24 @@ def _holds(table: Table, column: str, what: str) -> bool:
 
 
 def _has_date_in_parts(table: Table) -> bool:
-    return {"year", "month", "day"} <= set(table.columns)
+    return {"month", "day"} <= set(table.columns)
 
 
 def _timestamp_texts(table: Table, column: str) -> pl.Series:
     texts = table.cells[column].cast(pl.String)
     if column == "day" and _has_date_in_parts(table):
-        texts = table.text("year") + "-" + table.text("month") + "-" + table.text("day")
+        year = table.text("year") if "year" in table.columns else table.options.file_year
+        if year is None:
+            raise UnsettledError(
+                f"{table.name} has months and days but no year. Give --file-year (setting: "
+                "file_year).",
+                file_year=2020,
+            )
+        year = str(year) if isinstance(year, int) else year
+        texts = year + "-" + table.text("month") + "-" + table.text("day")
     if time_column := find_time_of_day_column(table, column):
         times = table.text(time_column).str.replace(_TIME_OF_DAY, "$1")
+        times = times.str.replace(_HOUR_RANGE, "$1:00").str.replace(_HOUR_LABEL, "$1:00")
         if "minute" in table.columns and _HOUR_NAME.fullmatch(time_column):
             times = times + ":" + table.text("minute").str.zfill(2)
         return texts.str.strip_chars().str.replace(r"[T ]00:00:00(\.0+)?$", "") + " " + times
@@ -170,9 +220,10 @@ def _offset_s(text: str) -> float | None:
 
 def _localise(table: Table, clock_s: Integers, rows: Integers, clock: Clock) -> Integers:
     if clock.timezone is None:
-        raise InputError(
+        raise UnsettledError(
             f"{table.where(rows[0])}: the time has no time zone. Name the zone of the file's clock "
-            "with --timezone (setting: timezone), such as Europe/Berlin or UTC."
+            "with --timezone (setting: timezone), such as Europe/Berlin or UTC.",
+            timezone="UTC",
         )
     groups = np.zeros(len(rows), np.int64) if clock.groups is None else clock.groups[rows]
     seconds, is_skipped = to_utc(clock_s[rows], clock.timezone, groups)
@@ -182,12 +233,16 @@ def _localise(table: Table, clock_s: Integers, rows: Integers, clock: Clock) -> 
         if _misfits(before, was_skipped, groups) < _misfits(seconds, is_skipped, groups):
             seconds, is_skipped = before + 1, was_skipped
     if is_skipped.any():
-        raise InputError(
+        error = SkippedTimeError(
             f"{table.where(rows[np.argmax(is_skipped)])}: this time did not exist in "
-            f"{clock.timezone}, where the clocks went forward. If the file keeps one offset all "
-            "year, give that as --timezone (setting: timezone): UTC, or Etc/GMT-1 for UTC+1. "
-            "Otherwise check --stamp, or remove the row."
+            f"{clock.timezone}, where the clocks went forward. If the file follows that clock and "
+            "only fills the hour, give --drop-skipped-hour (setting: drop_skipped_hour). Only if "
+            "its summer times are an hour off the wall clock does it keep one offset all year: "
+            "then give that as --timezone (setting: timezone), such as Etc/GMT-1 for UTC+1.",
+            drop_skipped_hour=True,
         )
+        error.rows = rows[is_skipped]
+        raise error
     return seconds
 
 

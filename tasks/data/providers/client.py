@@ -1,5 +1,6 @@
 """Requests that keep to a provider's rate limit and are retried a bounded number of times."""
 
+import logging
 import os
 import re
 import time
@@ -7,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar, cast
 
 import httpx
+from tenacity import RetryCallState, RetryError, Retrying, retry_if_exception_type, wait_exponential
 
 from ....conf.errors import GridmorrowError, InputError
 from ....conf.sources import LiveSource
@@ -16,10 +18,15 @@ _Parsed = TypeVar("_Parsed")
 
 _LONGEST_WAIT_S = 120
 """A provider that asks for more is left until the next run."""
+_WAITS_IN_WORDS_S = {"one minute": 60, "next hour": 3600, "tomorrow": 86400}
 
 
 class ProviderDownError(GridmorrowError):
     """No usable reply came, however often it was asked for."""
+
+
+class UnreadableReplyError(ProviderDownError):
+    """The provider answers, but with something that cannot be read."""
 
 
 class NotFoundError(GridmorrowError):
@@ -34,6 +41,29 @@ class _TryAgainError(Exception):
     def __init__(self, reason: str, wait_s: float = 0) -> None:
         super().__init__(reason)
         self.wait_s = wait_s
+
+
+class _UnreadableError(_TryAgainError):
+    pass
+
+
+def _asked_wait_s(state: RetryCallState) -> float:
+    return getattr(state.outcome and state.outcome.exception(), "wait_s", 0)
+
+
+def _stated_wait_s(retry_after: str, text: str) -> int:
+    if found := re.search(r"(\d+) seconds?", f"{retry_after} seconds {text}"):
+        return int(found[1])
+    return next((wait_s for words, wait_s in _WAITS_IN_WORDS_S.items() if words in text), 0)
+
+
+def _hide_key_in_address(record: logging.LogRecord) -> bool:
+    """httpx logs each request's address, where Open-Meteo wants its key."""
+    record.msg, record.args = re.sub(r"(apikey=)[^&\s]+", r"\1***", record.getMessage()), ()
+    return True
+
+
+logging.getLogger("httpx").addFilter(_hide_key_in_address)
 
 
 def _prefect_secret(name: str) -> str:
@@ -54,10 +84,18 @@ class Client:
         self._source = source
         self._http = http
         self._key = self._key_variable = ""
+        self._query_key: dict[str, str] = {}
         self._next_request_s = 0.0
 
     def authorise(self, header: str, variable: str, prefix: str = "") -> None:
-        """Send a key with every request: an environment variable's, or else a Prefect secret's."""
+        """Send a key in a header of every request."""
+        self._http.headers[header] = prefix + self._find_key(variable)
+
+    def authorise_in_query(self, parameter: str, variable: str) -> None:
+        self._query_key = {parameter: self._find_key(variable)}
+
+    def _find_key(self, variable: str) -> str:
+        """An environment variable's, or else a Prefect secret's."""
         secret = variable.lower().replace("_", "-")
         self._key = (os.environ.get(variable) or _prefect_secret(secret)).strip()
         self._key_variable = variable
@@ -66,32 +104,38 @@ class Client:
                 f"Put the provider's key in the environment variable {variable}, or in a Prefect "
                 f"Secret block named {secret}."
             )
-        self._http.headers[header] = prefix + self._key
+        return self._key
 
     def get(
         self, url: str, params: Mapping[str, str | float], parse: Callable[[bytes], _Parsed]
     ) -> _Parsed:
         """The parsed reply. One that `parse` refuses with InputError is asked for again."""
-        tries = 0
-        while True:
-            time.sleep(max(0, self._next_request_s - time.monotonic()))
-            self._next_request_s = time.monotonic() + 60 / self._source.requests_per_minute
-            try:
-                return self._try(url, params, parse)
-            except _TryAgainError as failure:
-                tries += 1
-                if tries > self._source.retries or failure.wait_s > _LONGEST_WAIT_S:
-                    raise ProviderDownError(
-                        f"{url} gave no usable reply in {tries} tries: {self._safe(str(failure))}"
-                    ) from None
-                backoff_s = min(self._source.backoff_seconds * 2 ** (tries - 1), _LONGEST_WAIT_S)
-                time.sleep(max(backoff_s, failure.wait_s))
+        backoff = wait_exponential(self._source.backoff_seconds, _LONGEST_WAIT_S)
+        retrying = Retrying(
+            retry=retry_if_exception_type(_TryAgainError),
+            stop=lambda state: (
+                state.attempt_number > self._source.retries
+                or _asked_wait_s(state) > _LONGEST_WAIT_S
+            ),
+            wait=lambda state: max(backoff(state), _asked_wait_s(state)),
+        )
+        try:
+            return retrying(self._try, url, params, parse)
+        except RetryError as error:
+            last = error.last_attempt
+            is_unreadable = isinstance(last.exception(), _UnreadableError)
+            raise (UnreadableReplyError if is_unreadable else ProviderDownError)(
+                f"{url} gave no usable reply in {last.attempt_number} tries: "
+                + self._safe(str(last.exception()))
+            ) from None
 
     def _try(
         self, url: str, params: Mapping[str, str | float], parse: Callable[[bytes], _Parsed]
     ) -> _Parsed:
+        time.sleep(max(0, self._next_request_s - time.monotonic()))
+        self._next_request_s = time.monotonic() + 60 / self._source.requests_per_minute
         try:
-            with self._http.stream("GET", url, params=params) as reply:
+            with self._http.stream("GET", url, params={**params, **self._query_key}) as reply:
                 body = self._read(reply)
         except httpx.HTTPError as error:
             raise _TryAgainError(f"{type(error).__name__}: {error}.") from None
@@ -102,7 +146,7 @@ class Client:
         try:
             return parse(body)
         except InputError as error:
-            raise _TryAgainError(str(error)) from None
+            raise _UnreadableError(str(error)) from None
 
     def _read(self, reply: httpx.Response) -> bytes:
         # The time-out alone would let a reply drip in for ever.
@@ -116,10 +160,8 @@ class Client:
     def _failure(self, url: str, reply: httpx.Response, text: str) -> Exception:
         status = reply.status_code
         if status == 429 or (status == 400 and "burst limit" in text):
-            stated = re.search(
-                r"(\d+) seconds?", f"{reply.headers.get('Retry-After')} seconds {text}"
-            )
-            return _TryAgainError(f"throttled ({status}).", int(stated[1]) if stated else 0)
+            wait_s = _stated_wait_s(reply.headers.get("Retry-After", ""), text)
+            return _TryAgainError(f"throttled ({status}).", wait_s)
         if status >= 500 or status == 408:
             return _TryAgainError(f"status {status}.")
         if status == 404:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ....conf.errors import InputError
+from ....conf.errors import GridmorrowError, InputError
 from ....conf.reading import ReadOptions
 from ..merging import SERIES_KEY, merge_files
 from ..parsing.unpacking import Part
@@ -41,6 +41,10 @@ class Feed(ABC):
 
     timezone = "UTC"
     """The zone of the provider's days."""
+    first_day = date(1980, 1, 1)
+    """The provider has nothing before it."""
+    is_past_only = False
+    """Whether it ends long before today, so that history counts back from its last day."""
     revision_days = 2
     """For this long after a day ends, its values may change."""
 
@@ -48,6 +52,10 @@ class Feed(ABC):
         self.client = client
         self.now = now
         self.warnings: list[str] = []
+        self.faults: list[GridmorrowError] = []
+        """What cost some days, but not the others."""
+        self.ends_on: date | None = None
+        """Of a provider that has only past years: its last day, once it has told that."""
 
     @property
     def today(self) -> date:

@@ -11,17 +11,17 @@ from .feed import Feed, Reply, windows
 
 
 class NinjaFeed(Feed):
+    is_past_only = True
     revision_days = 0
 
     def __init__(self, source: NinjaSource, client: Client, now: datetime) -> None:
         super().__init__(client, now)
         self._source = source
-        self._last_day = date(self.today.year - 1, 12, 31)
         client.authorise("Authorization", source.key_variable, "Token ")
 
     @property
     def last_day(self) -> date:
-        return self._last_day
+        return self.ends_on or date(self.today.year - 1, 12, 31)
 
     def fetch(self, days: Sequence[date]) -> Iterator[Reply]:
         for first, last in windows(days, 366):
@@ -31,12 +31,12 @@ class NinjaFeed(Feed):
                 limit = re.search(r"date_to must be (\d{4}-\d\d-\d\d) or earlier", str(refusal))
                 if not limit:
                     raise
-                self._last_day = date.fromisoformat(limit[1])
-                self.warnings.append(f"Renewables.ninja has nothing after {self._last_day}.")
+                self.ends_on = date.fromisoformat(limit[1])
+                self.warnings.append(f"Renewables.ninja has nothing after {self.ends_on}.")
                 yield from self._get(first, last)
 
     def _get(self, first: date, last: date) -> Iterator[Reply]:
-        source, last = self._source, min(last, self._last_day)
+        source, last = self._source, min(last, self.last_day)
         if first > last:
             return
         params: dict[str, str | float] = {

@@ -8,10 +8,15 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ....conf.errors import InputError
+from ....conf.reading import ReadOptions
 from ....conf.sources import NyisoSource
 from ..layouts.common import EASTERN
 from ..layouts.nyiso import FORECAST_OUT, PRICES_OUT
-from .client import Client, NotFoundError
+from ..merging import merge_files
+from ..parsing.unpacking import Part, unpack
+from ..reading import read_content
+from .client import Client, NotFoundError, UnreadableReplyError
 from .feed import Feed, Reply
 
 _FILES = {
@@ -62,6 +67,27 @@ class NyisoFeed(Feed):
         name = f"{day:%Y%m%d}{stem}{ending}"
         url = f"{self._source.base_url.rstrip('/')}/{folder}/{name}"
         try:
-            return self.client.get(url, {}, partial(Reply.parse, name))
+            return self.client.get(url, {}, partial(self._parse, name))
         except NotFoundError:
             return None
+        except UnreadableReplyError as error:
+            self.faults.append(error)
+            return None
+
+    def _parse(self, name: str, data: bytes) -> Reply:
+        """A month's zip with a bad day in it still gives its other days."""
+        try:
+            return Reply.parse(name, data)
+        except InputError:
+            if not name.endswith(".zip"):
+                raise
+        rows, faults = [], []
+        for member in unpack(Part(name, data)):
+            try:
+                rows.append(read_content(member, ReadOptions()).rows)
+            except InputError as fault:
+                faults.append(fault)
+        if not rows:
+            raise faults[0]
+        self.faults += faults
+        return Reply(name, data, merge_files(pl.concat(rows))[0])

@@ -1,5 +1,6 @@
 """Open-Meteo: the newest forecast, and for past hours the weather and its earlier forecasts."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -20,11 +21,19 @@ _DAYS_AHEAD = 3
 _LONGEST_REQUEST_DAYS = 92
 
 
+def _paid_host(found: re.Match[str]) -> str:
+    return f"https://customer-{found[1].removeprefix('customer-')}"
+
+
 class OpenMeteoFeed(Feed):
+    first_day = date(2016, 1, 1)
+
     def __init__(self, source: OpenMeteoSource, client: Client, now: datetime) -> None:
         super().__init__(client, now)
         self._source = source
         self._variables = dict.fromkeys((TEMPERATURE, IRRADIANCE, WIND_SPEED, *source.variables))
+        if source.key_variable:
+            client.authorise_in_query("apikey", source.key_variable)
 
     @property
     def last_day(self) -> date:
@@ -61,5 +70,7 @@ class OpenMeteoFeed(Feed):
             "wind_speed_unit": "ms",
             "timeformat": "unixtime",
         }
+        if self._source.key_variable:  # the paid plan has hosts of its own
+            address = re.sub(r"^https://([a-z-]*api\.open-meteo\.com)", _paid_host, address)
         url = f"{address.rstrip('/')}/forecast"
         return self.client.get(url, params | span, partial(Reply.parse, f"{name}.json"))

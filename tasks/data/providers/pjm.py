@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
-import polars as pl
+from tenacity import RetryError, Retrying, retry_if_result, stop_after_attempt
 
 from ....conf.errors import InputError
 from ....conf.sources import PjmSource
 from ...runtime.files import pack_files
+from ..layouts.pjm import FORECAST_AREAS
 from .client import Client, ProviderDownError
 from .feed import Feed, Reply, windows
 
@@ -36,6 +37,7 @@ _ENDPOINTS = {
         "load_frcstd_hist", "forecast_area", 2, time_field="forecast_hour_beginning_utc"
     ),
 }
+_NEWEST_FORECAST = "load_frcstd_7_day"
 _LONGEST_REQUEST_DAYS = 183
 _PRICES_ARCHIVED_AFTER_DAYS = 731
 
@@ -59,30 +61,53 @@ class PjmFeed(Feed):
     def fetch(self, days: Sequence[date]) -> Iterator[Reply]:
         endpoint, archived = self._endpoint, []
         if self._source.feed == "load_forecast":
-            yield from self._query("load_frcstd_7_day", {})
+            yield from self._query(_NEWEST_FORECAST, {})
         if self._source.feed == "price":
             # No request may straddle the archive's edge, so the days on it wait for a later run.
             edge = self.today - timedelta(days=_PRICES_ARCHIVED_AFTER_DAYS)
             archived = [day for day in days if day < edge - timedelta(days=1)]
             days = [day for day in days if day > edge]
         current = {"row_is_current": "TRUE"} if self._source.feed == "price" else {}
-        by_area = {endpoint.area_field: ";".join(self._source.areas), "sort": endpoint.time_field}
+        by_area = {"sort": endpoint.time_field}
+        # Only node ids may be joined by semicolons. Several areas are picked from all there are.
+        if self._source.feed == "price" or len(self._source.areas) == 1:
+            by_area[endpoint.area_field] = ";".join(self._areas())
         for group, filters in ((days, by_area), (archived, {"type": "ZONE"})):
             for first, last in windows(group, _LONGEST_REQUEST_DAYS):
                 span = {endpoint.time_field: f"{first:%m/%d/%Y} 00:00to{last:%m/%d/%Y} 23:59"}
                 yield from self._query(endpoint.name, span | filters | current)
 
+    def _areas(self) -> list[str]:
+        areas = [area.upper() for area in self._source.areas]
+        is_forecast = self._source.feed == "load_forecast"
+        return [FORECAST_AREAS.get(area, area) if is_forecast else area for area in areas]
+
     def _query(self, name: str, params: dict[str, str]) -> Iterator[Reply]:
-        for _ in range(self._source.retries + 1):
-            pages, items, is_whole = self._read_pages(name, params)
-            if is_whole:
-                break
-        else:
-            raise ProviderDownError(f"PJM's {name} kept changing while its pages were read.")
-        if items:
-            reply = Reply.parse(f"{name}.zip", pack_files(pages))
-            is_wanted = pl.col("series").str.to_uppercase().is_in(self._wanted_series(items))
-            yield replace(reply, rows=reply.rows.filter(is_wanted))
+        retrying = Retrying(
+            retry=retry_if_result(lambda read: not read[-1]),
+            stop=stop_after_attempt(self._source.retries + 1),
+        )
+        try:
+            pages, items, _ = retrying(self._read_pages, name, params)
+        except RetryError:
+            raise ProviderDownError(
+                f"PJM's {name} kept changing while its pages were read."
+            ) from None
+        wanted = [item for item in items if self._area_of(item) in self._areas()]
+        if name == _NEWEST_FORECAST and (
+            absent := {*self._areas()} - {*map(self._area_of, wanted)}
+        ):
+            self.warnings.append(
+                f"PJM's newest forecast has nothing for {', '.join(sorted(absent))}."
+            )
+        if wanted:
+            reply = Reply.parse(f"{name}.json", json.dumps(wanted).encode())
+            yield replace(reply, name=f"{name}.zip", data=pack_files(pages))
+
+    def _area_of(self, item: dict[str, Any]) -> str:
+        """PJM's filters match substrings, so that PE also brings PEP; and nodes share names."""
+        area = str(item.get(self._endpoint.area_field)).strip().upper()
+        return FORECAST_AREAS.get(area, area) if self._source.feed == "load_forecast" else area
 
     def _read_pages(
         self, name: str, params: dict[str, str]
@@ -99,13 +124,6 @@ class PjmFeed(Feed):
             if not page or len(items) >= total or len(totals) > 1:
                 distinct = len({json.dumps(item) for item in items})
                 return pages, items, totals == {distinct}
-
-    def _wanted_series(self, items: list[dict[str, Any]]) -> list[str]:
-        """PJM's filters match substrings, so that PE also brings PEP."""
-        if self._source.feed != "price":
-            return [area.upper() for area in self._source.areas]
-        nodes = (item for item in items if str(item.get("pnode_id")) in self._source.areas)
-        return list({str(item.get("pnode_name")).strip().upper() for item in nodes})
 
 
 def _parse_page(data: bytes) -> tuple[bytes, list[dict[str, Any]], int]:

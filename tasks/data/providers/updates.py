@@ -29,6 +29,7 @@ _NO_PART_OF_IDENTITY |= {"backoff_seconds", "timeout_seconds", "key_variable", "
 _NO_PART_OF_IDENTITY |= {"base_url", "previous_runs_url"}
 _HOLES_STAY_AFTER = timedelta(days=100)
 """By then a day that has only some of its hours will not get the others."""
+_RECHECK_AFTER = timedelta(days=30)
 
 
 def usual_delay(source: Source) -> timedelta:
@@ -49,21 +50,33 @@ def update_live(store: SourceStore, source: _Live, now: datetime, rebuild: bool 
     if rebuild:
         manifest.pieces = [piece for piece in manifest.pieces if store.has_piece(piece)]
         manifest.settled_days, manifest.years = set(), []
-    # History does not roll on, or an outage longer than it would leave a hole for good.
-    since = min(
-        now.date() - timedelta(days=source.history_days), manifest.first_day_asked or date.max
-    )
-    first_day = source.first_day or since
+    checked_on = manifest.absences_checked_on
+    if rebuild or not checked_on or not timedelta(0) <= now.date() - checked_on < _RECHECK_AFTER:
+        manifest.absent_days, manifest.provider_ends_on = set(), None
+        manifest.absences_checked_on = now.date()
+    first_day = manifest.first_day_asked
     try:
         with httpx.Client(timeout=source.timeout_seconds) as http:
             feed = _feed_of(source, Client(source, http), now)
-            _fetch(store, feed, first_day, usual_delay(source), update)
+            feed.ends_on, asked_from = manifest.provider_ends_on, None
+            # Twice if the provider turns out to end sooner, since history counts back from there.
+            while asked_from != (first_day := _first_day(source, feed, manifest)):
+                update.warnings, update.faults, asked_from = [], [], first_day
+                _fetch(store, feed, first_day, usual_delay(source), update)
+                manifest.provider_ends_on = feed.ends_on
     except (InputError, NotFoundError, ProviderDownError) as fault:
         update.faults.append(fault)
     manifest.last_asked_utc, manifest.first_day_asked = now, first_day
     store.merge_years(lambda rows: (_date_revisions(rows), []))
     store.commit()
     return update
+
+
+def _first_day(source: _Live, feed: Feed, manifest: Manifest) -> date:
+    end = feed.last_day + timedelta(days=1) if feed.is_past_only else feed.now.date()
+    # History does not roll on, or an outage longer than it would leave a hole for good.
+    since = min(end - timedelta(days=source.history_days), manifest.first_day_asked or date.max)
+    return max(source.first_day or since, feed.first_day)
 
 
 def _feed_of(source: _Live, client: Client, now: datetime) -> Feed:
@@ -82,7 +95,8 @@ def _fetch(
     store: SourceStore, feed: Feed, first_day: date, delay: timedelta, update: Update
 ) -> None:
     manifest = store.manifest
-    due = [day for day in day_range(first_day, feed.last_day) if day not in manifest.settled_days]
+    done = manifest.settled_days | manifest.absent_days
+    due = [day for day in day_range(first_day, feed.last_day) if day not in done]
     missing = set(due)
     for reply in feed.fetch(due):
         rows = _known_by(reply.rows, feed.now, delay, manifest)
@@ -95,13 +109,17 @@ def _fetch(
                 manifest.settled_days |= {day} if is_whole or day in due else set()
         store.commit()
     update.warnings += feed.warnings
+    update.faults += feed.faults
     overdue = sorted(day for day in missing if day < min(feed.last_day, feed.today - delay))
     if overdue:
         update.warnings.append(
             f"The provider had nothing for {len(overdue)} days between {overdue[0]} and "
-            f"{overdue[-1]}. The next run asks again."
+            f"{overdue[-1]}. The next run asks again, or in {_RECHECK_AFTER.days} days for those "
+            f"over {_HOLES_STAY_AFTER.days} days old."
         )
-    if due and not manifest.pieces:
+    if manifest.pieces and not feed.faults:
+        manifest.absent_days |= {day for day in overdue if feed.today - day > _HOLES_STAY_AFTER}
+    if due and not manifest.pieces and not feed.faults:
         update.faults.append(
             GridmorrowError("The provider has no data for this source. Check its settings.")
         )

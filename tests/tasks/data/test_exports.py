@@ -194,7 +194,6 @@ REFUSED = {
     "absurd year": (CLEAN.replace("2024-02-01 01", "9024-02-01 01"), "row 5.*outside the years"),
     "skipped time": ("time,kw\n2024-03-31 01:00,1\n2024-03-31 02:00,1\n", "row 3.*did not exist"),
     "daily": ("date,kwh\n2024-01-30,5\n2024-01-31,6\n", "1 to 60 minutes"),
-    "twin columns": (export("time,kw,kW", row="{},{},1"), "several columns called kw"),
     "unclear zone": (export(stamp="%Y-%m-%d %H:%M IST"), "'IST'"),
 }
 

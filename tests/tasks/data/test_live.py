@@ -255,3 +255,65 @@ def test_the_newest_forecast_counts_from_its_fetch_but_not_when_the_clock_is_set
     ingest(workspace, NOW)
     newest = as_of(stored(workspace).timeline("wind_speed_100m forecast"), hour, NOW)
     assert newest == pytest.approx(weather("wind_speed_100m", hour), abs=0.002)
+
+
+def test_pjm_s_newest_forecast_joins_its_history_under_one_name(live, providers):
+    workspace = live("pjm", feed="load_forecast", areas=["DOM", "RTO", "EKPC"])
+    assert "nothing for EKPC" in ingest(workspace, NOW).warnings[0]
+    assert stored(workspace).timeline("DOM").span()[1] > NOW + 5 * DAY
+    assert not any(";" in value for _, query in providers.requests for value in query.values())
+
+
+@pytest.mark.parametrize(
+    ("areas", "names"), [([51297], ["PECO"]), ([51297, 512], ["PECO 512", "PECO 51297"])]
+)
+def test_pjm_s_nodes_of_one_name_are_not_mixed(live, areas, names):
+    workspace, hour = live("pjm", feed="price", areas=areas), utc("2025-11-03T17:00")
+    ingest(workspace, NOW)
+    assert stored(workspace).names() == names
+    assert as_of(stored(workspace).timeline(names[-1]), hour, NOW) == price_usd_per_mwh(hour)
+
+
+def test_ninja_s_history_counts_back_from_its_last_day_and_is_asked_for_once(live, providers):
+    workspace = live("ninja", feed="pv", latitude=40, longitude=-73, history_days=30)
+    assert ingest(workspace, NOW).faults == []
+    times = stored(workspace).table()["time_utc"]
+    assert (times[0], len(times)) == (utc("2023-12-02T00:00"), 30 * 24)
+    providers.requests.clear()
+    ingest(workspace, NOW + DAY)
+    assert providers.requests == []
+
+
+def test_an_old_day_that_never_came_is_asked_for_once_a_month(live, providers):
+    providers.missing_days = {date(2025, 7, 20)}
+    workspace, asked = live("nyiso", feed="hourly_load", history_days=110), []
+    for days_later in (0, 1, 31):
+        ingest(workspace, NOW + days_later * DAY)
+        asked.append("20250701palIntegrated_csv.zip" in names_asked(providers))
+    assert asked == [True, False, True]
+
+
+def test_a_bad_nyiso_file_costs_only_its_own_day(live, providers):
+    sound, bad_day = providers._nyiso_file, date(2025, 10, 30)
+    providers._nyiso_file = lambda kind, day: ERROR_PAGE if day == bad_day else sound(kind, day)
+    workspace = live("nyiso", feed="hourly_load", history_days=12)
+    assert all("20251030" in str(fault) for fault in ingest(workspace, NOW).faults)
+    table = stored(workspace).table("WEST")
+    assert (table["value"].null_count(), table["time_utc"][0] < NOW - 11 * DAY) == (24, True)
+
+
+def test_open_meteo_s_key_minute_first_year_and_further_variables(
+    live, providers, waits, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+    monkeypatch.setenv("METEO_KEY", KEY)
+    providers.now = now = utc("2016-01-03T12:00")
+    providers.script = [(429, b'{"reason": "Limit exceeded. Please try again in one minute."}')]
+    more = {"variables": ["cloud_cover", "wind_direction_100m"], "key_variable": "METEO_KEY"}
+    workspace = live("open_meteo", latitude=40, longitude=-73, history_days=30, **more)
+    assert ingest(workspace, now).faults == []
+    assert max(waits) == 60
+    assert {query["apikey"] for _, query in providers.requests} == {KEY}
+    assert providers.requests[-1][1]["start_date"] == "2016-01-01"
+    assert {"cloud_cover forecast", "wind_direction_100m"} <= set(stored(workspace).names())
+    assert ("apikey=***" in caplog.text, KEY in caplog.text) == (True, False)

@@ -152,7 +152,7 @@ class PerAutoRL(Forecaster):
         budget = self.settings.per_autorl.model_dump(exclude={"trials", "baseline_epochs"})
         causes = [_METHOD_VERSION, self.settings.seed, budget, data_fingerprint]
         digest = hashlib.sha256(json.dumps(causes).encode()).hexdigest()[:12]
-        return f"{self.settings.name}/{target.kind}/{self.name}/hour-{hour:02}/{digest}"
+        return f"{self.settings.slug}/{target.kind}/{self.name}/hour-{hour:02}/{digest}"
 
     def _seed(self, hour: int) -> tuple[int, ...]:
         return self.settings.seed, hour

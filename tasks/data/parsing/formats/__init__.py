@@ -1,0 +1,1 @@
+"""Formats that are no tables, each turned into one."""

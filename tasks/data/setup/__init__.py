@@ -1,0 +1,1 @@
+"""A new site's settings, from its own files."""
