@@ -88,4 +88,4 @@ def _ask(question: str, choices: Sequence[str]) -> str:
     listed = "".join(f"  {number}. {choice}\n" for number, choice in enumerate(choices, 1))
     while not 1 <= (number := typer.prompt(f"{listed}{question}", type=int)) <= len(choices):
         pass
-    return choices[number - 1]
+    return choices[int(number) - 1]

@@ -16,7 +16,7 @@ from .forecasts import Forecasts
 from .recent_days import RecentDays
 
 _FEWEST_USUAL_DAYS = 14
-_STEP_DAYS = range(3, 8)
+_STEP_DAYS = (3, 4)
 _LEAST_STEP = 0.2
 _STEP_SPREADS = 3.0
 _WEEK_DAYS = 6

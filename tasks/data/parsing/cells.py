@@ -124,7 +124,7 @@ def _read_delimited(text: str, name: str) -> Cells:
 
 def _without_line_quotes(text: str) -> str | None:
     """A spreadsheet that took each line for one cell saves it in quotes."""
-    lines = [line for line in text.splitlines() if line]
+    lines = [line for line in text.splitlines() if line and not line.startswith("```")]
     if not all(line[0] == line[-1] == '"' and len(line) > 1 for line in lines[-3:]):
         return None
     return "\n".join(

@@ -136,6 +136,11 @@ class Table:
             raise InputError(f"{self.name} has no data rows. Export or download it again.")
         return self._with_body(replace(body, cells=body.cells.drop(columns)))
 
+    def replaced(self, column: str, cells: pl.Series) -> "Table":
+        """With other cells in a column's place, under their own name."""
+        columns = [cells if each.name == column else each for each in self.cells]
+        return self._with_body(replace(self._sheet.body, cells=pl.DataFrame(columns)))
+
     def _with_body(self, body: Cells) -> "Table":
         table = Table(replace(self._sheet, body=body), self.options)
         table.warnings = self.warnings

@@ -19,7 +19,10 @@ from .spellings import Spellings, are_intervals
 from .table import Integers, Table
 from .vintages import find_issue_column, find_lead_column
 
-END_NAME = re.compile(r"(^|_)(to|until|bis|ende|he)($|_)|(^|_|time|interval|period|hour)end")
+END_NAME = re.compile(
+    r"(^|_|date|time|datum|zeit)(to|until|till|bis|tot|ende|fin|stop)($|_)|(^|_)he($|_)"
+    r"|(^|_|date|time|interval|period|hour)end"
+)
 
 # CST, BST and IST mean different things in different countries, and need the zone's name.
 _OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1}

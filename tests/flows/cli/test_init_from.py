@@ -29,6 +29,8 @@ def test_a_net_meter_and_an_inverter_become_a_site_that_plans(cli, home, prefect
     assert (found["step_minutes"], found["series"]) == (30, {"load": "import", "pv": "production"})
     assert "stand-ins" in found["warnings"][-1]
 
+    with (home / "gridmorrow.yaml").open("a") as settings:
+        settings.write("forecast: {models: [ridge]}\n")
     summary = night(cli, home, found["day"])
     forecast = pl.read_csv(Path(summary["plan_csv"]).with_name("forecast.csv"))
     assert forecast["load_kw"].mean() == pytest.approx(rows["load_kw"].tail(336).mean(), rel=0.3)

@@ -139,6 +139,8 @@ ALIKE = {
     "hour range": hourly("date,slot,kWh", "{a:%F},{a:%H}-{b:%H},{v}"),
     "hour label": hourly("date,slot,kWh", "{a:%F},H{b:%H},{v}"),
     "words": hourly("time;kWh", "Wednesday, {a:%d %B %Y at %H:%M};{v}"),
+    "end first": hourly("DateTo,DateFrom,k Wh", "{b},{a},{v}"),
+    "units in cells": hourly("time,yield", "{a},{v} kWh"),
     "compact": hourly("time,kWh", "{a:%Y%m%d %H:%M},{v}"),
     "id and money": hourly(
         "account,time,use,cost,temp,unit", "98765432109876543,{a},{v},$41.25,7,kWh"

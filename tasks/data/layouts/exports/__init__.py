@@ -16,7 +16,7 @@ from .keys import series_columns, series_of_rows
 from .rows import with_a_row_for_each_time, without_filler, without_totals
 from .running_totals import is_running_total
 from .timing import TimeColumns, read_timing
-from .values import ValueColumns
+from .values import ValueColumns, with_units_in_headers
 
 
 def read_export(table: Table) -> Readings:
@@ -26,7 +26,7 @@ def read_export(table: Table) -> Readings:
             f"{table.name} has no header. Name its {len(table.columns)} columns with --columns "
             "(setting: columns), such as time,load_kw or meter,-,time,kwh, where - skips one."
         )
-    table = with_a_row_for_each_time(table)
+    table = with_a_row_for_each_time(with_units_in_headers(table))
     times = TimeColumns.of(table)
     table = without_totals(table, times)
     others = [c for c in table.columns if c not in times.all and not table.has_timestamps(c)]

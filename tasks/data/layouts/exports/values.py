@@ -17,11 +17,11 @@ from ..common import label_of
 from ..intervals import Label
 
 _NOT_A_READING = re.compile(
-    r"(.*_)?(index|id|no|nr|number|status|quality|flag|code|year|month|weekday|duration|offset)"
+    r"(.*_)?(index|id|no|nr|dt|number|status|quality|flag|code|year|month|weekday|duration|offset)"
     r"|.*(time|date|stamp|nummer).*|day|week|hour|minute|period|interval|start|end|duration_s"
     r"|column_1|unnamed_\d+|index_level_\d+"
 )
-_LABEL_NAME = re.compile(r"(.*_)?(hr|hour|interval|pos|position|group|version|type|key|ean|mpan)")
+_LABEL_NAME = re.compile(r"opr_.*|hr|pos|position|group|version|type|key|ean|mpan")
 _OTHER_QUANTITY = re.compile(
     r"temp(?!o)|humid|feucht|volt|spannung|(^|_)(amps?|current|pf|soc|deg\w*|count|cos)(_|$)|factor"
     r"|frequen|percent|pressure|cloud|rain|precip|irradia|speed|direction|co2|latitude|longitude"
@@ -33,8 +33,23 @@ _PRICE_ROW = re.compile(r"(?i)(^|_)(l?b?lmp|prc|price)(_|$)")
 _UNIT_NAME = re.compile(
     r"(.*_)?(units?|uom|einheit|unité|unite|unidad|unità|eenheid|enhet)(_of_.*)?"
 )
+_NUMBER_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([A-Za-z°%][^\s\d]*)")
 _UNIT_FIX = "--unit (setting: unit), such as kW, MW, or kWh for energy per interval"
 _ID_DIGITS = 7
+_MOST_LABELS = 100
+
+
+def with_units_in_headers(table: Table) -> Table:
+    """Some portals write the unit in every cell, as in `0.5 kWh`."""
+    for column in table.columns:
+        found = [_NUMBER_WITH_UNIT.fullmatch(cell) for cell in table.sample(column)[:25]]
+        suffixes = {match and match[1] for match in found}
+        if len(suffixes) == 1 and (suffix := suffixes.pop()) and (unit := parse_unit(suffix)):
+            cells, stated = table.cells[column].str.strip_chars(), split_unit(column)[1]
+            name = column if stated else plain_name(f"{column} {suffix}")
+            if stated in (None, unit) and (stated or name not in table.columns):
+                table = table.replaced(column, cells.str.strip_suffix(suffix).alias(name))
+    return table
 
 
 def find_unit_column(table: Table) -> str | None:
@@ -77,7 +92,7 @@ class ValueColumns:
         names = [c for c in columns if c in stated or (c in fitting and (default or unit_column))]
         if not names:
             raise _nothing_to_read(table, fitting or bare, bool(default))
-        if len(stated) == 1 and not given and stated == names:
+        if len(stated) == 1 and not given and (stated == names or not split_unit(stated[0])[0]):
             given = _price_under_a_power_heading(table, columns, stated[0], default)
         if left_out := [c for c in bare if c not in names and not _is_label(table, c)] * (
             not given
@@ -102,7 +117,7 @@ class ValueColumns:
         if None in units:
             where = table.where(int(np.argmax(unit_codes == units.index(None))))
             raise InputError(f"{where} has no unit. Fill it in, or give {_UNIT_FIX}.")
-        if default in POWER_UNITS and (own := {*units} & {*POWER_UNITS} - {default}):
+        if default in POWER_UNITS and (own := {*POWER_UNITS}.intersection(units) - {default}):
             table.warnings.append(
                 f"{table.name}: {column} is read in {min(own)}, as {self.unit_column} says. "
                 "--units overrides that."
@@ -137,7 +152,8 @@ def _is_label(table: Table, column: str) -> bool:
     is_id = (
         all(len(cell) >= _ID_DIGITS for cell in sample) and 4 * len(set(sample)) <= len(sample) + 3
     )
-    return is_whole and (is_id or min(map(len, sample)) > 12 or bool(_LABEL_NAME.fullmatch(column)))
+    is_long = is_whole and (is_id or min(map(len, sample)) > 12)
+    return is_long or bool(_LABEL_NAME.fullmatch(column) and len(set(sample)) <= _MOST_LABELS)
 
 
 def _may_have_unit(table: Table, column: str, unit: str | None) -> bool:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .....conf.errors import InputError
 from ..limits import check_size
 
-_START = re.compile(r'"?100"?,"?NEM1[23]|"?200"?,"?\w{10,11}"?,"?([A-Z]\w)+"?,')
+_START = re.compile(r'(?m)^"?(?:100"?([,;\t]) ?"?NEM1[23]|200"?(,)"?\w{10,11}"?,"?(?:[A-Z]\w)+"?,)')
 _MARKET_TIME = timezone(timedelta(hours=10))
 """All year, in every state."""
 
@@ -35,13 +35,15 @@ class _Day:
 
 
 def is_nem12(start: str) -> bool:
-    return bool(_START.match(start))
+    return bool(_START.search(start[:200]))
 
 
 def read_nem12(text: str, name: str) -> tuple[pl.DataFrame, NDArray[np.int64]]:
     """`series`, `start`, `value` and `unit`, and each row's line. Values flagged N are null."""
     days: list[_Day] = []
-    channel, reader = None, csv.reader(io.StringIO(text))
+    found, channel = _START.search(text.lstrip()), None
+    separator = (found and found[1]) or ","  # a spreadsheet may have saved it with another
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         for fields in reader:
             record = fields[0].strip() if fields else ""
@@ -71,7 +73,7 @@ def read_nem12(text: str, name: str) -> tuple[pl.DataFrame, NDArray[np.int64]]:
         for day in days
         for n, value in enumerate(day.values)
     ]
-    schema = dict.fromkeys(("series", "start", "value", "unit"), pl.String)
+    schema = [(column, pl.String) for column in ("series", "start", "value", "unit")]
     lines = np.repeat([day.line for day in days], [len(day.values) for day in days])
     return pl.DataFrame(rows, schema, orient="row"), lines
 
