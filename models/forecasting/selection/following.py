@@ -7,6 +7,7 @@ import numpy as np
 from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import Floats
+from ...uncertainty.shaped import SPREAD_SCORES
 from ..features.history import clip_forecast, fill_unknown, mean_of_known
 from ..features.weather_table import is_weather_driven
 from .forecasts import Forecasts
@@ -15,6 +16,7 @@ from .recent_days import RecentDays
 _LOAD_DAYS, _LOAD_EXCESS, _LOAD_GAIN = 3, 2.5, 0.5
 _PLANT_DAYS, _PLANT_EXCESS, _PLANT_GAIN = 4, 1.3, 0.6
 """On so many days, errors are this many times the usual, and the rival's this share of them."""
+_WIDENING = (0.8, 2.5)
 
 
 def follow_changes(forecasts: Forecasts, target: Target, settings: Settings) -> Forecasts:
@@ -28,7 +30,21 @@ def follow_changes(forecasts: Forecasts, target: Target, settings: Settings) -> 
     recent = RecentDays.of(forecasts, target, settings)
     is_changed, rival = (_load_rival if target.kind == "load" else _plant_rival)(recent)
     rival = clip_forecast(target, fill_unknown(rival, forecasts.values))
-    return replace(forecasts, values=np.where(is_changed[:, None], rival, forecasts.values))
+    values = np.where(is_changed[:, None], rival, forecasts.values)
+    return replace(forecasts, values=values, spread=_widened_spread(forecasts, recent))
+
+
+def _widened_spread(forecasts: Forecasts, recent: RecentDays) -> Floats | None:
+    """A network is too sure of itself, by as much as its recent errors exceeded its spread."""
+    if forecasts.spread is None:
+        return None
+    density = np.exp(-(SPREAD_SCORES**2) / 2)
+    expected = recent.look_up(forecasts.days, np.abs(forecasts.spread) @ density / density.sum())
+    errors = np.abs(recent.forecasts - recent.actuals)
+    is_pair = np.isfinite(errors + expected)
+    found, foreseen = (np.where(is_pair, x, 0).sum((1, 2)) for x in (errors, expected))
+    factor = np.where(foreseen > 0, found / np.maximum(foreseen, 1e-12), 1.0)
+    return forecasts.spread * np.clip(factor, *_WIDENING)[:, None, None]
 
 
 def _load_rival(recent: RecentDays) -> tuple[np.ndarray, Floats]:

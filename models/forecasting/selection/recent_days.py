@@ -1,7 +1,8 @@
 """The weeks before each forecast: what was forecast, what came, and what a naive forecast said."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
@@ -76,6 +77,12 @@ class RecentDays:
             values[rows[:, -1]],
             naive[:, -1],
         )
+
+    def look_up(self, days: Sequence[date], hourly: Floats) -> Floats:
+        """Values of `days`, which are in order, on each row's past days; NaN on other days."""
+        ordinals = np.array([day.toordinal() for day in days])
+        rows = np.searchsorted(ordinals, self.past_days).clip(max=len(days) - 1)
+        return np.where((ordinals[rows] == self.past_days)[..., None], hourly[rows], np.nan)
 
     def daily_errors(self, forecasts: Floats) -> Floats:
         """The MAE of each whole past day."""
