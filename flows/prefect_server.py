@@ -12,6 +12,7 @@ import httpx
 from ..conf.errors import GridmorrowError
 from ..tasks.runtime.files import check_room, explaining_write_errors, locked
 from ..tasks.runtime.workspace import Workspace
+from . import guarded_prefect
 from .servers import LOOPBACK, Server, free_port, is_healthy, running
 
 _DEFAULTS = {
@@ -58,9 +59,12 @@ def served_marker(prefect_dir: Path) -> Path:
 @contextmanager
 def started(prefect_dir: Path, port: int, *, is_temporary: bool) -> Iterator[Server]:
     """A Prefect server on the home's database, named in `PREFECT_API_URL` while it runs."""
-    command = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    command = ["uvicorn", "--factory", f"{guarded_prefect.__name__}:create_app"]
     options = ["--host", LOOPBACK, "--port", str(port), "--log-level", "warning"]
+    origins = [f"http://{name}:{port}" for name in guarded_prefect.LOOPBACK_NAMES]
+    origins += filter(None, [os.environ.get(guarded_prefect.ORIGINS_VARIABLE)])
     environment = {
+        guarded_prefect.ORIGINS_VARIABLE: ",".join(origins),
         "PREFECT_API_URL": api_url(port),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(prefect_dir / "ui"),

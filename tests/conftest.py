@@ -67,6 +67,12 @@ def home(make_home):
     return make_home()
 
 
+@pytest.fixture
+def without_pictures(monkeypatch):
+    """For tests of many nights that look at none of them. Drawing is 40 % of a night's time."""
+    monkeypatch.setattr("gridmorrow.tasks.report.plots.render", lambda *_: b"")
+
+
 @pytest.fixture(scope="session")
 def cli():
     """Runs the command line in this process. Anything but a clean exit is raised."""

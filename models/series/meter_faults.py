@@ -13,7 +13,8 @@ from .timeline import END_OF_TIME, START_OF_TIME, Span, Timeline
 _WRONG_SIGN_RATIO = 20
 _DEAD_SHARE = 0.1
 """Of the lowest load of ordinary times. Even a site that is shut keeps more than this."""
-_DEAD_HOURS = 3
+_DEAD_HOURS = 12
+"""Longer than most power cuts, whose readings are true."""
 _FEWEST_HOURS, _MEMORY_HOURS = 7 * 24, 90 * 24
 
 

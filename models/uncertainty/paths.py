@@ -5,11 +5,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..series.time_grid import Floats
-from .shaped import SCORES, ErrorDistribution
+from .shaped import SCORES, ErrorDistribution, tls_table
 
 _COPIES = 2
 """Paths drawn from each past day. They lie at different places within its share of probability."""
 _FEWEST_PATHS = 40
+_TAIL_SCORE = 1.25
 
 
 def draw_errors(past_errors: Floats, fit: ErrorDistribution) -> Floats:
@@ -25,7 +26,10 @@ def draw_errors(past_errors: Floats, fit: ErrorDistribution) -> Floats:
     places = (np.arange(copies * day_count) + 0.5) / (copies * day_count)
     position = np.interp(ndtri(places), SCORES, np.arange(len(SCORES), dtype=float))
     below, share = position.astype(int).clip(max=len(SCORES) - 2), position % 1
+    # Weeks without a dark day say little of the next one, on which a billing peak is set. So
+    # shapes never thin the TLS fit's tail towards low output.
     rows = fit.quantiles()
+    rows = np.where(SCORES >= _TAIL_SCORE, np.maximum(rows, tls_table(fit.tls)), rows)
     by_place = rows[:, below] * (1 - share) + rows[:, below + 1] * share
     chosen = (copies * ranks[..., None] + np.arange(copies)).reshape(lead_count, -1)
     return np.take_along_axis(by_place, chosen, 1).T

@@ -1,3 +1,4 @@
+import httpx
 import pytest
 
 from gridmorrow.conf.errors import InputError
@@ -34,3 +35,19 @@ def test_two_sites_of_one_name_are_refused(tmp_path):
         path.write_text("name: depot")
     with pytest.raises(InputError, match="both name their site 'depot'"):
         open_sites(paths, tmp_path)
+
+
+def test_the_prefect_server_answers_its_own_pages_and_no_other(prefect_server):
+    own = prefect_server.removesuffix("/api")
+
+    def ask(**headers):
+        return httpx.post(f"{prefect_server}/flows/filter", headers=headers, trust_env=False)
+
+    assert ask(origin=own).headers["access-control-allow-origin"] == own
+    assert ask().status_code == 200
+    strangers = [
+        {"origin": "http://pages.invalid"},
+        {"origin": "null"},
+        {"host": "pages.invalid:80"},
+    ]
+    assert [ask(**headers).status_code for headers in strangers] == [403] * 3

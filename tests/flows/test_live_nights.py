@@ -17,7 +17,7 @@ from support.provider_files import EASTERN
 from support.providers import live_settings, stand_in
 from support.site import night
 
-pytestmark = pytest.mark.usefixtures("prefect_server")
+pytestmark = pytest.mark.usefixtures("prefect_server", "without_pictures")
 
 QUICK = {"forecast": {"models": ["ridge"]}}
 

@@ -17,7 +17,7 @@ from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site
 
-pytestmark = pytest.mark.usefixtures("prefect_server")
+pytestmark = pytest.mark.usefixtures("prefect_server", "without_pictures")
 
 LONG_DAY = "2016-10-30"
 ISSUED = datetime(2016, 10, 29, 20, tzinfo=UTC)
@@ -137,11 +137,11 @@ def test_old_models_are_retrained_and_a_past_day_gets_the_model_of_its_time(cli,
 
 
 def test_drift_is_reported_and_brings_a_training(cli, home):
-    jump = scaled(datetime(2016, 10, 31, 23, tzinfo=UTC), 1.7)
-    write_site(home, jump, operations={"drift_window_days": 1})
+    jump = scaled(datetime(2016, 10, 31, 23, tzinfo=UTC), 4 / 3)
+    write_site(home, jump, operations={"drift_window_days": 3})
     night(cli, home, "2016-11-01")
-    second = night(cli, home, "2016-11-02")
-    assert any("Recent load forecasts missed" in warning for warning in second["warnings"])
+    second = night(cli, home, "2016-11-05")
+    assert any("Was the meter rescaled" in warning for warning in second["warnings"])
     assert metrics_of(home, second)["trained_targets"] == 1
 
 

@@ -11,7 +11,7 @@ from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import mlflow_of, night, profiles, write_site
 
-pytestmark = pytest.mark.usefixtures("prefect_server")
+pytestmark = pytest.mark.usefixtures("prefect_server", "without_pictures")
 
 SHOP = {
     "format_version": 2,

@@ -22,6 +22,8 @@ from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import mlflow_of, night, runs_of
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 ARCHIVE = Path(__file__).parents[1] / "fixtures" / "home_of_format_1.tar.xz"
 RELEASED_COST, SAMPLER_MAE_KW = 256.10084, 8876.4186
 """Of its next day, planned by that release from the end of the plan before."""

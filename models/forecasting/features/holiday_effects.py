@@ -28,8 +28,8 @@ def holiday_features(
     working days next to a holiday have effects of their own. Unknown effects are zero.
     """
     effects = np.zeros((2, len(days), 24))
-    if days:
-        first = min(days) - timedelta(days=366 * _YEARS)
+    if days and (span := history.span()):
+        first = max(min(days) - timedelta(days=366 * _YEARS), min(span[0].date(), *days))
         by_day = _effects(history, settings, day_range(first, max(days)))
         for back in (0, 1):
             for row, day in enumerate(days):

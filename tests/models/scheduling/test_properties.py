@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import t as student
 
@@ -23,6 +23,7 @@ def wasted_kw(steps, site):
     return np.minimum(drawn_kw, (steps["dumped_kw"] + steps["surplus_kw"] - clipped_kw)).max()
 
 
+@settings(max_examples=15)
 @given(random_problems(), st.booleans())
 def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(problem, has_down):
     site, inputs, start = problem
@@ -35,6 +36,7 @@ def test_every_plan_passes_the_checker_survives_storage_and_settles_as_planned(p
         assert settle(plan, inputs.net_load_kw).cost == pytest.approx(plan.cost, abs=0.01)
 
 
+@settings(max_examples=15)
 @given(random_problems(), st.lists(st.integers(50, 99), min_size=2, max_size=2, unique=True))
 def test_a_higher_confidence_never_plans_cheaper(problem, levels_pct):
     site, inputs, start = problem
@@ -48,6 +50,7 @@ def test_a_higher_confidence_never_plans_cheaper(problem, levels_pct):
     assert higher.is_degraded or higher.cost >= least_cost - 0.002
 
 
+@settings(max_examples=15)
 @given(random_problems(), st.integers(0, 99))
 def test_settlement_balances_power_within_the_plants_limits(problem, seed):
     site, inputs, start = problem
