@@ -131,7 +131,7 @@ def _main_variable(kind: str, variables: Sequence[Timeline]) -> Timeline | None:
     ]
 
     def merit(line: Timeline) -> tuple[bool, int]:
-        height_m = int(found[0]) if (found := _HEIGHT.search(line.name)) else 0
+        height_m = int((_HEIGHT.findall(line.name) or [0])[-1])
         wanted_m = _HUB_HEIGHT_M if kind == "wind_speed" else 0
         return bool(_GLOBAL_NAME.search(line.name)), -abs(height_m - wanted_m)
 

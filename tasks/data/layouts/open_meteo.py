@@ -1,10 +1,11 @@
 """Open-Meteo's hourly weather, with the forecasts that were made days before."""
 
+import math
 import re
 
 import polars as pl
 
-from ....models.series.units import NO_UNIT
+from ....models.series.units import NO_UNIT, POWER_UNITS
 from ..parsing.names import split_unit
 from ..parsing.table import Table
 from ..parsing.timestamps import Clock, read_seconds
@@ -27,6 +28,9 @@ _OF_THE_HOUR_BEFORE = re.compile(
 )
 _OWN_UNIT = re.compile(r"(.+)_(deg|mm|cm|inch|m|ft|s|hpa|kpa|j_per_kg|wmo_code)")
 
+_Series = dict[tuple[str, int, str], pl.Series]
+"""By variable, days of lead and unit."""
+
 
 def read_open_meteo(table: Table) -> Readings | None:
     """A JSON reply or CSV download. `_previous_dayN` columns become vintages of a forecast."""
@@ -39,23 +43,35 @@ def read_open_meteo(table: Table) -> Readings | None:
     offset = re.search(r"utc_offset_seconds.*\n(?:[^,]*,){3}(-?\d+)", table.title)
     seconds = read_seconds(table, "time", Clock("UTC" if offset else table.options.timezone))
     seconds -= int(offset[1]) if offset else 0
-    rows = []
+    series: _Series = {}
     for column, (stem, unit) in named.items():
-        if unit is None and not table.has_numbers(column):
-            continue
-        name, _, run = stem.partition("_previous_day")
-        lead_days = int(run) if run.isdecimal() else 0
+        if unit or table.has_numbers(column):
+            name, _, run = stem.partition("_previous_day")
+            series[name, int(run) if run.isdecimal() else 0, unit or NO_UNIT] = table.numbers(
+                column
+            )
+    rows = []
+    for (name, lead_days, unit), values in (_at_100_metres(series) | series).items():
         known_s = seconds + (_RUN_DELAY_HOURS - 24 * lead_days) * 3600 if lead_days else None
-        is_end = bool(_OF_THE_HOUR_BEFORE.search(name))
-        label = label_of(name, name, unit or NO_UNIT)
-        if _VARIABLE.fullmatch(name):
-            quantity = "wind_speed" if name.startswith("wind_speed") else _QUANTITIES.get(name, "")
-            label = Label(name, quantity, lead_days > 0, label.unit)
-        elif lead_days:
-            label = Label(name, "", True, label.unit)
-        timing = Timing(seconds, 3600, is_end, known_s)
-        rows.append(to_intervals(table, timing, table.numbers(column), [label]))
+        timing = Timing(seconds, 3600, bool(_OF_THE_HOUR_BEFORE.search(name)), known_s)
+        quantity = "wind_speed" if name.startswith("wind_speed") else _QUANTITIES.get(name, "")
+        if unit in POWER_UNITS:  # a user's own column among them
+            quantity = label_of(name, name, unit).quantity
+        rows.append(
+            to_intervals(table, timing, values, [Label(name, quantity, lead_days > 0, unit)])
+        )
     return Readings(pl.concat(rows))
+
+
+def _at_100_metres(series: _Series) -> _Series:
+    """For a download that has only 80 and 120 m. Wind grows with the log of height."""
+    share = math.log(100 / 80) / math.log(120 / 80)
+    return {
+        (WIND_SPEED, lead_days, unit): low + share * (high - low)
+        for (name, lead_days, unit), low in series.items()
+        if name == "wind_speed_80m"
+        and (high := series.get(("wind_speed_120m", lead_days, unit))) is not None
+    }
 
 
 def _split_unit(column: str) -> tuple[str, str | None]:

@@ -217,3 +217,12 @@ def test_a_real_month_of_pal_agrees_with_a_plain_mean_by_the_csv_module(real_dat
                 readings.setdefault((stamp[:10], stamp[11:13], zone), []).append(float(load))
     expected = [np.mean(readings[hour]) for hour in sorted(readings)]
     np.testing.assert_allclose(read_files([path], series="N.Y.C.")["value"], expected, rtol=0.01)
+
+
+def test_an_open_meteo_download_keeps_its_main_variables_among_many(read):
+    names = (
+        "wind_speed_80m (m/s),wind_speed_120m (m/s),temperature_2m (°C),soil_temperature_0cm (°C)"
+    )
+    dataset = read(f"time,{names}\n2024-01-01T12:00Z,8,9,5,1\n")
+    assert dataset.find(None, "temperature").series == "temperature_2m"
+    assert dataset.table("wind_speed_100m")["value"][0] == pytest.approx(8.55, abs=0.001)

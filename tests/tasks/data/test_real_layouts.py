@@ -301,3 +301,9 @@ def read_damaged(folder, seed):
 
 def test_damaged_files_are_read_or_refused_and_never_crash(tmp_path):
     assert 20 < sum(read_damaged(tmp_path, seed) for seed in range(150)) < 130
+
+
+def test_a_unit_for_the_file_reaches_meters_of_any_name_and_no_other_quantity(read):
+    header = "time,Factory,Temple St,Training,Temp outside,Power factor,Cost"
+    table = read(hourly(header, "{a},{v},2,3,4,0.9,6"), unit="kW")
+    assert table["series"].unique().sort().to_list() == ["factory", "temple_st", "training"]

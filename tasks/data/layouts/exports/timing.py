@@ -102,11 +102,11 @@ def _has_end_timestamps(table: Table, times: TimeColumns, values: list[str]) -> 
         return True
     if _END_IN_TITLE.search(table.title) or counts_hours_from_one(table, column):
         return True
-    clock_s = read_clock(table, times.start, Clock(table.options.timezone))[0]
+    clock_s, offset_s = read_clock(table, times.start, Clock(table.options.timezone))
     if (is_end := _by_register(table, clock_s, values)) is not None:
         return is_end
     if not (table.options.cumulative or times.issue):
-        _ask_if_in_doubt(table, clock_s, values)
+        _ask_if_in_doubt(table, clock_s, values, (clock_s - offset_s).min() % 86400 == 0)
     return False
 
 
@@ -132,7 +132,9 @@ def _by_register(table: Table, clock_s: Integers, values: list[str]) -> bool | N
     return None
 
 
-def _ask_if_in_doubt(table: Table, clock_s: Integers, values: list[str]) -> None:
+def _ask_if_in_doubt(
+    table: Table, clock_s: Integers, values: list[str], has_utc_days: bool
+) -> None:
     """A file of whole days starts at midnight if it has starts, and ends at midnight if ends."""
     has_value = table.cells.select(pl.any_horizontal(pl.col(values).is_not_null())).to_series()
     clock_s = np.unique(clock_s[has_value.to_numpy()])
@@ -147,7 +149,7 @@ def _ask_if_in_doubt(table: Table, clock_s: Integers, values: list[str]) -> None
             stamp="end",
         )
     # Only a warning, as a file that grows by the hour ends at midnight once a day.
-    if starts_late or (ends_at_midnight and first_s != 0):
+    if not has_utc_days and (starts_late or (ends_at_midnight and first_s != 0)):
         sign = "starts one step after midnight" if starts_late else "ends at midnight"
         table.warnings.append(
             f"{table.name} {sign}, as if each timestamp were the end of its interval. They are "

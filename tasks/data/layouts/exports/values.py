@@ -22,12 +22,14 @@ _NOT_A_READING = re.compile(
     r"|column_1|unnamed_\d+|index_level_\d+"
 )
 _LABEL_NAME = re.compile(r"opr_.*|hr|pos|position|group|version|type|key|ean|mpan")
+# Whole words, since a meter may be called Factory or Temple Street.
 _OTHER_QUANTITY = re.compile(
-    r"temp(?!o)|humid|feucht|volt|spannung|(^|_)(amps?|current|pf|soc|deg\w*|count|cos)(_|$)|factor"
-    r"|frequen|percent|pressure|cloud|rain|precip|irradia|speed|direction|co2|latitude|longitude"
+    r"(^|_)(temp|\w*temperatur\w*|humidity|\w*feuchte|volts?|voltage|\w*spannung|amps?|current"
+    r"|pf|soc|deg[cf]?|count|cos|factor|frequen(cy|z)|percent|pressure|clouds?|rain(fall)?"
+    r"|precip\w*|irradia\w*|speed|direction|co2|latitude|longitude)(_|$)"
 )
 _MONEY_NAME = re.compile(
-    r"cost|price|preis|prix|precio|prezzo|kosten|betrag|(^|_)(lmp|usd|eur|gbp)(_|$)"
+    r"(^|_)(costs?|prices?|\w*preis|prix|precio|prezzo|\w*kosten|betrag|lmp|usd|eur|gbp)(_|$)"
 )
 _PRICE_ROW = re.compile(r"(?i)(^|_)(l?b?lmp|prc|price)(_|$)")
 _UNIT_NAME = re.compile(
