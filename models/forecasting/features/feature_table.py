@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from ....conf.settings import Settings
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid, day_range
-from .calendar import season_features, working_day_features
+from .calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES, season_features, working_day_features
 from .covariates import operator_features, weather_features
 from .history import SPARE_DAYS, fill_unknown, known_values, mean_of_known, newest_known, past_hours
-from .holiday_effects import holiday_features
+from .holiday_effects import DAYS_TO_LEARN_HOLIDAYS, HOLIDAY_FEATURES, holiday_features
 
 _WINDOW_DAYS = 7 + SPARE_DAYS
 _YEAR_DAYS = 365
@@ -42,6 +42,14 @@ class FeatureTable:
     def feature(self, name: str) -> Floats:
         """One feature, days by 24."""
         return self.values[..., self.names.index(name)]
+
+    def learnable_names(self) -> list[str]:
+        """The features of which these days hold enough examples."""
+        unfit = set(SEASON_FEATURES) if len(self.values) < DAYS_TO_LEARN_SEASONS else set()
+        for name in set(HOLIDAY_FEATURES).intersection(self.names):
+            if self.feature(name).any(1).sum() < DAYS_TO_LEARN_HOLIDAYS:
+                unfit.add(name)
+        return [name for name in self.names if name not in unfit]
 
     def to_output(self, actual: Floats) -> Floats:
         """What a model should give for these actual values."""

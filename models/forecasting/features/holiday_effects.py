@@ -11,6 +11,10 @@ from ...series.timeline import Timeline
 from .calendar import holiday_names
 from .history import fill_unknown, known_values, mean_of_known
 
+HOLIDAY_FEATURES = ("holiday_effect", "holiday_effect_yesterday")
+DAYS_TO_LEARN_HOLIDAYS = 20
+"""From fewer days with a known effect, a model would learn a wild weight for it."""
+
 _YEARS = 6
 _WEEKS_AROUND = np.array([-3, -2, -1, 1, 2, 3])
 _SETTLED = timedelta(days=35)
@@ -34,7 +38,7 @@ def holiday_features(
         for back in (0, 1):
             for row, day in enumerate(days):
                 effects[back, row] = by_day.get(day - timedelta(days=back), 0.0)
-    return {"holiday_effect": effects[0], "holiday_effect_yesterday": effects[1]}
+    return dict(zip(HOLIDAY_FEATURES, effects, strict=True))
 
 
 def _effects(history: Timeline, settings: Settings, days: Sequence[date]) -> dict[date, Floats]:

@@ -5,9 +5,11 @@ import pytest
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.features.calendar import days_off
+from gridmorrow.models.forecasting.features.feature_table import build_features
 from gridmorrow.models.forecasting.features.holiday_effects import holiday_features
+from gridmorrow.models.series.site_data import Target
 from gridmorrow.models.series.time_grid import day_range
-from support.forecasting import FIRST_DAY, timeline
+from support.forecasting import FIRST_DAY, days, timeline
 
 NEW_YORK = {"holiday_country": "US", "holiday_subdivision": "NY"}
 
@@ -46,3 +48,10 @@ def test_each_holiday_s_effect_comes_from_its_own_earlier_years():
     days = [date(2019, 11, 28), date(2020, 11, 26), date(2020, 9, 7)]
     effects = holiday_features(timeline("load", load), Settings(), days)["holiday_effect"]
     assert effects[:, 12].tolist() == pytest.approx([0, -0.6 / 1.5, 0])
+
+
+def test_a_holiday_s_effect_is_not_learnt_from_a_handful_of_days():
+    target = Target("load", timeline("load", 100 + np.random.default_rng(0).random((900, 24))))
+    few, many = (build_features(target, Settings(), days(7, last)) for last in (440, 899))
+    assert few.feature("holiday_effect").any()
+    assert ["holiday_effect" in each.learnable_names() for each in (few, many)] == [False, True]

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from .....conf.settings import Settings
 from ....series.site_data import Target
 from ....series.time_grid import Floats, TimeGrid
-from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
 from ...features.history import fill_unknown, mean_of_known, same_hour_history
 from ...features.weather_table import build_table
 
@@ -47,10 +46,7 @@ def paper_inputs(target: Target, time_grid: TimeGrid, days: Sequence[date]) -> O
 
 
 def rich_feature_names(target: Target, settings: Settings, days: Sequence[date]) -> list[str]:
-    """The features that can be learnt from `days`: the season only from most of a year."""
-    names = build_table(target, settings, days[-1:]).names
-    has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
-    return [name for name in names if has_seasons or name not in SEASON_FEATURES]
+    return build_table(target, settings, days).learnable_names()
 
 
 def rich_inputs(

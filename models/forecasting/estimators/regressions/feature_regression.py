@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from .....conf.errors import InputError
 from ....series.site_data import Target
 from ....series.time_grid import Floats
-from ...features.calendar import DAYS_TO_LEARN_SEASONS, SEASON_FEATURES
 from ...features.feature_table import FeatureTable
 from ...features.history import actual_values, clip_forecast, fill_unknown, mean_of_known
 from ...features.weather_table import build_table, is_weather_table
@@ -108,8 +107,7 @@ class FeatureRegression(Forecaster):
     ) -> Examples:
         """Choose and standardise the features on `days`, and give their examples."""
         state = build_table(target, self.settings, days, tuned_on)
-        has_seasons = len(days) >= DAYS_TO_LEARN_SEASONS
-        self._names = [name for name in state.names if has_seasons or name not in SEASON_FEATURES]
+        self._names = state.learnable_names()
         self._arrays = {}
         if self._is_weather_driven:
             self._arrays["is_skewed"] = _is_skewed(self._chosen(state)[~state.is_dark])
