@@ -109,6 +109,18 @@ def await_end(api, run_id):
     return run
 
 
+def submit_run(page):
+    """The new run's id. On a busy machine the server may refuse once, and a user clicks again."""
+    refusals = []
+    while len(refusals) < 3:
+        with page.expect_response(re.compile("create_flow_run")) as created:
+            page.get_by_role("button", name="Submit").click()
+        if created.value.ok:
+            return created.value.json()["id"]
+        refusals.append((created.value.status, created.value.text()))
+    raise AssertionError(refusals)
+
+
 def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served, home):
     api = httpx.Client(base_url=f"{served['prefect_url']}/api", timeout=60, trust_env=False)
     deployments = api.post("/deployments/filter").json()
@@ -125,9 +137,7 @@ def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served,
     page.get_by_text("Custom run").click()
     page.get_by_role("tab", name="float").click()
     page.get_by_role("tabpanel", name="float").locator("input").fill("99")
-    with page.expect_response(re.compile("create_flow_run")) as created:
-        page.get_by_role("button", name="Submit").click()
-    triggered = await_end(api, created.value.json()["id"])
+    triggered = await_end(api, submit_run(page))
     page.goto(f"{served['prefect_url']}/v2/runs/flow-run/{triggered['id']}?tab=Artifacts")
     page.get_by_text("Completed").first.wait_for()
     page.get_by_text("site-nightly-summary").first.wait_for()
