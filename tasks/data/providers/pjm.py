@@ -78,9 +78,11 @@ class PjmFeed(Feed):
                 yield from self._query(endpoint.name, span | filters | current)
 
     def _areas(self) -> list[str]:
-        areas = [area.upper() for area in self._source.areas]
-        is_forecast = self._source.feed == "load_forecast"
-        return [FORECAST_AREAS.get(area, area) if is_forecast else area for area in areas]
+        return [self._name_in_feed(area) for area in self._source.areas]
+
+    def _name_in_feed(self, area: str) -> str:
+        area = area.upper()
+        return FORECAST_AREAS.get(area, area) if self._source.feed == "load_forecast" else area
 
     def _query(self, name: str, params: dict[str, str]) -> Iterator[Reply]:
         retrying = Retrying(
@@ -93,10 +95,9 @@ class PjmFeed(Feed):
             raise ProviderDownError(
                 f"PJM's {name} kept changing while its pages were read."
             ) from None
-        wanted = [item for item in items if self._area_of(item) in self._areas()]
-        if name == _NEWEST_FORECAST and (
-            absent := {*self._areas()} - {*map(self._area_of, wanted)}
-        ):
+        areas = set(self._areas())
+        wanted = [item for item in items if self._area_of(item) in areas]
+        if name == _NEWEST_FORECAST and (absent := areas - {*map(self._area_of, wanted)}):
             self.warnings.append(
                 f"PJM's newest forecast has nothing for {', '.join(sorted(absent))}."
             )
@@ -106,8 +107,7 @@ class PjmFeed(Feed):
 
     def _area_of(self, item: dict[str, Any]) -> str:
         """PJM's filters match substrings, so that PE also brings PEP; and nodes share names."""
-        area = str(item.get(self._endpoint.area_field)).strip().upper()
-        return FORECAST_AREAS.get(area, area) if self._source.feed == "load_forecast" else area
+        return self._name_in_feed(str(item.get(self._endpoint.area_field)).strip())
 
     def _read_pages(
         self, name: str, params: dict[str, str]
