@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....conf.settings import Settings
+from ...series.medians import median_of_known
 from ...series.site_data import Target
 from ...series.time_grid import Floats
 from ..features.weather_table import is_weather_driven
@@ -98,7 +99,7 @@ def _load_step(actuals: Floats, is_off: np.ndarray) -> float | None:
         earlier = slice(-count - 14, -count)
         usual = (_median_day(actuals[earlier][is_off[earlier] == kind]) for kind in (True, False))
         ratios = _log_ratio(actuals, np.where(is_off[:, None], *usual))[-count - 14 :]
-        levels = np.ma.median(np.ma.masked_invalid(ratios), 1).filled(0.0)
+        levels = median_of_known(ratios, axis=1, if_none=0.0)
         before, after = levels[:-count], levels[-count:]
         step = np.median(after) - np.median(before[-5:])
         jump = np.sign(step) * (after[:2].mean() - before[-2:].mean())
@@ -111,7 +112,7 @@ def _load_step(actuals: Floats, is_off: np.ndarray) -> float | None:
 def _median_day(days: Floats) -> Floats:
     if not len(days):
         return np.full(24, np.nan)
-    return np.ma.median(np.ma.masked_invalid(days), 0).filled(np.nan)
+    return median_of_known(days, axis=0)
 
 
 def _log_ratio(values: Floats, reference: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....conf.settings import Settings
+from ...series.medians import median_of_known
 from ...series.site_data import Target
 from ...series.time_grid import Floats, TimeGrid, day_range
 from ..features.calendar import days_off
@@ -105,5 +106,5 @@ class RecentDays:
     @staticmethod
     def median(daily: Floats) -> Floats:
         """Over the past days; NaN if too few are known."""
-        medians = np.ma.median(np.ma.masked_invalid(daily), axis=1).filled(np.nan)
+        medians = median_of_known(daily, axis=1)
         return np.where(np.isfinite(daily).sum(1) >= _FEWEST_DAYS, medians, np.nan)

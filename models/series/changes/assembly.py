@@ -8,6 +8,7 @@ import polars as pl
 
 from ....conf.events import Event
 from ..marks import Marks
+from ..medians import median_of_known
 from ..quality import Checked
 from ..site_data import Target, TargetKind
 from ..time_grid import TimeGrid
@@ -79,7 +80,7 @@ def _ordinary(line: Timeline, kind: TargetKind, marks: Marks) -> Timeline:
         weeks = (times[is_marked] - since) // _WEEK + 1 + np.arange(_WEEKS_TO_STAND_IN)[:, None]
         earlier = line.as_of(np.subtract(times[is_marked], weeks * _WEEK), moments[is_marked])
         values = line.frame["value"].to_numpy().copy()
-        values[is_marked] = np.ma.median(np.ma.masked_invalid(earlier), 0).filled(np.nan)
+        values[is_marked] = median_of_known(earlier, axis=0)
         frame = line.frame.with_columns(
             value=pl.Series(values).fill_nan(None),
             is_repaired=pl.col("is_repaired") | pl.Series(is_marked),
