@@ -77,7 +77,7 @@ def monthly(target: Target) -> Target:
     return replace(target, history=replace(target.history, frame=frame), as_metered=None)
 
 
-def plain_lightgbm(rows: pd.DataFrame, first: date, last: date, level: float = 0.5) -> np.ndarray:
+def plain_lightgbm(rows: pd.DataFrame, first: date, last: date) -> np.ndarray:
     """Every variable, the hour and the season, learnt on all days before `first`."""
     inputs = rows.drop(columns="power").assign(hour=rows.index.hour, day=rows.index.dayofyear)
     if "U10" in inputs:
@@ -88,7 +88,7 @@ def plain_lightgbm(rows: pd.DataFrame, first: date, last: date, level: float = 0
         inputs[SUMMED] = inputs[SUMMED].groupby(rows.index.date).diff().fillna(inputs[SUMMED])
     days = rows.index.date
     is_learnt = (days < first) & rows["power"].notna()
-    options = {"objective": "quantile", "alpha": level, "learning_rate": 0.05, "verbose": -1}
+    options = {"objective": "quantile", "alpha": 0.5, "learning_rate": 0.05, "verbose": -1}
     trees = lightgbm.train(
         options, lightgbm.Dataset(inputs[is_learnt], rows["power"][is_learnt]), 300
     )

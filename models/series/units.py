@@ -5,6 +5,9 @@ from collections.abc import Mapping
 # Energy is held as so much an hour, which equals the mean power, so series may mix the two.
 _KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6}
 POWER_UNITS = (*_KW_PER_UNIT, *(f"{unit}h" for unit in _KW_PER_UNIT))
+AC_ENERGY_UNITS = ("varh", "kvarh", "Mvarh", "VAh", "kVAh", "MVAh")
+"""Reactive and apparent energy, which no model uses but `read` shows."""
+ENERGY_UNITS = (*POWER_UNITS[len(_KW_PER_UNIT) :], *AC_ENERGY_UNITS)
 
 WEATHER_UNITS: Mapping[str, Mapping[str, tuple[float, float]]] = {
     "temperature": {"degC": (1, 0), "degF": (5 / 9, -160 / 9), "K": (1, -273.15)},
@@ -31,4 +34,4 @@ def kw_per(unit: str) -> float:
 
 def is_energy(unit: str) -> bool:
     """Whether readings in this unit add up over a step, instead of averaging."""
-    return unit in POWER_UNITS and unit.endswith("h")
+    return unit in ENERGY_UNITS

@@ -17,14 +17,14 @@ from ...models.series.quality import Checked, check_gaps, check_power
 from ...models.series.site_data import NET_LOAD_SIGN, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.series.timeline import SCHEMA, Timeline
-from ...models.series.units import POWER_UNITS, kw_per
+from ...models.series.units import ENERGY_UNITS, POWER_UNITS, kw_per
 from .layouts import nyiso, open_meteo, pjm
 from .layouts.common import eve_of
 from .layouts.intervals import LABEL_COLUMNS, Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .parsing import limits
 from .parsing.names import plain_name, signed_name, split_unit
-from .resampling import ENERGY_UNITS, INTERVAL_END, to_steps
+from .resampling import INTERVAL_END, to_steps
 
 _NYISO_TOTAL = Label(nyiso.TOTAL, "load", False, "MW")
 _ZONES = (*nyiso.ZONES, nyiso.JOINT_ZONE)

@@ -14,7 +14,7 @@ from .parsing.unpacking import Part, read_bytes
 from .reading import FILES_AT_ONCE, describe_mixed_plants, find_files, read_content
 from .store import Piece, SourceStore, digest_of
 
-_READER_VERSION = 3
+_READER_VERSION = 4
 """Raised when a reader's results change, so that stored files are read again."""
 
 

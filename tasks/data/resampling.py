@@ -3,12 +3,11 @@
 import polars as pl
 
 from ...models.series.time_grid import TimeGrid
-from ...models.series.units import POWER_UNITS, is_energy
+from ...models.series.units import ENERGY_UNITS
 from .layouts.intervals import QUARTER_MINUTES
 
 WHOLE = 0.99
 """The coverage from which an interval counts as read in full."""
-ENERGY_UNITS = tuple(filter(is_energy, POWER_UNITS))
 INTERVAL_END = pl.col("time_utc") + pl.duration(minutes="minutes")
 
 _time, _known_at = pl.col("time_utc"), pl.col("known_at_utc")

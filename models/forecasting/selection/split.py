@@ -1,7 +1,7 @@
 """Cuts a target's known days into the parts that train, tune, choose and compare."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -14,7 +14,14 @@ from ...series.timeline import Timeline
 from ...series.units import WEATHER_NAMES
 from ...series.weather.sun import SUN_VARIABLES
 from ..features.history import actual_values
-from ..features.input_profile import OPERATOR, InputProfile, covariates_of, has_covariate, spoken
+from ..features.input_profile import (
+    OPERATOR,
+    InputProfile,
+    covariates_of,
+    has_covariate,
+    spoken_few,
+)
+from ..features.weather_table import is_weather_driven
 
 LEAST_DAYS = 56
 
@@ -58,8 +65,28 @@ def known_days(target: Target, time_grid: TimeGrid) -> list[date]:
 def split_days(target: Target, settings: Settings) -> Split:
     """Split the days that `target` knows. With little history, each held-out part is a quarter."""
     options, time_grid = settings.forecast, TimeGrid.of(settings)
-    days = _enough_days(target, time_grid)[-options.history_days :][WARM_UP_DAYS:]
+    known = _enough_days(target, time_grid)[-options.history_days :]
+    split = _split(target, known[WARM_UP_DAYS:], settings)
+    if target.kind == "load" or is_weather_driven(split.inputs.select(target)):
+        return split
+    # For wind and PV, some months with a weather forecast are worth more than years without.
+    since = _days_since_weather_began(target, time_grid, known)
+    if len(since) >= LEAST_DAYS:
+        shorter = _split(target, since[WARM_UP_DAYS:], settings)
+        if is_weather_driven(shorter.inputs.select(target)):
+            note = f"The {target.kind} models learn from {since[0]} on, when the weather begins."
+            return replace(shorter, warnings=(note, *shorter.warnings))
+    return split
 
+
+def _days_since_weather_began(target: Target, time_grid: TimeGrid, days: list[date]) -> list[date]:
+    forecasts = [line for line in target.weather if line.name in WEATHER_NAMES.values()]
+    covered = [has_covariate(line, time_grid, days) for line in forecasts]
+    return days[max((int(each.argmax()) for each in covered if each.any()), default=len(days)) :]
+
+
+def _split(target: Target, days: list[date], settings: Settings) -> Split:
+    options, time_grid = settings.forecast, TimeGrid.of(settings)
     quarter = len(days) // 4
     held_out = max(min(options.calibration_days, quarter), _LEAST_CALIBRATION_DAYS)
     comparison_start = len(days) - min(options.comparison_days, held_out // 3)
@@ -82,10 +109,10 @@ def split_days(target: Target, settings: Settings) -> Split:
     main = (*WEATHER_NAMES.values(), OPERATOR)
     covariates = tuple(name for name in covariates if name in main or counts[name] >= least)
     warnings = tuple(
-        f"The {spoken(name)} is not used for {target.kind}: on too few of the days from {days[0]} "
-        f"to {days[-1]} had it been published by {settings.issue_hour:02}:00 the day before."
-        for name in offered
-        if name not in covariates
+        f"{words[0].upper()}{words[1:]} {'is' if words.startswith('the') else 'are'} not used for "
+        f"{target.kind}: too few of the days from {days[0]} to {days[-1]} had theirs by "
+        f"{settings.issue_hour:02}:00 the day before."
+        for words in spoken_few([name for name in offered if name not in covariates])
     )
     inputs = InputProfile.learn(target, covariates, days, settings)
     return Split(train, validation, calibration, comparison, inputs, warnings)

@@ -13,6 +13,8 @@ from ..timeline import SCHEMA, Timeline
 _TOLERANCE = 0.005
 _LEAST_HELD_HOURS = 3
 _TOP_SHARE = 0.9
+_MODEL_DAYS = 14
+_USUAL_WEIGHT = 0.02
 _DOUBTED = np.timedelta64(2, "D")
 
 
@@ -27,7 +29,7 @@ class Outlet:
 def restore_potential(
     pv: Timeline, capacity: float | None, marks: Marks, outlet: Outlet | None
 ) -> tuple[Timeline, list[Doubt]]:
-    """Held steps are revised, once their day is over, to an arch through the day's free steps.
+    """Held steps are revised, once their day is over, to the usual shape through its free steps.
 
     A step is held if it is marked so, or if PV equals its outlet for three hours on end.
     """
@@ -46,11 +48,17 @@ def restore_potential(
         is_tracking &= ~marks.during(starts, marks.of("confirmed"))
     is_marked = marks.during(starts, marks.of("curtailment")) & (values > 0)
     revisions, doubts = [], []
-    for row in np.flatnonzero((is_tracking | is_marked).any(1)).tolist():
+    is_held_day = (is_tracking | is_marked).any(1)
+    is_lit = (values > 0).any(1) & (np.isnan(values).sum(1) <= time_grid.steps_per_hour)
+    free_rows = np.flatnonzero(is_lit & ~is_held_day)
+    for row in np.flatnonzero(is_held_day).tolist():
         day, is_held = np.nan_to_num(values[row]), is_tracking[row] | is_marked[row]
         if is_marked[row].sum() == (day > 0).sum():  # then it was held only at its top
             is_held = is_tracking[row] | (day >= _TOP_SHARE * day.max())
-        potential = np.clip(_arch(day, is_held), day, max(capacity or np.inf, day.max()))
+        earlier = free_rows[(free_rows < row) & (judged_at[free_rows] <= judged_at[row])]
+        free_days = np.nan_to_num(values[earlier[-_MODEL_DAYS:]])
+        most = max(capacity or (free_days.max() if len(free_days) else np.inf), day.max())
+        potential = np.clip(_unheld(day, is_held, free_days), day, most)
         if not (is_raised := is_held & (potential > day)).any():
             continue
         columns = (
@@ -98,11 +106,24 @@ def _tracks(
     return is_equal & (windows.sum(-1).max(1, keepdims=True) == steps)
 
 
-def _arch(day: Floats, is_held: NDArray[np.bool_]) -> Floats:
-    """Half a sine from first to last light, as high as the free steps say; else nothing."""
+def _unheld(day: Floats, is_held: NDArray[np.bool_], free_days: Floats) -> Floats:
+    """The shape of `free_days`, or else half a sine, from first to last light and as high as the
+    day's free steps say."""
+    lit = _daylight(day)
+    places = _places(day[lit])
+    stretched = [np.interp(places, _places(kw), kw) for kw in (x[_daylight(x)] for x in free_days)]
+    shape = np.zeros(len(day))
+    shape[lit] = np.mean(stretched, axis=0) if stretched else np.sin(np.pi * places)
+    free = shape * ~is_held * (day > 0)
+    # Dawn and dusk say little of noon, so the usual height counts for something too.
+    usual = _USUAL_WEIGHT * (shape @ shape) * bool(stretched)
+    return shape * (free @ day + usual) / (free @ free + usual or 1)
+
+
+def _daylight(day: Floats) -> slice:
     lit = np.flatnonzero(day > 0)
-    arch = np.zeros(len(day))
-    count = lit[-1] - lit[0] + 1
-    arch[lit[0] : lit[-1] + 1] = np.sin(np.pi * (np.arange(count) + 0.5) / count)
-    free = arch * ~is_held * (day > 0)
-    return arch * (free @ day) / (free @ free) if free.any() else 0 * arch
+    return slice(lit[0], lit[-1] + 1)
+
+
+def _places(steps: Floats) -> Floats:
+    return (np.arange(len(steps)) + 0.5) / len(steps)

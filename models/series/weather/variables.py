@@ -65,7 +65,7 @@ def _with_wind_vectors(columns: Sequence[Timeline]) -> list[Timeline]:
         partner = _EASTWARD_NAME.sub(lambda found: "v" if found[0] == "u" else "northward", name)
         if partner != name and {name, partner} <= left.keys():
             pair, place = (left.pop(name), left.pop(partner)), _EASTWARD_NAME.sub("", name)
-            place = re.sub(r"_+", "_", place.replace("wind", "")).strip("_")
+            place = re.sub(r"_+", "_", re.sub("wind|speed", "", place)).strip("_")
             speed = combine(pair, lambda uv: np.hypot(*uv))
             bearing = combine(pair, lambda uv: np.degrees(np.arctan2(-uv[0], -uv[1])) % 360)
             winds += [

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 from ....conf.money import is_currency
-from ....models.series.units import NO_UNIT, POWER_UNITS, WEATHER_UNITS
+from ....models.series.units import AC_ENERGY_UNITS, NO_UNIT, POWER_UNITS, WEATHER_UNITS
 
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f\u200b\ufeff]")
 _SIGNS = str.maketrans(
@@ -56,7 +56,7 @@ _UNITS = {
     for unit in (
         *POWER_UNITS,
         *(unit for units in WEATHER_UNITS.values() for unit in units if unit != "K"),
-        *("kvar", "kvarh", "Mvar", "kVA", "kVAh", "kV", "Hz", "%"),
+        *("kvar", "Mvar", "kVA", "kV", "Hz", "%", *AC_ENERGY_UNITS),
     )
 } | {
     "watt": "W",

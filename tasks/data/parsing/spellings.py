@@ -199,8 +199,13 @@ def are_intervals(texts: pl.Series) -> bool:
 
 def _end_like_offsets(texts: pl.Series) -> bool:
     """In `08:00-08:15` the end looks like an offset from UTC, but no zone has so many."""
-    ends = texts.head(200).str.extract(r"\d:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?$").drop_nulls()
-    return ends.n_unique() > min(2, len(ends) - 1) > 0 and not texts.str.contains(r"\dT\d").any()
+    pattern = r"(\d\d?):(\d\d)(?::\d\d)?-(\d\d?):(\d\d)(?::\d\d)?$"
+    found = texts.head(200).str.extract_groups(pattern).struct.unnest().drop_nulls().rows()
+    spans = [(60 * int(h) + int(m), 60 * int(to_h) + int(to_m)) for h, m, to_h, to_m in found]
+    count = len({end for _, end in spans})
+    # Two may be the offsets of summer and winter, unless each follows its start as an end does.
+    follow = all(0 < (end - start) % 1440 <= 60 for start, end in spans)
+    return (count > 2 or (count == 2 and follow)) and not texts.str.contains(r"\dT\d").any()
 
 
 def _without_ends(texts: pl.Series) -> pl.Series:

@@ -18,6 +18,7 @@ from ....conf.errors import InputError
 from ....conf.money import is_currency
 from ....conf.reading import ReadOptions
 from ....conf.settings import Settings
+from ....models.forecasting.selection.split import LEAST_DAYS
 from ....models.series.time_grid import TimeGrid
 from ...runtime.files import write_text
 from ...runtime.workspace import DEFAULT_CONFIG_NAME
@@ -25,7 +26,7 @@ from ..dataset import Dataset
 from ..reading import find_files, read_dataset
 from .roles import Ask, FoundSeries, RoleChooser
 
-_LEAST_DAYS = 57
+_LEAST_DAYS = LEAST_DAYS + 1  # the first and last day are seldom whole
 _STAND_IN_TARIFF_PER_KWH, _STAND_IN_PUBLISHED_HOUR = 0.25, 13
 _PLANT = """\
   # batteries:

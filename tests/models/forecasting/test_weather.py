@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.signal import lfilter
 
 from gridmorrow.models.forecasting.evaluation.rolling_origin import run_contest
 from gridmorrow.models.forecasting.features.weather_table import build_table
 from gridmorrow.models.forecasting.selection.day_ahead import forecast_days, forecast_for_plan
+from gridmorrow.models.forecasting.selection.split import WARM_UP_DAYS, split_days
 from gridmorrow.models.forecasting.selection.trained_model import TrainedModel
 from gridmorrow.models.forecasting.selection.training import train_model
 from gridmorrow.models.series.site_data import Target
@@ -113,3 +115,13 @@ def test_the_network_s_own_quantiles_are_stored_and_are_wide_where_the_curve_is_
     widths = np.ptp(forecasts.spread, axis=-1)
     is_steep = (forecasts.values > 20) & (forecasts.values < 80)
     assert widths[is_steep].mean() > 3 * widths[forecasts.values < 1].mean()
+
+
+def test_weather_that_begins_late_is_used_and_the_earlier_days_are_not():
+    whole, settings = farm(), settings_for(models=["ridge"])
+    since = pl.col("time_utc") >= TIME_GRID.clock_time(day(52))
+    lines = tuple(replace(line, frame=line.frame.filter(since)) for line in whole.weather)
+    split = split_days(replace(whole, weather=lines), settings)
+    assert set(split.inputs.covariates) == {line.name for line in lines}
+    assert split.train[0] == day(52 + WARM_UP_DAYS)
+    assert str(day(52)) in split.warnings[0]

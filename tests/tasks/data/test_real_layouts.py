@@ -262,6 +262,30 @@ def test_nem12_s_null_intervals_are_missing(read):
     assert read(text, "E1")["value"][:3].to_list() == [0.5, None, 0.5]
 
 
+def nem12(*records):
+    days = (
+        r if isinstance(r, str) else f"300,20240214,{f'{r[0]},' * 48}A,,,{r[1]}," for r in records
+    )
+    return "\n".join(["100,NEM12,202402160900,MDPX,RETX", *days, "900"])
+
+
+def test_nem12_s_newest_version_of_a_day_counts(read):
+    channel = "200,4000000001,E1,E1,E1,N1,M1,kWh,30,"
+    text = nem12(channel, (2, "20240216090000"), channel, (7, "20240215090000"))
+    assert read(text, "E1")["value"].to_list() == [4] * 24
+
+
+@pytest.mark.parametrize(("unit", "hourly"), [("KVARH", 6), ("VArh", 6), ("kVAh", 6), ("", 3)])
+def test_reactive_energy_adds_up_and_a_channel_without_a_unit_does_not(read, unit, hourly):
+    text = nem12(f"200,4000000001,Q1,Q1,Q1,,M1,{unit},30,", (3, ""))
+    assert read(text, "Q1")["value"].to_list() == [hourly] * 24
+
+
+def test_two_rows_across_a_clock_change_keep_their_offsets(read):
+    table = read("time,load_kw\n2019-11-03 01:00-04:00,1\n2019-11-03 01:00-05:00,2\n", None)
+    assert table["time_utc"].to_list() == [utc("2019-11-03T05:00"), utc("2019-11-03T06:00")]
+
+
 def damaged(data, chance):
     """With a few bytes, lines or fields lost, doubled or replaced."""
     splinters = [

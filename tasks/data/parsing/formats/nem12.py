@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .....conf.errors import InputError
+from .....models.series.units import NO_UNIT
 from ..limits import check_size
 
 _START = re.compile(r'(?m)^"?(?:100"?([,;\t]) ?"?NEM1[23]|200"?(,)"?\w{10,11}"?,"?(?:[A-Z]\w)+"?,)')
@@ -32,6 +33,12 @@ class _Day:
     start: datetime
     values: list[str | None]
     line: int
+    updated: str
+    """When its values were last changed, in digits that sort."""
+
+    @property
+    def key(self) -> tuple[str, str, datetime]:
+        return self.channel.meter, self.channel.suffix, self.start
 
 
 def is_nem12(start: str) -> bool:
@@ -48,7 +55,8 @@ def read_nem12(text: str, name: str) -> tuple[pl.DataFrame, NDArray[np.int64]]:
         for fields in reader:
             record = fields[0].strip() if fields else ""
             if record == "200":
-                channel = _Channel(fields[1], fields[4], fields[7], int(fields[8]))
+                unit = fields[7].strip() or NO_UNIT * (fields[4][:1] not in "EB")  # such as volts
+                channel = _Channel(fields[1], fields[4], unit, int(fields[8]))
             elif record == "300":
                 days.append(_day(fields, channel, reader.line_num))
                 check_size(name, len(days) * len(days[-1].values), 4)
@@ -62,6 +70,7 @@ def read_nem12(text: str, name: str) -> tuple[pl.DataFrame, NDArray[np.int64]]:
         ) from None
     if not days:
         raise InputError(f"{name} has no interval data (300 records). Ask for NEM12, not NEM13.")
+    days = _newest_versions(days)
     is_one_meter = len({day.channel.meter for day in days}) == 1
     rows = [
         (
@@ -86,4 +95,11 @@ def _day(fields: list[str], channel: _Channel | None, line: int) -> _Day:
     if not quality[:1].isalpha() or not re.fullmatch(r"\d{8}", fields[1]):
         raise ValueError
     start = datetime.strptime(fields[1], "%Y%m%d").replace(tzinfo=_MARKET_TIME)
-    return _Day(channel, start, [None if quality[0] == "N" else value for value in values], line)
+    kept = [None if quality[0] == "N" else value for value in values]
+    return _Day(channel, start, kept, line, "".join(fields[5 + count : 6 + count]).strip())
+
+
+def _newest_versions(days: list[_Day]) -> list[_Day]:
+    """A day comes again when an estimate is replaced."""
+    newest = {day.key: day.updated for day in sorted(days, key=lambda day: day.updated)}
+    return [day for day in days if day.updated == newest[day.key]]
