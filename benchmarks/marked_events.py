@@ -21,7 +21,7 @@ from gridmorrow.models.series.site_data import SiteData
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
 from gridmorrow.models.uncertainty import estimate_site
 from gridmorrow.tasks.data.file_updates import update_files
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.data.store import open_source
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.sources.files import read_files

@@ -19,7 +19,7 @@ from gridmorrow.models.operation.backtest.history import Past
 from gridmorrow.models.operation.backtest.strategies import StrategyRun, run_strategy
 from gridmorrow.models.series.site_data import SiteData, TargetKind
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 
 TEST_DAYS = {

@@ -17,7 +17,7 @@ from gridmorrow.models.scheduling import DayInputs
 from gridmorrow.models.series.site_data import SiteData, TargetKind
 from gridmorrow.models.series.time_grid import day_range
 from gridmorrow.models.uncertainty import SiteOutlook, estimate_site
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 
 YEARS = {"new_york": 2019, "pjm": 2025}

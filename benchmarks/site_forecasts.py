@@ -20,7 +20,7 @@ from gridmorrow.models.forecasting.evaluation.scoring import score_contest
 from gridmorrow.models.forecasting.selection.drift import measure_drift
 from gridmorrow.models.series.site_data import Target
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 
 RESCALED_EVERY_DAYS = 23

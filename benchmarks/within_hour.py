@@ -13,7 +13,7 @@ import numpy as np
 
 from gridmorrow.models.forecasting.evaluation.rolling_origin import rolling_forecasts
 from gridmorrow.models.series.time_grid import day_range
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 
 

@@ -89,6 +89,13 @@ class PowerSeries(SeriesChoice):
     def sources(self) -> list[str]:
         return [source for _, source, _ in self.terms()]
 
+    @property
+    def driving_weather(self) -> str | None:
+        """The weather that the series is worked out from, if it has no meter."""
+        if getattr(self, "panels", None):
+            return "irradiance"
+        return "wind_speed" if getattr(self, "turbine", None) else None
+
 
 class Panels(SettingsGroup):
     """A fixed PV array."""

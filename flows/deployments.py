@@ -1,12 +1,10 @@
 """A deployment of every flow for one site, with the nightly and weekly schedules."""
 
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from prefect import Flow
-from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.types.entrypoint import EntrypointType
 from pydantic import ValidationError
@@ -34,7 +32,9 @@ def _cron(setting: str, cron: str, timezone: str) -> CronSchedule:
         ) from None
 
 
-def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDeployment]:
+def site_deployments(
+    workspace: Workspace, config: Path | None, is_scheduled: bool = True
+) -> list[RunnerDeployment]:
     """Deployments named `<flow>/<site>`. Each run reads the settings file anew."""
     settings, operations = workspace.settings, workspace.settings.operations
     nightly_cron = operations.nightly_cron or f"5 {settings.issue_hour} * * *"
@@ -47,13 +47,6 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
         # forecasts.
         shortly_before = f"45 {(settings.issue_hour - 1) % 24} * * *"
         schedules[ingest.name] = [CronSchedule(cron=shortly_before, timezone=settings.timezone)]
-    if operations.has_live_readings:
-        # Two minutes past, so that the readings of the step before have arrived.
-        anchor = datetime(2024, 1, 1, 0, 2, tzinfo=ZoneInfo(settings.timezone))
-        every = timedelta(minutes=settings.schedule.replan_minutes)
-        schedules[replan.name] = [
-            IntervalSchedule(interval=every, anchor_date=anchor, timezone=settings.timezone)
-        ]
     path = str(config) if config else None
 
     def deploy(flow: Flow[..., Any]) -> RunnerDeployment:
@@ -62,7 +55,7 @@ def site_deployments(workspace: Workspace, config: Path | None) -> list[RunnerDe
             flow,
             name=settings.slug,
             description=(flow.description or "").partition("\n")[0],
-            schedules=schedules.get(flow.name, []),
+            schedules=schedules.get(flow.name, []) if is_scheduled else [],
             parameters={**site, "home": str(workspace.home)},
             tags=[settings.slug],
             entrypoint_type=EntrypointType.MODULE_PATH,

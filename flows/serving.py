@@ -1,19 +1,23 @@
-"""Running unattended: the Prefect server, the MLflow UI and the runner of the deployments."""
+"""Running unattended: the Prefect server, the MLflow UI, the deployments' runner and the link."""
 
 import asyncio
 import logging
 import os
 import signal
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from datetime import datetime
 from pathlib import Path
 
 from ..conf.errors import GridmorrowError, InputError
 from ..tasks.runtime.files import write_text
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking import mlflow_store
-from . import prefect_server
-from .servers import LOOPBACK, Server, is_port_free, running
+from .link.credentials import TOKEN_VARIABLE, link_dir, token_path
+from .link.launch import LinkOptions, running_link, wait_for_link
+from .servers import prefect_server
+from .servers.processes import LOOPBACK, Server, is_port_free, running
 
 _logger = logging.getLogger(__name__)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -77,25 +81,50 @@ def _servers(workspace: Workspace) -> Iterator[list[Server]]:
         yield servers
 
 
+def _warm_server(home: Path, digest: str) -> AbstractContextManager[object]:
+    """Nothing waits for it or watches it, as commands run without it too."""
+    if sys.platform != "linux":
+        return nullcontext()
+    command = [f"{__package__}.servers.warm_server", str(home), digest]
+    return running("warm server", command, {}, link_dir(home) / "commands.log")
+
+
+def _drop_runs_of_other_homes(sites: Mapping[Path | None, Workspace]) -> None:
+    """Runs that were still scheduled when a home was copied would write to its old folder."""
+    from ..tasks.upkeep.old_runs import find_in_prefect, remove_flow_runs
+
+    for site in sites.values():
+        waiting = {
+            "tags": {"all_": [site.settings.slug]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+        }
+        runs, home = find_in_prefect("flow_runs", {"flow_runs": waiting}), str(site.home)
+        remove_flow_runs([run["id"] for run in runs if run["parameters"].get("home", home) != home])
+
+
 async def _run_deployments(
-    sites: Mapping[Path | None, Workspace], servers: Sequence[Server], on_ready: Callable[[], None]
+    sites: Mapping[Path | None, Workspace],
+    servers: list[Server],
+    is_scheduled: bool,
+    on_ready: Callable[[], None],
 ) -> None:
     from prefect.runner import Runner
 
     from .deployments import site_deployments
 
-    deployments = [each for path, site in sites.items() for each in site_deployments(site, path)]
     # Two at once, so that a nightly run need not wait for a long training or backtest.
     runner = Runner("gridmorrow", query_seconds=_POLL_INTERVAL_S, limit=2, pause_on_shutdown=True)
-    for deployment in deployments:
-        await runner.aadd_deployment(deployment)
+    for path, site in sites.items():
+        for deployment in site_deployments(site, path, is_scheduled):
+            await runner.aadd_deployment(deployment)
+    _drop_runs_of_other_homes(sites)
     polling = asyncio.create_task(runner.start())
     stop = asyncio.Event()
     await asyncio.sleep(0)  # the runner installs its own SIGTERM handler first
     for number in _STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    on_ready()
     try:
+        on_ready()
         while not stop.is_set():
             for server in servers:
                 server.check_running()
@@ -111,18 +140,37 @@ async def _run_deployments(
 
 
 def serve(
-    sites: Mapping[Path | None, Workspace], announce: Callable[[dict[str, str]], None]
+    sites: Mapping[Path | None, Workspace],
+    announce: Callable[[dict[str, str | None]], None],
+    digest: str,
+    simulated_start: datetime | None = None,
 ) -> None:
     """Serve the sites, given by their settings files, until Ctrl-C or SIGTERM.
 
-    The first site's settings give the ports. `announce` gets both addresses once they answer.
+    The first site's settings give the ports. `announce` gets the addresses once they answer.
+    `digest` is that of `warm_start`.
     """
     first = next(iter(sites.values()))
     # Runs read their own settings, which know nothing of a port given on the command line.
     os.environ[mlflow_store.UI_ADDRESS_VARIABLE] = mlflow_store.ui_address(first)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), _servers(first) as servers:
+    link = LinkOptions.of(sites, simulated_start)
+    with suppress(KeyboardInterrupt), _servers(first) as servers, ExitStack() as stack:
         from ..tasks.tracking.prefect_links import ui_address
 
-        addresses = {"prefect_url": ui_address(), "mlflow_url": mlflow_store.ui_address(first)}
-        asyncio.run(_run_deployments(sites, servers, lambda: announce(addresses)))
+        def start_link() -> None:
+            """After the deployments, one of which it may run at once."""
+            servers.append(stack.enter_context(running_link(link)))
+            wait_for_link(servers[-1], link)
+            stack.enter_context(_warm_server(first.home, digest))
+            has_own_token = bool(os.environ.get(TOKEN_VARIABLE, "").strip())
+            announce(
+                {
+                    "prefect_url": ui_address(),
+                    "mlflow_url": mlflow_store.ui_address(first),
+                    "api_url": link.url,
+                    "token_file": None if has_own_token else str(token_path(first.home)),
+                }
+            )
+
+        asyncio.run(_run_deployments(sites, servers, simulated_start is None, start_link))

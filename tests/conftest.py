@@ -8,8 +8,8 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.flows import prefect_server as prefect_setup
-from gridmorrow.flows.servers import free_port
+from gridmorrow.flows.servers import prefect_server as prefect_setup
+from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.tasks.runtime.workspace import Workspace
 
 # Prefect reads these once, on import, and test modules import it while they are collected.

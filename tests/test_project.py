@@ -20,7 +20,7 @@ GROUPS = {
     "models/forecasting": "features scores forecaster estimators within_hour selection by_lead "
     "evaluation",
     "tasks": "runtime report tracking data training sampling demand_response planning bill "
-    "backtest scheduling sources",
+    "backtest upkeep link scheduling sources",
 }
 GROUPS = {folder: names.split() for folder, names in GROUPS.items()}
 OUTSIDE_WORLD = {

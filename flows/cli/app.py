@@ -2,7 +2,9 @@
 
 import errno
 import functools
+import gc
 import importlib
+import sys
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any
@@ -10,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from ...conf.errors import GridmorrowError
+from ..servers.warm_start import run_warm
 
 _COMMANDS = [
     "demo",
@@ -28,6 +31,7 @@ _COMMANDS = [
     "sampler",
     "demand-response",
     "serve",
+    "prune",
 ]
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
 
@@ -72,4 +76,9 @@ for _name in _COMMANDS:
 
 
 def main() -> None:
-    app(prog_name="gridmorrow")
+    if (exit_code := run_warm(sys.argv[1:])) is not None:
+        sys.exit(exit_code)
+    try:
+        app(prog_name="gridmorrow")
+    finally:
+        gc.freeze()  # or the exit would first search all that is loaded for garbage

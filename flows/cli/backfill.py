@@ -35,7 +35,7 @@ def command(
     first_day, last_day = parse_day(first, "--first-day"), parse_day(last, "--last-day")
     sites = open_sites(configs, home)
     leading = next(iter(sites.values()))
-    with prefect_session(leading):
+    with prefect_session(leading, "backfill"):
         from ..backfill import backfill
 
         paths = [str(path) for path in sites if path]

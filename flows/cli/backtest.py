@@ -56,7 +56,7 @@ def command(
     chosen = parse_choices(
         strategies, (*OPERATION_STRATEGIES, *PAPER_STRATEGIES), "--strategies", "strategy"
     )
-    with prefect_session(workspace):
+    with prefect_session(workspace, "backtest"):
         from ..backtest import backtest
 
         path = config and str(config)

@@ -5,12 +5,14 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from datetime import date, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ...conf.errors import InputError
+from ..servers.loading import loading_libraries
 
 if TYPE_CHECKING:
     from ...tasks.runtime.workspace import Workspace
@@ -104,7 +106,7 @@ def parse_day(text: str | None, option: str = "--day") -> date | None:
     return day
 
 
-def parse_moment(text: str | None) -> datetime | None:
+def parse_moment(text: str | None, option: str = "--now") -> datetime | None:
     if text is None:
         return None
     try:
@@ -112,7 +114,7 @@ def parse_moment(text: str | None) -> datetime | None:
     except ValueError:
         moment = None
     if moment is None or not 1980 <= moment.year <= 2100:
-        raise InputError(f"--now {text!r} is not a time. Write it like 2019-11-02T22:00.")
+        raise InputError(f"{option} {text!r} is not a time. Write it like 2019-11-02T22:00.")
     return moment
 
 
@@ -138,11 +140,20 @@ def working() -> Iterator[None]:
 
 
 @contextmanager
-def prefect_session(workspace: "Workspace") -> Iterator[None]:
-    """`working`, with a Prefect server. Import the flow inside: Prefect is set up on import."""
-    from ..prefect_server import connected
+def prefect_session(workspace: "Workspace", flow_name: str | None = None) -> Iterator[None]:
+    """`working`, with a Prefect server. Import the flow inside: Prefect is set up on import.
 
-    with working(), connected(workspace):
+    The flow of `flow_name` is loaded while the server starts.
+    """
+    from ..servers.prefect_server import connected
+
+    def load() -> None:
+        if flow_name and "prefect" not in sys.modules:
+            with loading_libraries():
+                for module in (f"..{flow_name}", "mlflow.store.tracking.sqlalchemy_store"):
+                    import_module(module, __package__)
+
+    with working(), connected(workspace, load):
         yield
 
 

@@ -60,7 +60,7 @@ def command(
     for file in files or []:
         if not file.exists():
             raise InputError(f"There is no file {file}.")
-    with prefect_session(workspace):
+    with prefect_session(workspace, "demand_response"):
         from ..demand_response import demand_response
 
         summary: Any = demand_response(

@@ -13,7 +13,7 @@ def command(
 
     config = config or PRESETS / "demo.yaml"
     workspace = open_site(config, home)
-    with prefect_session(workspace):
+    with prefect_session(workspace, "demo"):
         from ..demo import demo
 
         summary = demo(str(config), str(workspace.home))

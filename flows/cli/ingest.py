@@ -29,7 +29,7 @@ def command(
 
     moment = parse_moment(now)
     workspace = Workspace.open(config, home)
-    with prefect_session(workspace):
+    with prefect_session(workspace, "ingest"):
         from ..ingest import ingest
 
         summary = ingest(moment, rebuild, config and str(config), str(workspace.home))

@@ -74,7 +74,7 @@ def command(
         existing_file(tariff, "--tariff-file"),
     )
     workspace = open_site(config, home).with_settings({"schedule": {"confidence_pct": confidence}})
-    with prefect_session(workspace):
+    with prefect_session(workspace, "nightly"):
         from ..nightly import nightly
 
         summary = nightly(

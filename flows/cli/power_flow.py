@@ -75,7 +75,7 @@ def command(
     changes: dict[str, Any] = {"network": network, "base_mva": base_mva}
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
     profiles = choose_profiles(files, series, pv, start)
-    with prefect_session(workspace):
+    with prefect_session(workspace, "power_flow"):
         from ..power_flow import power_flow
 
         summary: Any = power_flow(

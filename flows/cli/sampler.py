@@ -96,7 +96,7 @@ def command(
         {"sampling": {**changes, "budget": budget}}
     )
     profiles = choose_profiles(files, series, pv, start)
-    with prefect_session(workspace):
+    with prefect_session(workspace, "sampler"):
         from ..sampler import sampler
 
         summary: Any = sampler(

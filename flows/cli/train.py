@@ -35,7 +35,7 @@ def command(
     """Train the forecasters, and promote those that beat the champions."""
     first_day, workspace = parse_day(day), open_site(config, home)
     kinds: Any = parse_choices(targets, ("load", "wind", "pv"), "--targets", "target")
-    with prefect_session(workspace):
+    with prefect_session(workspace, "train"):
         from ..train import train
 
         summary = train(

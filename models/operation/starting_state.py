@@ -17,6 +17,8 @@ from .course import Checkpoint, Course, Meter, no_meter
 
 _HOUR, _QUARTER_HOUR = timedelta(hours=1), timedelta(minutes=15)
 OLDEST_MEASUREMENT = timedelta(hours=25)
+_MOST_OPEN_PLANS = 36
+"""Beyond these a checkpoint stops waiting for the meter, or each re-plan would take longer."""
 
 
 class MeasuredState(PlantState):
@@ -42,6 +44,8 @@ class Start:
     state: PlantState
     checkpoint: Checkpoint
     """To be kept with the new plan, and given to the next call."""
+    metered_checkpoint: Checkpoint
+    """As far as the meter reaches, and without what was measured."""
     is_continued: bool
     """Whether earlier plans reach the start."""
     metered_until: datetime | None
@@ -79,11 +83,16 @@ def starting_state(
     state, is_continued = course.state_at(site, moment), course.reaches(moment)
     newest = course.last_metered()
     metered_until = None if newest is checkpoint else newest.time
+    if len(course.runs) > _MOST_OPEN_PLANS:
+        oldest = course.runs[-_MOST_OPEN_PLANS]
+        if oldest.plan.span_utc[0] > newest.time:
+            newest = Checkpoint(time=oldest.plan.span_utc[0], state=oldest.start)
     if measured:
         state = _corrected(site, moment, course, state, measured.in_kwh(site))
+    kept = newest
     if measured or not is_continued:
-        newest = Checkpoint(time=moment.astimezone(UTC), state=state)
-    return Start(state, newest, is_continued, metered_until, course.count_unmetered())
+        kept = Checkpoint(time=moment.astimezone(UTC), state=state)
+    return Start(state, kept, newest, is_continued, metered_until, course.count_unmetered())
 
 
 def _corrected(

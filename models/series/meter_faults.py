@@ -18,17 +18,22 @@ _DEAD_HOURS = 12
 _FEWEST_HOURS, _MEMORY_HOURS = 7 * 24, 90 * 24
 
 
+def is_mostly_negative(raw: Timeline, capacity: float | None) -> bool:
+    values = raw.frame["value"].drop_nulls().to_numpy()
+    taken, given = -values[values < 0].sum(), values[values > 0].sum()
+    return bool(taken > _WRONG_SIGN_RATIO * given and -values.min() >= 0.05 * (capacity or 0))
+
+
 def with_right_sign(
     raw: Timeline, kind: TargetKind, capacity: float | None, sign: int | None
 ) -> tuple[Timeline, list[Doubt]]:
     """Turned round if `sign` says so, or if wind or PV would else take far more than it gives."""
     if sign is not None:
         return raw.converted(raw.unit, sign), []
-    values = raw.frame["value"].drop_nulls().to_numpy()
-    taken, given = -values[values < 0].sum(), values[values > 0].sum()
-    if taken <= _WRONG_SIGN_RATIO * given or -values.min() < 0.05 * (capacity or 0):
+    if not is_mostly_negative(raw, capacity):
         return raw, []
-    found = f"{raw.name} is negative nearly throughout, down to {values.min():.3g} {raw.unit}"
+    lowest = raw.frame["value"].min()
+    found = f"{raw.name} is negative nearly throughout, down to {lowest:.3g} {raw.unit}"
     if kind == "load":
         question = f"{found}. If its meter has the other sign, set data.load.sign to -1, else to 1."
         return raw, [Doubt(START_OF_TIME, END_OF_TIME, question)]

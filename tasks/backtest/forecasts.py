@@ -20,7 +20,7 @@ from ...models.forecasting.selection.training import (
     with_ensemble,
 )
 from ...models.series.site_data import SiteData, Target
-from ..data.site_series import load_site_data
+from ..data.site_targets import load_site_data
 from ..runtime.progress import progress_display
 from ..runtime.steps import spread, step
 from ..runtime.workspace import Workspace

@@ -119,7 +119,7 @@ def _day_ahead_prices(workspace: Workspace, meter: Meter) -> Floats | None:
         return meter.steps["price_per_kwh"].to_numpy() + settings.adder_per_kwh
     if not settings.data.price:
         return None
-    from ..data.site_series import load_prices  # the store's libraries take a while to load
+    from ..data.site_targets import load_prices  # the store's libraries take a while to load
 
     step_minutes = meter.time_grid.step_minutes
     at_step = replace(

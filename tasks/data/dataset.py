@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 from functools import cached_property
 from typing import cast
 
@@ -52,6 +52,13 @@ class Dataset:
     def on(self, time_grid: TimeGrid) -> "Dataset":
         """The same series at the steps of this grid."""
         return replace(self, timezone=time_grid.timezone, step_minutes=time_grid.step_minutes)
+
+    def since(self, moment: datetime) -> "Dataset":
+        """From `moment` on. A series that ends sooner keeps its last day, and so its name."""
+        start = pl.col("time_utc")
+        last_day = start.max().over("series") - timedelta(days=1)
+        rows = self.rows.filter((start >= moment) | (start >= last_day))
+        return replace(self, rows=rows.collect().lazy())
 
     @property
     def time_grid(self) -> TimeGrid:

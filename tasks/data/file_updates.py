@@ -1,5 +1,6 @@
 """Bringing a source of files up to date in the store."""
 
+import glob
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,7 @@ class Update:
 def update_files(store: SourceStore, source: FileSource, rebuild: bool = False) -> Update:
     """Read what is new or changed. A file that has gone or broken keeps its stored values."""
     manifest, update = store.manifest, Update()
+    _follow_move(store, source)
     before = {piece.origin: piece for piece in manifest.pieces if store.has_piece(piece)}
     paths = _list_files(source, update)
     identity = digest_of(source.files)
@@ -60,6 +62,27 @@ def update_files(store: SourceStore, source: FileSource, rebuild: bool = False) 
     update.warnings += [warning for item in (*pieces, *manifest.years) for warning in item.warnings]
     update.warnings += describe_mixed_plants(piece.plants for piece in pieces)
     return update
+
+
+def _follow_move(store: SourceStore, source: FileSource) -> None:
+    """Files that moved with the home are still the same source, and those that had gone stay."""
+    manifest, home = store.manifest, f"{store.home}/"
+    if manifest.identity == digest_of(source.files):
+        return
+    for old in {f"{folder}/" for piece in manifest.pieces for folder in Path(piece.origin).parents}:
+        if manifest.identity == digest_of([_moved(each, home, old) for each in source.files]):
+            for piece in manifest.pieces:
+                piece.origin = _moved(piece.origin, old, home)
+            manifest.identity = digest_of(source.files)
+            store.commit()
+            return
+
+
+def _moved(path: str, old: str, new: str) -> str:
+    for before, after in ((old, new), (glob.escape(old), glob.escape(new))):
+        if path.startswith(before):
+            return after + path.removeprefix(before)
+    return path
 
 
 def _list_files(source: FileSource, update: Update) -> dict[Path, None]:

@@ -11,7 +11,7 @@ from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
 from .ingestion import IngestSummary, ingest_sources
-from .site_series import load_site_data
+from .site_targets import load_site_data
 
 _OLDEST_USABLE_LOAD = timedelta(days=28)
 

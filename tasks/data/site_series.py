@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from datetime import time
+from datetime import datetime, time
+from functools import cache, partial
 from typing import TypeVar, cast
 
 import numpy as np
 import polars as pl
 
 from ...conf.data import (
-    DataSettings,
     MoreWeather,
     Panels,
     PowerSeries,
@@ -23,21 +23,20 @@ from ...conf.data import (
 )
 from ...conf.errors import InputError
 from ...conf.sources import FileSource
-from ...models.series.changes.assembly import build_target
-from ...models.series.changes.curtailment import Outlet
 from ...models.series.marks import Marks
+from ...models.series.meter_faults import is_mostly_negative
 from ...models.series.quality import Checked, check_gaps, check_power, check_weather
 from ...models.series.renewables import pv_capacity_factor, wind_capacity_factor
-from ...models.series.site_data import SiteData, Target, TargetKind
+from ...models.series.site_data import TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.series.timeline import Timeline, add_up
-from ...models.series.units import POWER_UNITS, WEATHER_NAMES, kw_per
-from ...models.series.weather.sun import sun_variables
-from ...models.series.weather.variables import understand_weather
+from ...models.series.units import POWER_UNITS, kw_per
 from ..runtime.workspace import Workspace
 from .dataset import Dataset, kw_per_unit_of
 from .layouts.intervals import Label
 from .layouts.public_sets import SPANISH_FORECASTS
+from .posted.series import with_posted
+from .posted.store import PostedStore
 from .providers.updates import usual_delay
 from .store import SourceStore, open_source
 from .weather import in_weather_unit, weather_columns, weather_timeline
@@ -65,70 +64,16 @@ class SiteSeries:
         return self.checked[key].timeline if key in self.checked else None
 
 
-def load_site_data(workspace: Workspace) -> SiteData:
-    """The site's data in kW. A covariate with nothing stored is left out; a target may not be."""
-    data = workspace.settings.data
-    if data.load is None:
-        raise InputError(
-            "The settings name no load. Give --config with a file that sets data.load; "
-            "`gridmorrow init` writes one to start from."
-        )
-    series = load_site_series(workspace)
-    named = filter(None, (series.timeline(f"weather.{kind}") for kind in WEATHER_NAMES))
-    weather = understand_weather(series.more_weather, list(named))
-    powers: dict[TargetKind, PowerSeries | None] = {
-        "load": data.load,
-        "wind": data.wind,
-        "pv": data.pv,
-    }
-    targets: dict[TargetKind, Target] = {}
-    for kind, power in powers.items():
-        if kind in series.absent:
-            raise series.absent[kind]
-        if power is None:
-            continue
-        checked, is_metered = series.checked[kind], not _driving_weather(power)
-        hourly = series.hourly.get(kind, checked.timeline)
-        grid = workspace.settings.site.grid
-        outlet = Outlet(series.checked["load"].timeline, grid.most_kw[1] if grid else 0)
-        target = build_target(
-            kind,
-            hourly,
-            checked,
-            workspace.time_grid,
-            power.capacity_kw,
-            power.events,
-            outlet if kind == "pv" and is_metered else None,
-        )
-        place = data.place() if kind == "pv" else None
-        targets[kind] = replace(
-            target,
-            weather=(*weather, *(sun_variables(hourly, *place) if place else ())),
-            operator_forecast=series.timeline(f"{kind}.operator_forecast"),
-        )
-    return SiteData(targets, series.timeline("price"))
-
-
-def load_prices(workspace: Workspace) -> Timeline:
-    """The stored series of `data.price`, whatever else is or is not stored."""
-    settings = workspace.settings
-    data = DataSettings(sources=settings.data.sources, price=settings.data.price)
-    series = load_site_series(
-        replace(workspace, settings=settings.model_copy(update={"data": data}))
-    )
-    if series.absent:
-        raise series.absent["price"]
-    return series.checked["price"].timeline
-
-
-def load_site_series(workspace: Workspace) -> SiteSeries:
-    """Each series with the faults that were found in it."""
-    return _Assembly(workspace).run()
+def load_site_series(workspace: Workspace, since: datetime | None = None) -> SiteSeries:
+    """Each series, whole or from `since` on, with the faults that were found in it."""
+    return _Assembly(workspace, since).run()
 
 
 class _Assembly:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, since: datetime | None) -> None:
         self._workspace = workspace
+        self._since = since
+        self._posted = cache(partial(PostedStore(workspace.data_dir).quarters, since=since))
         self._data = workspace.settings.data
         self._time_grid = workspace.time_grid
         self._series = SiteSeries()
@@ -151,7 +96,8 @@ class _Assembly:
         if isinstance(source, FileSource) and source.first_day:
             rows = rows.filter(pl.col("time_utc") >= self._time_grid.clock_time(source.first_day))
         timezone = self._time_grid.timezone
-        return Dataset(rows, f"the source {name}", timezone, delay=usual_delay(source))
+        dataset = Dataset(rows, f"the source {name}", timezone, delay=usual_delay(source))
+        return dataset.since(self._since) if self._since else dataset
 
     def _add_all(self) -> None:
         for kind, weather in self._data.weather.named().items():
@@ -217,7 +163,7 @@ class _Assembly:
 
     def _power(self, key: str, power: PowerSeries, dataset: Dataset) -> Checked:
         kind, step_minutes = cast(TargetKind, key), self._time_grid.step_minutes
-        if weather := _driving_weather(power):
+        if weather := power.driving_weather:
             label = dataset.find(cast(str | None, power.series), weather)
             if forecast := dataset.forecast_of(label):
                 modelled = self._from_weather(kind, power, dataset, forecast)
@@ -250,6 +196,11 @@ class _Assembly:
                 f"{', '.join(part.name for part in parts)} never all have a reading at one time. "
                 "List registers that take turns together, as in series: [day, night]."
             )
+        if len(posted := self._posted(f"{kind}_kw")):
+            # The check turns a meter of the other sign round, and posted readings with it.
+            is_turned = kind != "load" and is_mostly_negative(total, power.capacity_kw)
+            posted = posted.with_columns(pl.col("value") * (power.sign or (-1 if is_turned else 1)))
+            total = with_posted(total, posted, self._time_grid)
         marks = Marks(power.events, time_grid)
         named = replace(total, name=f"{kind}_kw")
         return check_power(named, kind, power.capacity_kw, marks, power.sign)
@@ -287,7 +238,7 @@ class _Assembly:
         self, kind: TargetKind, power: PowerSeries, dataset: Dataset, label: Label
     ) -> Checked:
         """The plant's output in each vintage of the weather."""
-        weather = _driving_weather(power) or ""
+        weather = power.driving_weather or ""
         checked = check_weather(in_weather_unit(dataset, label, weather), weather)
         rows = checked.timeline.frame
         values, hours = rows["value"].to_numpy(), rows["time_utc"].to_numpy()
@@ -306,12 +257,6 @@ class _Assembly:
         pv = cast(PvSeries, self._data.pv)
         place = self._data.sources[pv.source].model_dump(include={"latitude", "longitude"})
         return Panels(**place | cast(Panels, pv.panels).model_dump(exclude_none=True))
-
-
-def _driving_weather(power: PowerSeries) -> str | None:
-    if isinstance(power, PvSeries) and power.panels:
-        return "irradiance"
-    return "wind_speed" if isinstance(power, WindSeries) and power.turbine else None
 
 
 def _published(choice: PublishedSeries) -> time | None:

@@ -82,6 +82,10 @@ class SourceStore:
         self._folder = folder
         self.manifest = self._read_manifest(may_start_over)
 
+    @property
+    def home(self) -> Path:
+        return self._folder.parents[3]
+
     def has_piece(self, piece: Piece) -> bool:
         return self._piece_path(piece.digest).is_file()
 

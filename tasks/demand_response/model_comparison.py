@@ -22,7 +22,7 @@ from ...models.demand_response.model_selection import (
 from ...models.demand_response.trained_model import ResponseModel
 from ...models.demand_response.trial import Trial, run_trial
 from ..data.reading import read_dataset
-from ..data.site_series import load_site_data
+from ..data.site_targets import load_site_data
 from ..runtime.progress import progress_display
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace

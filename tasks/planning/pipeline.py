@@ -1,18 +1,22 @@
 """The steps of one plan, in order. `nightly` and `replan` differ only in their times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
 from typing import Any
 
-from ...models.series.site_data import TargetKind
+from ...models.forecasting.selection.forecasts import Forecasts
+from ...models.operation.planning.planner import Planner
+from ...models.series.site_data import SiteData, TargetKind
+from ...models.uncertainty import SiteOutlook
 from ..data.known_data import check_not_early, ingest_for, load_known_data, require_recent_load
 from ..report.findings import Findings
 from ..runtime.files import locked
 from ..runtime.notifications import notify, notifying_failure
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run, tracked_run
-from .champions import ready_champions
+from .champions import Champions, ready_champions
 from .extras import advise, respond_to_tariff
 from .plan_time import PlanTime
 from .publication import PlanRun, publish_plan
@@ -45,8 +49,7 @@ def make_plan(
     ):
         planned = _work_out(run, when, state_file, train, now)
         summary = publish_plan(run, planned)
-        if planned.plan.is_degraded or planned.fallback_reasons():
-            trouble = "is degraded" if planned.plan.is_degraded else "rests on a fallback forecast"
+        if trouble := planned.trouble():
             lines = [*planned.warnings(), summary["report_html"]]
             notify(workspace, f"the plan for {name} {trouble}", "\n".join(lines))
     return summary
@@ -67,21 +70,38 @@ def _work_out(
     )
 
     forecasts = forecast_targets(champions, data, newest_day, settings)
+    planned, usual = plan_from_forecasts(workspace, when, data, champions, forecasts, state_file)
+    findings = (
+        planned.findings
+        + check_not_early(workspace, when.issued_at)
+        + upkeep
+        + advise(workspace, data, usual, planned.plan)
+        + ingestion.findings
+    )
+    return replace(planned, earlier=earlier, findings=findings)
+
+
+def plan_from_forecasts(
+    workspace: Workspace,
+    when: PlanTime,
+    data: SiteData,
+    champions: Champions,
+    forecasts: Mapping[TargetKind, Forecasts],
+    state_file: str | None = None,
+    planner: Planner | None = None,
+) -> tuple[PlanRun, SiteOutlook]:
+    """The checked plan, and the outlook that it would have had without a customers' tariff."""
+    settings = workspace.settings
     usual = estimate_errors(workspace, data, forecasts, when)
     outlook, response = respond_to_tariff(workspace, data, usual.outlook)
     start = find_plan_start(workspace, data, when, state_file)
-    plan, expectation, doubts = solve_schedule(settings, data, usual, outlook, when, start.state)
-    findings = (
-        Findings(
-            [text for each in data.targets.values() for text in each.questions(when.issued_at)]
-        )
-        + Findings([*settings.assumption_warnings(), *start.warnings, *doubts])
-        + check_not_early(workspace, when.issued_at)
-        + upkeep
-        + response
-        + advise(workspace, data, usual.outlook, plan)
-        + ingestion.findings
+    plan, expectation, doubts = solve_schedule(
+        settings, data, usual, outlook, when, start.state, planner
     )
-    return PlanRun(
-        when, data, earlier, champions, forecasts, outlook, plan, expectation, start, findings
+    questions = [text for each in data.targets.values() for text in each.questions(when.issued_at)]
+    warnings = [*questions, *settings.assumption_warnings(), *start.warnings, *doubts]
+    findings = Findings(warnings) + response
+    planned = PlanRun(
+        when, data, [], champions, forecasts, outlook, plan, expectation, start, findings
     )
+    return planned, usual.outlook

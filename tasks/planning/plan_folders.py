@@ -37,6 +37,11 @@ def issue_folder(workspace: Workspace, day: date, issued_at: datetime) -> Path:
     return workspace.output_dir / "issued" / day.isoformat() / name
 
 
+def planned_days(workspace: Workspace) -> list[date]:
+    folders = workspace.output_dir.glob("[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]")
+    return sorted(date.fromisoformat(folder.name) for folder in folders)
+
+
 def folders_in_force(workspace: Workspace, day: date) -> dict[datetime, Path]:
     """By issue time, the plan that was made last for `day` and those issued before it."""
     newest = day_folder(workspace, day)
@@ -74,6 +79,18 @@ def publish_files(
     with explaining_write_errors(workspace.output_dir):
         _point(workspace.output_dir / "latest", latest, contents)
     return folder
+
+
+def remove_day(workspace: Workspace, day: date) -> None:
+    """Delete all of a day's plans, their links first. The caller holds the lock."""
+    contents = (workspace.output_dir / ".nights").glob(f"{day}.*")
+    issued = workspace.output_dir / "issued" / day.isoformat()
+    with explaining_write_errors(workspace.output_dir):
+        for path in (day_folder(workspace, day), issued, *contents):
+            if path.is_symlink():
+                path.unlink()
+            elif path.exists():
+                shutil.rmtree(path)
 
 
 def _issue_folders(workspace: Workspace, day: date) -> list[Path]:

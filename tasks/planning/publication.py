@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -21,6 +21,7 @@ from ..report.page import Page, page_html
 from ..report.schedule import plan_sections
 from ..runtime.files import csv_text, json_text
 from ..runtime.steps import step
+from ..runtime.workspace import Workspace
 from ..tracking.prefect_pages import show_page
 from ..tracking.runs import Run
 from .champions import Champions
@@ -75,6 +76,20 @@ class PlanRun:
             if self.day in each.fallbacks
         }
 
+    def trouble(self) -> str | None:
+        """What people should be told of, in words that follow "the plan"."""
+        if self.plan.is_degraded:
+            return "is degraded"
+        return "rests on a fallback forecast" if self.fallback_reasons() else None
+
+    def metrics(self) -> dict[str, float | None]:
+        return {
+            **self.plan.metrics(),
+            **(asdict(self.expectation) if self.expectation else {}),
+            "fallback_targets": len(self.fallback_reasons()),
+            "warnings": len(self.warnings()),
+        }
+
     def warnings(self) -> list[str]:
         """The gravest first."""
         return [
@@ -84,9 +99,10 @@ class PlanRun:
         ]
 
 
-def _morning_page(run: Run, planned: PlanRun) -> Page:
-    settings, plan = run.workspace.settings, planned.plan
-    issued = run.workspace.time_grid.local(planned.when.issued_at)
+def briefing(workspace: Workspace, planned: PlanRun) -> Page:
+    """A plan's page without its sections."""
+    settings, plan = workspace.settings, planned.plan
+    issued = workspace.time_grid.local(planned.when.issued_at)
     peak = int(plan.steps["net_load_kw"].arg_max() or 0)
     return Page(
         title=f"{'Degraded plan' if plan.is_degraded else 'Plan'} for {planned.day:%A, %Y-%m-%d}",
@@ -104,16 +120,20 @@ def _morning_page(run: Run, planned: PlanRun) -> Page:
         },
         actions=list_actions(plan),
         warnings=planned.warnings(),
-        sections=[
-            scores_section(planned.earlier, planned.day, plan.currency),
-            forecast_section(planned.outlook, planned.model_names()),
-            *plan_sections(plan),
-            *planned.findings.sections,
-        ],
     )
 
 
-def _summary(run: Run, planned: PlanRun) -> dict[str, Any]:
+def _morning_page(workspace: Workspace, planned: PlanRun) -> Page:
+    sections = [
+        scores_section(planned.earlier, planned.day, planned.plan.currency),
+        forecast_section(planned.outlook, planned.model_names()),
+        *plan_sections(planned.plan),
+        *planned.findings.sections,
+    ]
+    return replace(briefing(workspace, planned), sections=sections)
+
+
+def plan_summary(run: Run, planned: PlanRun) -> dict[str, Any]:
     folder = day_folder(run.workspace, planned.day)
     results = {
         "site": run.workspace.settings.name,
@@ -148,13 +168,10 @@ def _log_plan(run: Run, planned: PlanRun) -> None:
     last_outcome = next((day.outcome for day in reversed(planned.earlier) if day.outcome), {})
     run.log_metrics(
         {
-            **planned.plan.metrics(),
-            **(asdict(planned.expectation) if planned.expectation else {}),
+            **planned.metrics(),
             **{f"last_day.{name}": value for name, value in last_outcome.items()},
             **planned.findings.metrics,
             **{f"recent.{name}": value for name, value in recent.items()},
-            "fallback_targets": len(reasons),
-            "warnings": len(planned.warnings()),
         }
     )
     run.set_tags(
@@ -171,12 +188,10 @@ def _log_plan(run: Run, planned: PlanRun) -> None:
     run.log_table("error_fits", planned.outlook.fits())
 
 
-@step("publish-plan-for-{planned.day}")
-def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
-    """Write the day's folder first, so that no tracking fault can cost the plan."""
-    page, summary = _morning_page(run, planned), _summary(run, planned)
+def plan_texts(planned: PlanRun, summary: Mapping[str, Any]) -> dict[str, str]:
+    """By file name, all of a plan's folder but its page."""
     forecast = planned.outlook.table(BAND_PCT).with_columns(pl.col(pl.Float64).round(3))
-    texts = {
+    return {
         PLAN_CSV: csv_text(planned.plan.table()),
         PLAN_JSON: json_text(planned.plan.to_json()),
         FORECAST_CSV: csv_text(forecast),
@@ -187,6 +202,13 @@ def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
             for name, table in planned.findings.tables.items()
         },
     }
+
+
+@step("publish-plan-for-{planned.day}")
+def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
+    """Write the day's folder first, so that no tracking fault can cost the plan."""
+    page, summary = _morning_page(run.workspace, planned), plan_summary(run, planned)
+    texts = plan_texts(planned, summary)
     folder = publish_files(
         run.workspace, planned.day, planned.when.issued_at, {**texts, REPORT_HTML: page_html(page)}
     )

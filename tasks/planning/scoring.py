@@ -6,22 +6,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.operations import OperationsSettings
-from ...models.operation.course import Course, Meter
+from ...models.operation.course import Meter
 from ...models.series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
 from ...models.series.time_grid import UTC_TIME, day_range
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
-from .plan_folders import FORECAST_CSV, NIGHT_JSON, PLAN_JSON, folders_in_force
+from .day_course import course_of_day
+from .plan_folders import FORECAST_CSV, NIGHT_JSON, folders_in_force
 from .plan_time import PlanTime
-from .stored_plans import plans_since, read_checkpoint, read_plan
+from .stored_plans import plan_in
 
 _logger = logging.getLogger(__name__)
 # A source may publish days late, so days are scored for longer than the drift window.
@@ -74,17 +74,13 @@ def _with_actuals(forecast: pl.DataFrame, data: SiteData) -> pl.DataFrame:
     )
 
 
-def _outcome(
-    workspace: Workspace, day: date, folders: list[Path], meter: Meter
-) -> dict[str, float]:
+def _outcome(workspace: Workspace, day: date, meter: Meter) -> Mapping[str, float]:
     """The totals of the day's plans, each run from the state that really came about."""
-    plans = [read_plan(folder / PLAN_JSON) for folder in folders]
-    (first, _), (_, end) = plans[0].span_utc, plans[-1].span_utc
-    if np.isnan(meter(plans[-1].steps["time_utc"][-1:].to_numpy())["net_load_kw"]).all():
+    last_step = workspace.time_grid.steps([day])["time_utc"][-1:].to_numpy()
+    if np.isnan(meter(last_step)["net_load_kw"]).all():
         return {}
-    checkpoint = read_checkpoint(folders[0], plans[0])
-    leading = plans_since(workspace, checkpoint.time, day)
-    return Course.follow(checkpoint, [*leading, *plans], meter, end).totals(since=first)
+    course = course_of_day(workspace, day, meter, workspace.time_grid.day_span(day)[1])
+    return course.totals if course else {}
 
 
 def _score_day(workspace: Workspace, day: date, data: SiteData, meter: Meter) -> ScoredDay | None:
@@ -94,12 +90,12 @@ def _score_day(workspace: Workspace, day: date, data: SiteData, meter: Meter) ->
     first = folders[0]
     try:
         forecast = pl.read_csv(first / FORECAST_CSV, schema_overrides={"time_utc": UTC_TIME})
-        if read_plan(first / PLAN_JSON).step_minutes != workspace.settings.step_minutes:
+        if plan_in(first).step_minutes != workspace.settings.step_minutes:
             return None
         steps = _with_actuals(forecast, data)
         forecast_scores(steps)
         run_id = json.loads((first / NIGHT_JSON).read_text())["run_id"]
-        return ScoredDay(day, steps, run_id, _outcome(workspace, day, folders, meter))
+        return ScoredDay(day, steps, run_id, _outcome(workspace, day, meter))
     except (OSError, ValueError, KeyError, InputError, pl.exceptions.PolarsError):
         _logger.warning("%s is not as it was written, so that day is not scored.", first)
         return None

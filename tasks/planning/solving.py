@@ -17,6 +17,7 @@ from ...models.scheduling.stand_ins import describe_stand_ins
 from ...models.series.site_data import SiteData, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
 from ...models.uncertainty import SiteOutlook, estimate_site
+from ..data.posted.readings import newest_state
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion
@@ -69,7 +70,9 @@ def find_plan_start(
 ) -> FoundStart:
     meter = partial(data.readings_kw, known_at=when.issued_at)
     path = Path(state_file) if state_file else None
-    return find_start(workspace.settings, when.start, plans_before(workspace, when), path, meter)
+    posted = newest_state(workspace, when.issued_at)
+    record = plans_before(workspace, when)
+    return find_start(workspace.settings, when.start, record, path, meter, posted)
 
 
 @step("solve-and-check-schedule")
@@ -80,6 +83,7 @@ def solve_schedule(
     outlook: SiteOutlook,
     when: PlanTime,
     start: PlantState,
+    planner: Planner | None = None,
 ) -> tuple[Plan, Expectation | None, list[str]]:
     """The plan, what to expect of its instructions, and warnings. `outlook` has the tariff's
     effect."""
@@ -91,5 +95,5 @@ def solve_schedule(
         outlook.net_load_kw - usual.outlook.net_load_kw,
         TimeGrid.of(settings).day_span(when.day)[1],
     )
-    planned = Planner(settings).plan(usual.by_lead, when.start, end, start, shift_kw)
+    planned = (planner or Planner(settings)).plan(usual.by_lead, when.start, end, start, shift_kw)
     return planned.plan, planned.expect(), [*planned.warnings, *settings.method_warnings()]

@@ -1,6 +1,6 @@
 """Finds the state that a plan starts in, and says where it comes from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -35,10 +35,11 @@ def find_start(
     record: PlanRecord,
     state_file: Path | None,
     meter: Meter = no_meter,
+    posted: MeasuredState | None = None,
 ) -> FoundStart:
-    """The state at `moment`, from `state_file` or else from `operations.state_file`, if any.
+    """The state at `moment`: that of `state_file`, `posted` or `operations.state_file`, in turn.
 
-    A fault in the first is an error. A fault in the second must not cost a scheduled run its plan,
+    A fault in the first is an error. A fault in the last must not cost a scheduled run its plan,
     and is a warning.
     """
     time_grid, warnings = TimeGrid.of(settings), []
@@ -55,9 +56,11 @@ def find_start(
         except InputError as error:
             raise InputError(f"{path}: {error}" if path else error) from None
 
-    path = state_file or settings.operations.state_file
+    posted = None if state_file or not _is_news(posted, record, moment) else posted
+    path = state_file or (None if posted else settings.operations.state_file)
     try:
-        start = start_from(path)
+        start = _start_from_posted(settings, moment, record, meter, posted) if posted else None
+        start = start or start_from(path)
     except InputError as error:
         if state_file or not path:
             raise
@@ -75,9 +78,37 @@ def find_start(
         source += f", run against the meter until {until:%H:%M on %Y-%m-%d}"
     if path:
         source = f"{path.name} and, for what that leaves out, from {source}"
+    if posted and posted.time:
+        read_at = time_grid.local(posted.time)
+        source = f"the reading of {read_at:%H:%M} and, for what that leaves out, from {source}"
     return FoundStart(
         start.state, start.checkpoint, f"The starting state is taken from {source}.", warnings
     )
+
+
+def _is_news(posted: MeasuredState | None, record: PlanRecord, moment: datetime) -> bool:
+    if not (posted and posted.time) or moment - posted.time > OLDEST_MEASUREMENT:
+        return False
+    return not record.checkpoint or posted.time >= record.checkpoint.time
+
+
+def _start_from_posted(
+    settings: Settings, moment: datetime, record: PlanRecord, meter: Meter, posted: MeasuredState
+) -> Start:
+    """A posted state stays stored, so the checkpoint can wait for the meter and miss no peak."""
+    time_grid = TimeGrid.of(settings)
+
+    def start_at(time: datetime, measured: MeasuredState | None) -> Start:
+        known = record.plans, record.checkpoint, meter, measured
+        return starting_state(settings.site, time_grid.local(time), *known)
+
+    start = start_at(moment, posted)
+    metered = start.metered_checkpoint
+    if not start.is_continued or metered.time == start.checkpoint.time:
+        return start
+    if time_grid.floor(posted.time or moment) <= metered.time:
+        metered = start_at(metered.time, posted).checkpoint
+    return replace(start, checkpoint=metered)
 
 
 def _describe_stand_ins(

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 
 from ...conf.errors import InputError
@@ -43,6 +44,17 @@ def read_plan(path: Path) -> Plan:
         ) from None
 
 
+def plan_in(folder: Path) -> Plan:
+    """The plan of a published folder. Re-plans read the same few again and again."""
+    path = (folder / PLAN_JSON).resolve()
+    return _read_once(path, path.stat().st_mtime_ns) if path.is_file() else read_plan(path)
+
+
+@lru_cache(maxsize=64)
+def _read_once(path: Path, _written_ns: int) -> Plan:
+    return read_plan(path)
+
+
 def plans_before(workspace: Workspace, when: PlanTime) -> PlanRecord:
     """The plans that lead up to a new one, back to the checkpoint of the newest of them."""
     plans: list[Plan] = []
@@ -53,7 +65,7 @@ def plans_before(workspace: Workspace, when: PlanTime) -> PlanRecord:
             is_later = issued_at >= when.issued_at and not days_back
             if is_later or not (folder / PLAN_JSON).exists():
                 continue
-            plan = read_plan(folder / PLAN_JSON)
+            plan = plan_in(folder)
             if plan.span_utc[0] > when.start:
                 continue
             checkpoint = checkpoint or read_checkpoint(folder, plan)
@@ -67,7 +79,7 @@ def plans_since(workspace: Workspace, moment: datetime, day: date) -> list[Plan]
     """The plans that were in force from `moment` until `day` began."""
     first = max(workspace.time_grid.local_day(moment), day - timedelta(days=_LOOK_BACK_DAYS))
     return [
-        read_plan(folder / PLAN_JSON)
+        plan_in(folder)
         for earlier in day_range(first, day)[:-1]
         for folder in folders_in_force(workspace, earlier).values()
     ]

@@ -6,6 +6,7 @@ import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ import jinja2
 import polars as pl
 
 from ..runtime.files import write_text
+from .charts import Chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +26,8 @@ class Table:
     """The file stem of the table's copy in MLflow."""
     caption: str
     frame: pl.DataFrame
+    links: Mapping[str, str] = field(default_factory=dict)
+    """Where the cells with these texts lead."""
 
     def cells(self) -> list[list[str]]:
         """Rows of text, with the same number of decimals down each column."""
@@ -42,7 +46,7 @@ class Plot:
 @dataclass(frozen=True)
 class Section:
     heading: str
-    blocks: Sequence[str | Table | Plot]
+    blocks: Sequence[str | Table | Plot | Chart]
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class Page:
     actions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     sections: Sequence[Section] = ()
+    links: Mapping[str, str] = field(default_factory=dict)
+    """Other pages, by their label."""
+    refresh_s: int | None = None
 
     def tables(self) -> list[Table]:
         return [b for section in self.sections for b in section.blocks if isinstance(b, Table)]
@@ -87,7 +94,8 @@ def _data_address(plot: Plot) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(plot.figure, "svg")).decode()
 
 
-def page_html(page: Page) -> str:
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -95,7 +103,11 @@ def page_html(page: Page) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html").render(page=page, data_address=_data_address)
+    return environment.get_template("page.html")
+
+
+def page_html(page: Page) -> str:
+    return _template().render(page=page, data_address=_data_address)
 
 
 def write_page(path: Path, page: Page) -> None:

@@ -14,13 +14,17 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from ...conf.errors import GridmorrowError
 
 _LEAST_FREE_BYTES = 2**20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class BusyError(GridmorrowError):
+    """Another run holds a lock."""
 
 
 @contextmanager
@@ -125,12 +129,19 @@ def unpack_files(path: Path) -> dict[str, bytes]:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Wait until no other run holds `path`. The system lifts the lock of a killed process."""
+def locked(path: Path, patience_s: float = -1) -> Iterator[None]:
+    """Wait until no other run holds `path`. The system lifts the lock of a killed process.
+
+    Raises:
+        BusyError: It is still held after `patience_s`, if that is given.
+    """
     lock = FileLock(path.with_name(f".{path.name}.lock"))
     with explaining_write_errors(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
+        try:
+            lock.acquire(patience_s)
+        except Timeout:
+            raise BusyError("Another run of this site is under way. Try again soon.") from None
     try:
         yield
     finally:

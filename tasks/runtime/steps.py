@@ -5,8 +5,9 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import Task, task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext, TaskRunContext
 
 from ...conf.errors import InputError
 from .workspace import Workspace
@@ -15,13 +16,24 @@ _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
+class _Step(Task[_Parameters, _Result]):
+    """Outside a flow it is a plain call, so that a warm re-plan waits for no server."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
+        if FlowRunContext.get() or TaskRunContext.get():
+            return super().__call__(*args, **kwargs)
+        return self.fn(*args, **kwargs)
+
+
 def step(run_name: str) -> Callable[[Callable[_Parameters, _Result]], Task[_Parameters, _Result]]:
     """A task whose runs are called `run_name`, with `{parameter}` fields filled in.
 
     Prefect neither caches nor stores results: the store, the studies and the registry already make
     re-runs cheap, and Prefect would store pickles.
     """
-    return task(task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False)
+    return lambda work: _Step(
+        work, task_run_name=run_name, cache_policy=NO_CACHE, persist_result=False
+    )
 
 
 def _is_on_worker() -> bool:

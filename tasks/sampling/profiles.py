@@ -17,7 +17,7 @@ from ...models.series.time_grid import HOUR, Floats, TimeGrid, Times, to_datetim
 from ...models.series.timeline import Timeline
 from ..data.dataset import Dataset
 from ..data.reading import read_dataset
-from ..data.site_series import load_site_data
+from ..data.site_targets import load_site_data
 from ..runtime.workspace import Workspace
 
 _DAYS_PER_YEAR = 365.25

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -22,8 +23,13 @@ from sqlalchemy.exc import SQLAlchemyError
 from ...conf.errors import GridmorrowError
 from ..runtime.files import locked
 from ..runtime.workspace import Workspace
+from .mlflow_upkeep import follow_move, migrate
 
 UI_ADDRESS_VARIABLE = "GRIDMORROW_MLFLOW_UI_URL"
+_OTHER_SCHEMA = (
+    "The database at {uri} is of another version of MLflow. Back it up, and run `mlflow db "
+    "upgrade` on it; or install the MLflow that wrote it."
+)
 
 
 class TrackingError(GridmorrowError):
@@ -54,10 +60,30 @@ def ui_address(workspace: Workspace) -> str:
 
 @cache
 def _connect(uri: str, mlruns_dir: Path) -> MlflowClient:
+    path = mlruns_dir / "mlflow.db"
+    is_own = uri == f"sqlite:///{path}"
     # Two first runs would otherwise both create the database's tables.
-    with locked(mlruns_dir / "mlflow.db"):
-        client = MlflowClient(uri, uri)
-        client.search_registered_models(max_results=1)
+    with locked(path):
+        try:
+            client = _opened(uri)
+        except MlflowException as error:
+            if "out-of-date database schema" not in error.message:
+                raise
+            if not is_own:
+                raise TrackingError(without_credentials(_OTHER_SCHEMA.format(uri=uri))) from None
+            try:
+                migrate(path)
+            except GridmorrowError as fault:  # as a TrackingError it does not cost the plan
+                raise TrackingError(str(fault)) from None
+            client = _opened(uri)
+        if is_own:
+            follow_move(path)
+    return client
+
+
+def _opened(uri: str) -> MlflowClient:
+    client = MlflowClient(uri, uri)
+    client.search_registered_models(max_results=1)
     return client
 
 
@@ -67,7 +93,7 @@ def mlflow_client(workspace: Workspace) -> Iterator[MlflowClient]:
     uri = tracking_uri(workspace)
     try:
         yield _connect(uri, workspace.mlruns_dir)
-    except (MlflowException, SQLAlchemyError, OSError) as error:
+    except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
         root: BaseException = error
         while deeper := root.__cause__ or root.__context__:
             root = deeper

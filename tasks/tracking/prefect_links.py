@@ -24,9 +24,13 @@ def link_flow_run(name: str, mlflow_url: str | None) -> dict[str, str]:
         create_link_artifact(
             mlflow_url, "Open this run in MLflow", "mlflow-run", "Metrics, plots and files."
         )
-    url = f"{ui_address()}/runs/flow-run/{flow_run.id}"
+    return tags_leading_to(flow_run.id)
+
+
+def tags_leading_to(flow_run_id: str) -> dict[str, str]:
+    url = f"{ui_address()}/runs/flow-run/{flow_run_id}"
     return {
-        "prefect.flow_run_id": flow_run.id,
+        "prefect.flow_run_id": flow_run_id,
         "prefect.flow_run_url": url,
         "mlflow.note.content": f"[Open this run in Prefect]({url})",
     }

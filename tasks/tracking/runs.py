@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,8 @@ class Run:
 
     def summary(self, results: Mapping[str, Any], warnings: Sequence[str] = ()) -> dict[str, Any]:
         """The JSON of the command that this run records."""
-        return Summary(results, warnings, self._currency, self.run_id, self.url).to_json()
+        link = (self.run_id, self.url) if self.run_id else ()
+        return Summary(results, warnings, self._currency, *link).to_json()
 
     @property
     def _currency(self) -> str:
@@ -65,10 +67,10 @@ class Run:
         batch = [Param(_key(key), str(value)[:_MAX_PARAM_LENGTH]) for key, value in params.items()]
         self._attempt(lambda client: client.log_batch(self.run_id, params=batch))
 
-    def log_metrics(self, metrics: Mapping[str, float | None]) -> None:
+    def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
         """Log one value a name; missing values are left out."""
         metrics = with_dollar_names(metrics, self._currency)
-        self._log_points([(name, value, 0) for name, value in metrics.items()])
+        self._log_points([(name, value, step) for name, value in metrics.items()])
 
     def log_history(self, name: str, values: Sequence[float | None]) -> None:
         """Log a curve, one step a value."""
@@ -178,13 +180,27 @@ def _experiment_id(client: "MlflowClient", workspace: Workspace, flow_name: str)
         return client.create_experiment(name, None if is_remote(workspace) else str(folder), tags)
 
 
-@contextmanager
-def tracked_run(workspace: Workspace, flow_name: str, name: str | None = None) -> Iterator[Run]:
-    """A run in the experiment `<site>.<flow_name>`, linked with the Prefect run if there is one."""
+def _in_experiment(workspace: Workspace, flow_name: str) -> Run:
     tags = {"site": workspace.settings.name, "flow": flow_name, **provenance_tags()}
     blank = Run(workspace, inherited_tags=tags)
     experiment_id = blank._attempt(lambda client: _experiment_id(client, workspace, flow_name))
-    with replace(blank, experiment_id=experiment_id or "")._started(name or flow_name, {}) as run:
+    return replace(blank, experiment_id=experiment_id or "")
+
+
+def run_of_day(workspace: Workspace, flow_name: str, day: date) -> Run:
+    """The one run that gathers a day's many small ones. A later process finds it again."""
+    blank, query = _in_experiment(workspace, flow_name), f"tags.gathers_day = '{day}'"
+    if found := blank._attempt(lambda client: client.search_runs([blank.experiment_id], query)):
+        return replace(blank, run_id=found[0].info.run_id)
+    with blank._started(f"{day} live", {"day": str(day), "gathers_day": str(day)}) as run:
+        run.log_params(flat_settings(workspace.settings))
+    return run
+
+
+@contextmanager
+def tracked_run(workspace: Workspace, flow_name: str, name: str | None = None) -> Iterator[Run]:
+    """A run in the experiment `<site>.<flow_name>`, linked with the Prefect run if there is one."""
+    with _in_experiment(workspace, flow_name)._started(name or flow_name, {}) as run:
         run.log_params(flat_settings(workspace.settings))
         run.log_json("settings", workspace.settings.model_dump(mode="json"))
         if "prefect" in sys.modules:

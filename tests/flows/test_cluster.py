@@ -8,7 +8,7 @@ import optuna
 import pytest
 from mlflow import MlflowClient
 
-from gridmorrow.flows.servers import free_port
+from gridmorrow.flows.servers.processes import free_port
 from support.site import WITH_AGENTS, night, write_site
 
 distributed = pytest.importorskip("distributed", reason="needs the dask extra")

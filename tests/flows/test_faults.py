@@ -13,7 +13,7 @@ from optuna.storages import JournalStorage
 from optuna.storages.journal import JournalFileBackend
 
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, start, write_site

@@ -12,7 +12,7 @@ from gridmorrow.models.forecasting.selection.day_ahead import forecast_for_plan
 from gridmorrow.models.forecasting.selection.training import train_model
 from gridmorrow.models.uncertainty import estimate_site
 from gridmorrow.tasks.data.file_updates import update_files
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.data.store import open_source
 from gridmorrow.tasks.runtime.workspace import Workspace
 from support.site import night

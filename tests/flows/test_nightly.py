@@ -12,7 +12,7 @@ from prefect import get_client
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.client.schemas.filters import ArtifactFilter
 
-from gridmorrow.flows.servers import free_port
+from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site

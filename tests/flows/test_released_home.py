@@ -15,7 +15,7 @@ import polars as pl
 import pytest
 
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.data.store import digest_of
 from gridmorrow.tasks.planning.plan_folders import folders_in_force
 from gridmorrow.tasks.runtime.workspace import Workspace

@@ -15,7 +15,7 @@ import httpx
 import polars as pl
 import pytest
 
-from gridmorrow.flows.servers import free_port, is_port_free
+from gridmorrow.flows.servers.processes import free_port, is_port_free
 from support.site import profiles, runs_of, start, write_site
 
 CHROMIUM = shutil.which("chromium")

@@ -9,7 +9,7 @@ from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.providers import client
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.runtime.workspace import Workspace
 from support.provider_files import HOUR, load_mw, price_usd_per_mwh, utc
 from support.providers import CUT_SHORT, KEY, live_settings, stand_in, weather

@@ -3,7 +3,8 @@ import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.tasks.data.quality_report import assess_quality
-from gridmorrow.tasks.data.site_series import load_site_data, load_site_series
+from gridmorrow.tasks.data.site_series import load_site_series
+from gridmorrow.tasks.data.site_targets import load_site_data
 from support.provider_files import HOUR, utc
 from support.stores import ingest, site
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.reading import ReadOptions
-from gridmorrow.tasks.data.site_series import load_site_data
+from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.sources.files import read_files
 from support.provider_files import utc
 from support.stores import ingest, site

@@ -2,7 +2,7 @@ import pytest
 from mlflow import MlflowClient
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.flows.servers import free_port
+from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.tracking.mlflow_store import TrackingError, tracking_uri
 from gridmorrow.tasks.tracking.registry import Registry

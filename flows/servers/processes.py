@@ -1,4 +1,4 @@
-"""Server processes on loopback: starting them, waiting for them and stopping them cleanly."""
+"""Server processes: starting them, waiting for them and stopping them cleanly."""
 
 import ctypes
 import os
@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
 
-from ..conf.errors import GridmorrowError
-from ..tasks.runtime.files import explaining_write_errors
+from ...conf.errors import GridmorrowError
+from ...tasks.runtime.files import explaining_write_errors
 
 LOOPBACK = "127.0.0.1"
 _START_TIMEOUT_S = 180
@@ -29,20 +29,20 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
-def is_port_free(port: int) -> bool:
-    with socket.socket() as probe:
+def is_port_free(port: int, host: str = LOOPBACK) -> bool:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
-            probe.bind((LOOPBACK, port))
+            probe.bind((host, port))
         except OSError:
             return False
     return True
 
 
-def is_healthy(url: str) -> bool:
+def is_healthy(url: str, headers: dict[str, str] | None = None) -> bool:
     without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
-        with without_proxy.open(url, timeout=5):
+        with without_proxy.open(urllib.request.Request(url, headers=headers or {}), timeout=5):
             return True
     except (OSError, HTTPException):
         return False
@@ -60,18 +60,22 @@ class Server:
                 f"The {self.name} stopped. Check {self.log_path}, and that the disk has room."
             )
 
-    def wait_until_healthy(self, url: str) -> None:
+    def wait_until_healthy(self, url: str, headers: dict[str, str] | None = None) -> None:
         deadline_s = time.monotonic() + _START_TIMEOUT_S
-        while not is_healthy(url):
+        while not is_healthy(url, headers):
             self.check_running()
             if time.monotonic() > deadline_s:
                 raise GridmorrowError(f"The {self.name} did not start. Its log is {self.log_path}.")
-            time.sleep(0.2)
+            time.sleep(0.05)
 
 
 @contextmanager
 def running(
-    name: str, module_arguments: Sequence[str], environment: Mapping[str, str], log_path: Path
+    name: str,
+    module_arguments: Sequence[str],
+    environment: Mapping[str, str],
+    log_path: Path,
+    folder: Path | None = None,
 ) -> Iterator[Server]:
     """Run `python -m ...` for the length of the block, then stop it and all that it started."""
     with explaining_write_errors(log_path):
@@ -81,9 +85,9 @@ def running(
     prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
     with log:
         process = subprocess.Popen(
-            [sys.executable, "-m", *module_arguments],
+            [sys.executable, "-P", "-m", *module_arguments],
             env={**os.environ, **environment},
-            cwd=log_path.parent,
+            cwd=folder or log_path.parent,
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -3,17 +3,18 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
 
-from ..conf.errors import GridmorrowError
-from ..tasks.runtime.files import check_room, explaining_write_errors, locked
-from ..tasks.runtime.workspace import Workspace
+from ...conf.errors import GridmorrowError
+from ...tasks.runtime.files import check_room, explaining_write_errors, locked
+from ...tasks.runtime.workspace import Workspace
 from . import guarded_prefect
-from .servers import LOOPBACK, Server, free_port, is_healthy, running
+from .prefect_schema import PrefectSchema
+from .processes import LOOPBACK, Server, free_port, is_healthy, running
 
 _DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -57,8 +58,17 @@ def served_marker(prefect_dir: Path) -> Path:
 
 
 @contextmanager
-def started(prefect_dir: Path, port: int, *, is_temporary: bool) -> Iterator[Server]:
-    """A Prefect server on the home's database, named in `PREFECT_API_URL` while it runs."""
+def started(
+    prefect_dir: Path,
+    port: int,
+    *,
+    is_temporary: bool,
+    meanwhile: Callable[[], object] = lambda: None,
+) -> Iterator[Server]:
+    """A Prefect server on the home's database, named in `PREFECT_API_URL` while it runs.
+
+    `meanwhile` is called while it starts, on the other core.
+    """
     command = ["uvicorn", "--factory", f"{guarded_prefect.__name__}:create_app"]
     options = ["--host", LOOPBACK, "--port", str(port), "--log-level", "warning"]
     origins = [f"http://{name}:{port}" for name in guarded_prefect.LOOPBACK_NAMES]
@@ -73,19 +83,23 @@ def started(prefect_dir: Path, port: int, *, is_temporary: bool) -> Iterator[Ser
     with ExitStack() as stack:
         # Two first runs would otherwise both create the database's tables.
         with locked(prefect_dir / "start"):
+            schema = PrefectSchema(prefect_dir)
+            environment |= schema.prepare()
             server = stack.enter_context(
                 running(
                     "Prefect server", command + options, environment, prefect_dir / "server.log"
                 )
             )
-            server.wait_until_healthy(f"{api_url(port)}/health")
-        os.environ["PREFECT_API_URL"] = api_url(port)
-        stack.callback(os.environ.pop, "PREFECT_API_URL")
-        stack.callback(_send_pending_records)
+            os.environ["PREFECT_API_URL"] = api_url(port)
+            stack.callback(os.environ.pop, "PREFECT_API_URL")
+            meanwhile()
+            with schema.noting_outcome(server.log_path):
+                server.wait_until_healthy(f"{api_url(port)}/health")
+        stack.callback(send_pending_records)
         yield server
 
 
-def _send_pending_records() -> None:
+def send_pending_records() -> None:
     """Prefect sends logs and task states in the background; they must arrive before it stops."""
     if "prefect" not in sys.modules:
         return
@@ -123,8 +137,11 @@ def _explaining_server_faults(log: str) -> Iterator[None]:
 
 
 @contextmanager
-def connected(workspace: Workspace) -> Iterator[None]:
-    """Use `PREFECT_API_URL`, else the home's running `serve`, else a temporary server."""
+def connected(workspace: Workspace, load: Callable[[], object]) -> Iterator[None]:
+    """Use `PREFECT_API_URL`, else the home's running `serve`, else a temporary server.
+
+    `load` is called once Prefect may be imported.
+    """
     check_room(workspace.home)
     configure(workspace.prefect_dir)
     if not os.environ.get("PREFECT_API_URL"):
@@ -133,6 +150,7 @@ def connected(workspace: Workspace) -> Iterator[None]:
             if is_healthy(f"{served}/health"):
                 os.environ["PREFECT_API_URL"] = served
     if os.environ.get("PREFECT_API_URL"):
+        load()
         check_reachable()
         with _explaining_server_faults("its log"):
             yield
@@ -141,7 +159,7 @@ def connected(workspace: Workspace) -> Iterator[None]:
     port = workspace.settings.operations.prefect_port
     os.environ.setdefault("PREFECT_UI_URL", f"http://{LOOPBACK}:{port}")
     with (
-        started(workspace.prefect_dir, free_port(), is_temporary=True) as server,
+        started(workspace.prefect_dir, free_port(), is_temporary=True, meanwhile=load) as server,
         _explaining_server_faults(str(server.log_path)),
     ):
         yield

@@ -9,6 +9,8 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 from urllib.parse import urlsplit
 
+from .loading import loading_libraries
+
 ORIGINS_VARIABLE = "PREFECT_SERVER_CORS_ALLOWED_ORIGINS"
 LOOPBACK_NAMES = ("127.0.0.1", "localhost", "[::1]")
 
@@ -17,9 +19,10 @@ _REFUSAL = f"Only this server's own pages may use it. {ORIGINS_VARIABLE} lists o
 
 
 def create_app() -> _App:
-    from prefect.server.api.server import create_app as create_prefect_app
+    with loading_libraries():
+        from prefect.server.api.server import create_app as create_prefect_app
 
-    app, origins = create_prefect_app(), os.environ[ORIGINS_VARIABLE].split(",")
+        app, origins = create_prefect_app(), os.environ[ORIGINS_VARIABLE].split(",")
 
     async def guarded(scope: Any, receive: Any, send: Any) -> None:
         headers = {key.decode(): value.decode("latin-1") for key, value in scope.get("headers", ())}

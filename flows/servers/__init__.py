@@ -1,0 +1,1 @@
+"""The processes beside a command: Prefect, MLflow, and the one that holds the libraries."""

@@ -1,0 +1,1 @@
+"""Readings that the plant posts to `serve`."""

@@ -1,0 +1,1 @@
+"""Running a site from a warm process: posted readings in, re-plans, instructions out."""

@@ -1,0 +1,1 @@
+"""Trimming a home that has run for long."""
