@@ -141,6 +141,7 @@ class Soak:
         self._publish_prices(self.days[0])
         try:
             self._link.start(TIME_GRID.clock_time(self.days[0]))
+            self._fetch_instructions(TIME_GRID.clock_time(self.days[0]))
             for day in self.days:
                 yield self._run_day(day)
             self._check_stored()
@@ -168,7 +169,8 @@ class Soak:
                 self._kill_during(readings, start + TIME_GRID.step)
             posted_s, before = time.perf_counter(), self._checked_plan
             self._post(readings)
-            if before != self._instructions(start + TIME_GRID.step)["issued_at_utc"]:
+            self._fetch_instructions(start + TIME_GRID.step)
+            if before != self._checked_plan:
                 replan_s.append(time.perf_counter() - posted_s)
         figures = {
             "day": day,
@@ -185,7 +187,7 @@ class Soak:
 
     def _run_step(self, start: datetime, is_dead: bool, is_silent: bool) -> list[dict[str, Any]]:
         """The plant lives through a step. Gives what it then posts."""
-        order, end = self._instructions(start)["instructions"], start + TIME_GRID.step
+        order, end = self._current["instructions"], start + TIME_GRID.step
         load_kw, pv_kw = self._real[start]
         flows, self._condition = control_step(
             self._site, TIME_GRID.step_hours, order, self._condition, load_kw - pv_kw, self._peak_kw
@@ -226,7 +228,7 @@ class Soak:
         timer.join()
         self._link.start(now)
 
-    def _instructions(self, start: datetime) -> dict[str, Any]:
+    def _fetch_instructions(self, start: datetime) -> None:
         """Those of the step, once they are shown to be a row of a plan that passes the checker."""
         reply = self._link.api.get("instructions")
         assert reply.is_success, f"{start}: {reply.text}"
@@ -241,7 +243,7 @@ class Soak:
             self.counts["degraded"] += self._plan.is_degraded
         row = self._plan.steps.row(by_predicate=pl.col("time_utc") == start, named=True)
         assert current["instructions"].items() <= row.items()
-        return current
+        self._current = current
 
     def _check_stored(self) -> None:
         with closing(sqlite3.connect(self.home / "data/aew_b/posted.db")) as database:

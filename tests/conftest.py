@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -17,7 +18,12 @@ PREFECT_DIR = Path(tempfile.mkdtemp(prefix="gridmorrow-prefect-"))
 # A worker inherits the first process's home, and two servers must not create one database.
 os.environ.pop("PREFECT_HOME", None)
 prefect_setup.configure(PREFECT_DIR)
-for name in ("GRIDMORROW_HOME", "MLFLOW_TRACKING_URI", "GRIDMORROW_OPTUNA_URL"):
+for name in (
+    "GRIDMORROW_HOME",
+    "MLFLOW_TRACKING_URI",
+    "GRIDMORROW_OPTUNA_URL",
+    "GRIDMORROW_API_TOKEN",
+):
     os.environ.pop(name, None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -79,3 +85,15 @@ def cli():
     from gridmorrow.flows.cli.app import app
 
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def page():
+    from support.serving import browsing
+
+    with browsing() as page:
+        yield page
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries are loaded by now, and each collection would search them again

@@ -7,11 +7,12 @@ from datetime import date
 from importlib.metadata import version
 from typing import Annotated, Any
 
-from fastapi import Body, Depends, FastAPI, HTTPException, Query, Request
+from fastapi import Body, Depends, FastAPI, HTTPException, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
+from pydantic import Field
 
 from ...conf.errors import GridmorrowError, InputError
 from ...tasks.data.posted.readings import MOST_READINGS, Reading
@@ -27,7 +28,7 @@ _SITE = "/v1/sites/{site:path}"
 _WRITE = [Depends(HTTPBearer(auto_error=False))]
 _RETRY = {"Retry-After": "10"}
 _MOST_FAULTS_LISTED = 20
-_Day = Annotated[date | None, Query(ge=date(1980, 1, 1), le=date(2199, 1, 1))]
+_Day = Annotated[date | None, Field(ge=date(1980, 1, 1), le=date(2199, 1, 1))]
 
 
 class _Routes:

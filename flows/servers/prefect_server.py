@@ -10,10 +10,10 @@ from pathlib import Path
 import httpx
 
 from ...conf.errors import GridmorrowError
+from ...tasks.runtime.databases import UNKNOWN_REVISION, LibraryDatabase
 from ...tasks.runtime.files import check_room, explaining_write_errors, locked
 from ...tasks.runtime.workspace import Workspace
 from . import guarded_prefect
-from .prefect_schema import PrefectSchema
 from .processes import LOOPBACK, Server, free_port, is_healthy, running
 
 _DEFAULTS = {
@@ -36,6 +36,7 @@ _TEMPORARY = {
         for service in ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS")
     },
 }
+_OTHER_DATABASE = ("PREFECT_SERVER_DATABASE_CONNECTION_URL", "PREFECT_API_DATABASE_CONNECTION_URL")
 _FLUSH_S = 3
 """Prefect sends its background records every two seconds."""
 
@@ -82,9 +83,8 @@ def started(
     }
     with ExitStack() as stack:
         # Two first runs would otherwise both create the database's tables.
-        with locked(prefect_dir / "start"):
-            schema = PrefectSchema(prefect_dir)
-            environment |= schema.prepare()
+        with locked(prefect_dir / "start"), _migrating(prefect_dir) as schema_settings:
+            environment |= schema_settings
             server = stack.enter_context(
                 running(
                     "Prefect server", command + options, environment, prefect_dir / "server.log"
@@ -93,10 +93,29 @@ def started(
             os.environ["PREFECT_API_URL"] = api_url(port)
             stack.callback(os.environ.pop, "PREFECT_API_URL")
             meanwhile()
-            with schema.noting_outcome(server.log_path):
-                server.wait_until_healthy(f"{api_url(port)}/health")
+            server.wait_until_healthy(f"{api_url(port)}/health")
         stack.callback(send_pending_records)
         yield server
+
+
+@contextmanager
+def _migrating(prefect_dir: Path) -> Iterator[dict[str, str]]:
+    """Around the server's start, in which it migrates its database. Gives settings for it."""
+    if any(os.environ.get(name) for name in _OTHER_DATABASE):
+        yield {}
+        return
+    folder = Path(os.environ.get("PREFECT_HOME", prefect_dir)).expanduser().absolute()
+    database = LibraryDatabase(folder / "prefect.db", "Prefect")
+    try:
+        with database.backed_up():
+            yield (
+                {"PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false"} if database.is_current else {}
+            )
+    except GridmorrowError:
+        with suppress(OSError):
+            if UNKNOWN_REVISION.encode() in (prefect_dir / "server.log").read_bytes()[-2000:]:
+                raise database.newer_schema_error() from None
+        raise
 
 
 def send_pending_records() -> None:

@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import threading
+import traceback
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -90,7 +91,7 @@ def _run(words: list[str]) -> int:
     except SystemExit as end:
         return end.code if isinstance(end.code, int) else int(end.code is not None)
     except Exception:
-        sys.excepthook(*sys.exc_info())
+        traceback.print_exc()
     finally:
         send_pending_records()
         with suppress(OSError):

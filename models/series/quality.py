@@ -223,9 +223,17 @@ def _bridges(rows: pl.DataFrame, step_minutes: int) -> pl.DataFrame:
     # A hole is what was missing at the time, whatever arrived later.
     was_there = (pl.col("arrived_at") <= _known_at).fill_null(False)
     step = timedelta(minutes=step_minutes)
-    starts = firsts.join(arrivals.with_columns(_time - step), on="time_utc", how="left")
-    bridges = []
-    for hole_steps in range(1, _LONGEST_BRIDGE_HOURS * 60 // step_minutes + 1):
+    after = arrivals.with_columns(_time - step)
+    is_overtaken = pl.col("arrived_at") > _known_at.cum_min(reverse=True).shift(-1)
+    starts = firsts.join(after, on="time_utc", how="left", maintain_order="left").filter(
+        is_overtaken.fill_null(True)
+    )
+    bridges, reach = [], _LONGEST_BRIDGE_HOURS * 60 // step_minutes
+    # Only the steps near a hole are joined, which are few.
+    near = starts.select(time_utc=pl.datetime_ranges(_time, _time + (reach + 1) * step, step))
+    near = near.explode("time_utc")
+    firsts, arrivals = (each.join(near, on="time_utc", how="semi") for each in (firsts, arrivals))
+    for hole_steps in range(1, reach + 1):
         ends = firsts.select(
             time_utc=_time - (hole_steps + 1) * step, end=_value, end_known_at=_known_at
         )

@@ -1,5 +1,6 @@
 """A site's page: what to do now, a day against its plan, the month's bill and the data's health."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime, timedelta
@@ -63,9 +64,14 @@ def live_page(
     return replace(
         page,
         facts={**page.facts, **_bill_facts(workspace, month)},
-        warnings=list(dict.fromkeys([*warnings, *(quality.warnings if day == today else ())])),
+        warnings=_newest_of_each([*warnings, *(quality.warnings if day == today else ())]),
         sections=[*sections, *quality.sections],
     )
+
+
+def _newest_of_each(warnings: list[str]) -> list[str]:
+    """The plan has warned of the data too, with the figures of its own time."""
+    return list({re.sub(r"[\d,]+", "", text): text for text in warnings}.values())
 
 
 def _other_days(workspace: Workspace, day: date, today: date) -> dict[str, str]:
@@ -124,7 +130,7 @@ def _day_section(
         others["As it went"] = course.steps.with_columns(metered)
     if current and len(folders) > 1:
         others["Planned now"] = current.plan.steps[current.step :]
-    note = f"The day's first plan{f', of {len(folders)}' * (len(folders) > 1)}."
+    note = f"Planned is the first of the day's {len(folders)} plans." * (len(folders) > 1)
     charts = day_charts(workspace.time_grid, plan_in(folders[0]), forecast, others)
     return Section(heading, [f"{note} Point at a chart, or tap it, for its values.", *charts])
 

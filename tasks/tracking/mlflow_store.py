@@ -16,11 +16,13 @@ os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
 os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
 os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 
+from alembic.util import CommandError
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from sqlalchemy.exc import SQLAlchemyError
 
 from ...conf.errors import GridmorrowError
+from ..runtime.databases import UNKNOWN_REVISION, LibraryDatabase
 from ..runtime.files import locked
 from ..runtime.workspace import Workspace
 from .mlflow_upkeep import follow_move, migrate
@@ -60,30 +62,36 @@ def ui_address(workspace: Workspace) -> str:
 
 @cache
 def _connect(uri: str, mlruns_dir: Path) -> MlflowClient:
-    path = mlruns_dir / "mlflow.db"
-    is_own = uri == f"sqlite:///{path}"
+    own = LibraryDatabase(mlruns_dir / "mlflow.db", "MLflow")
     # Two first runs would otherwise both create the database's tables.
-    with locked(path):
-        try:
-            client = _opened(uri)
-        except MlflowException as error:
-            if "out-of-date database schema" not in error.message:
-                raise
-            if not is_own:
-                raise TrackingError(without_credentials(_OTHER_SCHEMA.format(uri=uri))) from None
-            try:
-                migrate(path)
-            except GridmorrowError as fault:  # as a TrackingError it does not cost the plan
-                raise TrackingError(str(fault)) from None
-            client = _opened(uri)
-        if is_own:
-            follow_move(path)
-    return client
+    with locked(own.path):
+        if uri == f"sqlite:///{own.path}":
+            return _open_own(uri, own)
+        if client := _opened(uri):
+            return client
+    raise TrackingError(without_credentials(_OTHER_SCHEMA.format(uri=uri)))
 
 
-def _opened(uri: str) -> MlflowClient:
-    client = MlflowClient(uri, uri)
-    client.search_registered_models(max_results=1)
+def _open_own(uri: str, database: LibraryDatabase) -> MlflowClient:
+    try:
+        with database.backed_up():
+            if (client := _opened(uri)) is None:
+                migrate(database)
+    except GridmorrowError as fault:  # as a TrackingError it does not cost the plan
+        raise TrackingError(str(fault)) from None
+    follow_move(database.path)
+    return client or MlflowClient(uri, uri)
+
+
+def _opened(uri: str) -> MlflowClient | None:
+    """None if the database is of another version of MLflow."""
+    try:
+        client = MlflowClient(uri, uri)
+        client.search_registered_models(max_results=1)
+    except (MlflowException, CommandError) as error:
+        if "out-of-date database schema" in str(error) or UNKNOWN_REVISION in str(error):
+            return None
+        raise
     return client
 
 

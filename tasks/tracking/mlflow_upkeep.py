@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from ...conf.errors import GridmorrowError
-from ..runtime.databases import back_up, copy_database, schema_revision
+from ..runtime.databases import UNKNOWN_REVISION, LibraryDatabase, copy_database
 
 _logger = logging.getLogger(__name__)
 
@@ -21,31 +21,26 @@ _PLACES = (
 )
 
 
-def migrate(path: Path) -> None:
-    """Bring the database to the installed MLflow's schema, or leave it as it was."""
-    backup = back_up(path, schema_revision(path) or "unknown")
+def migrate(database: LibraryDatabase) -> None:
+    """Bring it to the installed MLflow's schema, or leave it as it was."""
+    path = database.path
     draft = path.with_name(f".{path.name}.migrating")
     try:
-        copy_database(backup, draft)  # so that a kill leaves no half-migrated database
+        copy_database(path, draft)  # so that a kill leaves no half-migrated database
         command = [sys.executable, "-m", "mlflow", "db", "upgrade", f"sqlite:///{draft}"]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode == 0:
             copy_database(draft, path)
     finally:
         draft.unlink(missing_ok=True)
-    if "Can't locate revision" in done.stderr:
-        backup.unlink()
-        raise GridmorrowError(
-            f"{path} was written by a newer MLflow than the one installed. Upgrade MLflow, or put "
-            f"back an earlier database from {backup.parent}."
-        )
+    if UNKNOWN_REVISION in done.stderr:
+        raise database.newer_schema_error()
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2][:300]
         raise GridmorrowError(
             f"{path} could not be migrated to the installed MLflow ({cause}). It is unchanged, so "
             "the MLflow that wrote it still opens it."
         )
-    _logger.warning("MLflow's database was migrated. The earlier one is %s.", backup)
 
 
 def follow_move(path: Path) -> None:

@@ -1,12 +1,9 @@
-"""A home that the first release (aa34fd4) wrote at /srv/site, without its pages and pictures.
+"""A home that the first release (aa34fd4) wrote at /srv/site, opened in another folder.
 
 It has two days' plans, a champion, a sampler's state, and a store with a file that has since gone.
 """
 
-import json
-import sqlite3
 import tarfile
-from contextlib import closing
 from datetime import date
 from pathlib import Path
 
@@ -16,7 +13,6 @@ import pytest
 
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.data.site_targets import load_site_data
-from gridmorrow.tasks.data.store import digest_of
 from gridmorrow.tasks.planning.plan_folders import folders_in_force
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.scheduling import read_plan
@@ -31,22 +27,8 @@ RELEASED_COST, SAMPLER_MAE_KW = 256.10084, 8876.4186
 
 @pytest.fixture
 def home(tmp_path, prefect_server):
-    """Unpacked as if it had been written here, since a home records its own path."""
     with tarfile.open(ARCHIVE) as archive:
         archive.extractall(tmp_path, filter="data")
-    path = tmp_path / "data/released/store/meter/manifest.json"
-    manifest = json.loads(path.read_text().replace("/srv/site", str(tmp_path)))
-    path.write_text(json.dumps(manifest | {"identity": digest_of([f"{tmp_path}/*.csv"])}))
-    places = {
-        "runs": "artifact_uri",
-        "experiments": "artifact_location",
-        "model_versions": "source",
-    }
-    places = [*places.items(), ("model_versions", "storage_location")]
-    with closing(sqlite3.connect(tmp_path / "mlruns/mlflow.db")) as database, database:
-        for table, column in places:
-            moved = f"replace({column}, '/srv/site', ?)"
-            database.execute(f"UPDATE {table} SET {column} = {moved}", [str(tmp_path)])
     return tmp_path
 
 

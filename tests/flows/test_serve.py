@@ -1,24 +1,19 @@
 """`gridmorrow serve` as an operator meets it, in a real browser."""
 
 import json
-import os
 import re
-import shutil
-import signal
 import socket
 import time
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import httpx
 import polars as pl
 import pytest
 
-from gridmorrow.flows.servers.processes import free_port, is_port_free
+from support.serving import own_environment, photograph, serving
 from support.site import profiles, runs_of, start, write_site
 
-CHROMIUM = shutil.which("chromium")
 ZONE = "Asia/Tokyo"
 FLOWS = "backfill backtest demand-response ingest nightly power-flow replan sampler train"
 PATIENCE_S = 300
@@ -32,10 +27,6 @@ def wait_for(find):
     return found
 
 
-def own_environment():
-    return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
-
-
 def meter_up_to_now():
     now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
     meter = profiles().filter(pl.col("time_utc").dt.month() < 11)
@@ -47,45 +38,12 @@ def served(home):
     """Serves a site whose night is due every minute of this hour and the next, by its own clock."""
     now = datetime.now(ZoneInfo(ZONE))
     cron = f"* {now.hour},{(now + timedelta(hours=1)).hour} * * *"
-    ports = {"prefect_port": free_port(), "mlflow_port": free_port()}
-    operations = {"nightly_cron": cron, "train_cron": "0 0 29 2 *", **ports}
+    operations = {"nightly_cron": cron, "train_cron": "0 0 29 2 *"}
     write_site(
         home, meter_up_to_now(), ("load", "wind", "pv"), timezone=ZONE, operations=operations
     )
-    with (home / "serve.log").open("w") as log:
-        process = start("serve", "--home", home, "--json", env=own_environment(), stderr=log)
-    try:
-        lines = [*iter(lambda: process.stdout.readline() or "}\n", "}\n"), "}"]
-        assert len(lines) > 1, (home / "serve.log").read_text()
-        yield json.loads("".join(lines))
-    finally:
-        process.send_signal(signal.SIGTERM)
-        rest, _ = process.communicate(timeout=120)
-    assert (process.returncode, rest) == (0, "")
-    assert "Traceback" not in (home / "serve.log").read_text()
-    assert all(is_port_free(port) for port in ports.values())
-
-
-@pytest.fixture
-def page():
-    if CHROMIUM is None:
-        pytest.skip("there is no chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    offline = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=offline)
-        page = browser.new_page(viewport={"width": 1280, "height": 860})
-        page.set_default_timeout(90_000)
-        yield page
-        browser.close()
-
-
-def photograph(page, name):
-    """Set GRIDMORROW_SCREENSHOTS to a folder to keep the pictures."""
-    if folder := os.environ.get("GRIDMORROW_SCREENSHOTS"):
-        page.wait_for_timeout(3000)
-        page.screenshot(path=Path(folder, f"{name}.png"))
+    with serving(home) as addresses:
+        yield addresses
 
 
 def await_scheduled_night(api):
@@ -131,6 +89,8 @@ def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served,
         assert not form.get("required")
         assert all(field.get("description") for field in form["properties"].values())
     scheduled = await_scheduled_night(api)
+    instructions = f"{served['api_url']}/v1/sites/site/instructions"
+    assert wait_for(lambda: httpx.get(instructions, trust_env=False).is_success)
 
     page.goto(f"{served['prefect_url']}/v2/deployments/deployment/{scheduled['deployment_id']}")
     page.get_by_role("button", name="Run").first.click()

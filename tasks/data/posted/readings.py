@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, StrictBool
@@ -92,10 +92,11 @@ def _state(reading: Reading, settings: Settings) -> dict[str, float]:
     percentages = _by_battery(reading.battery_pct, names)
     if any(pct > 100 for pct in percentages.values()):
         raise InputError("battery_pct is over 100.")
-    charges = {"battery_kwh": _by_battery(reading.battery_kwh, names), "battery_pct": percentages}
-    if not (generators or any(charges.values())):
+    charges_kwh = _by_battery(reading.battery_kwh, names)
+    if not (generators or charges_kwh or percentages):
         return {}
-    state = MeasuredState(generators=generators, **charges).in_kwh(site)
+    state = MeasuredState(generators=generators, battery_kwh=charges_kwh, battery_pct=percentages)
+    state = state.in_kwh(site)
     state.complete(site, reading.time)  # refuses names that the site does not have
     for unit in site.batteries:
         if (kwh := state.battery_kwh.get(unit.name, 0)) > _OVERFULL * unit.full_kwh:
@@ -109,7 +110,7 @@ def _state(reading: Reading, settings: Settings) -> dict[str, float]:
     }
 
 
-def _by_battery(given: float | dict[str, float] | None, names: list[str]) -> dict[str, Any]:
+def _by_battery(given: float | dict[str, float] | None, names: list[str]) -> dict[str, float]:
     if given is None or isinstance(given, dict):
         return given or {}
     if len(names) != 1:
