@@ -4,8 +4,9 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from functools import partial
+from itertools import chain, takewhile
 from typing import TYPE_CHECKING, Any, Self
 
 import httpx
@@ -15,9 +16,11 @@ from ..runtime.workspace import Workspace
 from ..tracking.mlflow_store import mlflow_client
 
 if TYPE_CHECKING:
+    from mlflow import MlflowClient
     from mlflow.entities import Run
 
-_PREFECT_PAGE = 200
+_PREFECT_PAGE, _RUNS_PAGE = 200, 10
+_PARENT = "mlflow.parentRunId"
 
 
 def _every(search: Callable[..., Any]) -> Iterator[Any]:
@@ -39,37 +42,25 @@ class OldRuns:
     @classmethod
     def find(cls, workspace: Workspace, first_kept: date) -> Self:
         """A run that holds a version with an alias, such as a champion, is never among them."""
-        from mlflow.entities import ViewType
-
         prefix = f"{workspace.settings.slug}."
         with mlflow_client(workspace) as client:
             found = _every(client.search_experiments)
             ids = [each.experiment_id for each in found if each.name.startswith(prefix)]
-            runs = list(_every(partial(client.search_runs, ids, "", ViewType.ALL))) if ids else []
-            # Another model than the site's own may have been registered from one of its runs.
+            families = list(_old_families(client, ids, first_kept)) if ids else []
             versions = list(_every(client.search_model_versions))
             aliased = {
                 (model.name, str(version))
                 for model in _every(client.search_registered_models)
                 for version in model.aliases.values()
             }
-        by_id = {run.info.run_id: run for run in runs}
-
-        def root(run: "Run") -> "Run":
-            parent = by_id.get(run.data.tags.get("mlflow.parentRunId"))
-            return root(parent) if parent else run
-
+        # Another model than the site's own may have been registered from one of its runs.
         held = {
-            root(by_id[each.run_id]).info.run_id
+            each.run_id
             for each in versions
-            if each.run_id in by_id
-            and ((each.name, str(each.version)) in aliased or not each.name.startswith(prefix))
+            if (each.name, str(each.version)) in aliased or not each.name.startswith(prefix)
         }
-        old = {
-            run_id: run
-            for run_id, run in by_id.items()
-            if root(run).info.run_id not in held and _is_old(root(run), first_kept)
-        }
+        free = (family for family in families if not held & family.keys())
+        old = {run_id: run for family in free for run_id, run in family.items()}
         gone = [(each.name, str(each.version)) for each in versions if each.run_id in old]
         return cls(workspace, list(old.values()), gone)
 
@@ -92,10 +83,30 @@ class OldRuns:
                     client._tracking_client.store._hard_delete_run(run.info.run_id)  # pyright: ignore[reportAttributeAccessIssue]
 
 
-def _is_old(run: "Run", first_kept: date) -> bool:
-    started = datetime.fromtimestamp(run.info.start_time / 1000, UTC).date().isoformat()
-    is_under_way = run.info.status == "RUNNING" and started >= first_kept.isoformat()
-    return not is_under_way and run.data.tags.get("day", started) < first_kept.isoformat()
+def _old_families(
+    client: "MlflowClient", experiment_ids: list[str], first_kept: date
+) -> Iterator[dict[str, "Run"]]:
+    """Each old run with its descendants, by id. A run is slow to load, so few others are."""
+    from mlflow.entities import ViewType
+
+    def search(query: str = "", order: str = "attributes.start_time") -> Iterator["Run"]:
+        view = ViewType.ALL
+        return _every(partial(client.search_runs, experiment_ids, query, view, _RUNS_PAGE, [order]))
+
+    def family(run: "Run") -> dict[str, "Run"]:
+        children = search(f"tags.`{_PARENT}` = '{run.info.run_id}'")
+        return {run.info.run_id: run} | {k: v for each in children for k, v in family(each).items()}
+
+    limit = first_kept.isoformat()
+    limit_ms = int(datetime.combine(first_kept, time(), UTC).timestamp() * 1000)
+    for_old_days = takewhile(
+        lambda run: run.data.tags["day"] < limit, search("tags.day LIKE '%'", "tags.day")
+    )
+    begun_long_ago = search(f"attributes.start_time < {limit_ms}")
+    for run in chain(for_old_days, (run for run in begun_long_ago if "day" not in run.data.tags)):
+        is_under_way = run.info.status == "RUNNING" and run.info.start_time >= limit_ms
+        if not (is_under_way or _PARENT in run.data.tags):
+            yield family(run)
 
 
 def old_flow_runs(workspace: Workspace, first_kept: date, linked: Collection[str]) -> list[str]:
