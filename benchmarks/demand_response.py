@@ -1,6 +1,7 @@
 """The paper's tables and the price trial, on customers simulated on PJM zones' load.
 
 python benchmarks/demand_response.py DOM AEP COMED [--models calendar] [--objectives peak cost]
+  [--behaviour anticipating]
 """
 
 import argparse
@@ -52,11 +53,16 @@ def main() -> None:
     parser.add_argument("--year", type=int, default=2017)
     parser.add_argument("--models", nargs="+", default=Settings().demand_response.models)
     parser.add_argument("--objectives", nargs="*", default=[], choices=["peak", "cost"])
+    parser.add_argument("--behaviour", default="deferring", choices=["deferring", "anticipating"])
     arguments = parser.parse_args()
     pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=220, float_precision=4)
     for zone in arguments.zones:
         print(f"{zone} {arguments.year}")
-        simulation = simulate(zone, arguments.year, Settings())
+        simulation = simulate(
+            zone,
+            arguments.year,
+            Settings(demand_response={"simulation": {"behaviour": arguments.behaviour}}),
+        )
         model = compare_models(simulation, arguments.models, Settings())
         for objective in arguments.objectives:
             settings = Settings.model_validate({"demand_response": {"objective": objective}})

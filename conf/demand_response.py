@@ -13,7 +13,7 @@ ResponseModelName = Literal[
     "static_linear", "static_exponential", "static_logarithmic", "static_power",
     "linear_0", "linear_1", "linear_2", "linear_3", "linear_4", "linear_5",
     "fnn_0", "fnn_1", "fnn_2", "fnn_3", "fnn_4", "fnn_5",
-    "rnn", "lstm", "calendar",
+    "rnn", "lstm", "calendar", "announced",
 ]  # fmt: skip
 
 _PriceRange = tuple[Price, Price]
@@ -22,6 +22,9 @@ _PriceRange = tuple[Price, Price]
 class SimulationSettings(SettingsGroup):
     """The simulated customers. The defaults are those of Xu, Sun, Nikovski, Kitamura and Mori."""
 
+    behaviour: Literal["deferring", "anticipating"] = "deferring"
+    """The paper's customers put demand off when the price is high. `anticipating` ones know the
+    day's prices, and move a part of their demand to cheaper hours before or after."""
     customers: int = Field(default=100, ge=1, le=2000)
     """How many customers there are, each with a peak demand between 0.1 and 2 MW."""
     demand_noise_pct: float = Field(default=10, ge=0, le=50)

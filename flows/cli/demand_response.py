@@ -82,16 +82,33 @@ def _describe(summary: Mapping[str, Any]) -> str:
         label = name + " *" * (name == summary["champion"])
         lines.append(f"{label:<21}" + "".join(f"{scores[key]:>12.2f}" for key in _COLUMNS.values()))
     lines += ["* The champion, chosen on the validation days.", ""]
-    lines.append(
-        summary["unidentified_reason"]
-        or f"Elasticity {summary['elasticity']:.2f}; {summary['rebound_pct']:z.0f} % of the energy "
-        "given up returns within six hours."
-    )
+    lines += _describe_response(summary)
     if pricing := summary["pricing"]:
         goal = pricing["objective"]
-        proposed, oracle = (pricing[name][f"{goal}_saving_pct"] for name in ("proposed", "oracle"))
+        proposed, rule, oracle = (
+            pricing[name][f"{goal}_saving_pct"] for name in ("proposed", "rule", "oracle")
+        )
         lines.append(
-            f"Proposed prices save {proposed:.2f} % of the {goal}; knowing the true customers "
-            f"would save {oracle:.2f} %."
+            f"Proposed prices save {proposed:.2f} % of the {goal}, and prices in the last "
+            f"fortnight's shape {rule:.2f} %; knowing the true customers would save {oracle:.2f} %."
         )
     return "\n".join([*lines, f"Report: {summary['report_html']}"])
+
+
+def _describe_response(summary: Mapping[str, Any]) -> list[str]:
+    from ...models.demand_response.levels import SHOULDER_HOURS, Change
+
+    lines = [summary["unidentified_reason"]] if summary["unidentified_reason"] else []
+    for level in summary["response_by_price"] or ():
+        during = Change(level["change_pct"], level["lower_pct"], level["upper_pct"])
+        if during.change_pct:
+            around = [
+                f"{Change(**level[side]).describe()} in the {SHOULDER_HOURS} hours {side}"
+                for side in ("before", "after")
+                if level[side]
+            ]
+            lines.append("; ".join([f"At {level['price']:g} a kWh: {during.describe()}", *around]))
+    return lines or [
+        f"Elasticity {summary['elasticity']:.2f}; {summary['rebound_pct']:z.0f} % of the energy "
+        "given up returns within six hours."
+    ]

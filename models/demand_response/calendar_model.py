@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..series.time_grid import Floats
-from .history import SUNDAY, Contexts
+from .history import NOTICE_HOURS, SUNDAY, Contexts, temperature_terms
 from .predictor import Predictor
 
 _RESPONSE_HOURS = 7
@@ -19,6 +19,7 @@ _RIDGE = 1.0
 # Terms that differ by hour are scaled down, so that the ridge holds them closer to zero.
 _DETAIL = 0.3
 _ROUNDS = 2
+_USUAL_SWING_C = 5
 
 
 def _averaging_matrix() -> Floats:
@@ -40,7 +41,7 @@ class CalendarModel(Predictor):
     """Fitted by turns: ridge regression for the demand, least squares for the response."""
 
     def _fit(self, contexts: Contexts, consumption: Floats, steps: int, seed: int) -> None:
-        now, before = _summarise_response(contexts)
+        now, before = _summarise(self._effects(contexts))
         measured = contexts.consumption[:, 1:_DEMAND_HOURS] @ _SUMMARIES
         calendar, waves = _calendar_terms(contexts), _daily_waves(contexts)
         response = np.zeros(len(now))
@@ -57,13 +58,42 @@ class CalendarModel(Predictor):
             response = response + np.linalg.solve(normal, effects @ errors)
 
     def _predict(self, contexts: Contexts) -> Floats:
-        terms = zip(self.weights["response"], _response_terms(contexts), strict=True)
+        terms = zip(self.weights["response"], self._effects(contexts), strict=True)
         response = np.zeros((len(contexts), _DEMAND_HOURS))
         for weight, term in terms:
             response += weight * term
         demand = (contexts.consumption[:, 1:_DEMAND_HOURS] - response[:, 1:]) @ _SUMMARIES
         inputs = np.hstack([_lag_terms(demand, _daily_waves(contexts)), _calendar_terms(contexts)])
         return inputs @ self.weights["demand"] + response[:, 0]
+
+    def _effects(self, contexts: Contexts) -> Iterator[Floats]:
+        return _response_terms(contexts)
+
+
+class AnnouncedModel(CalendarModel):
+    """With the prices of the next hours too, which customers may anticipate, and the temperature.
+
+    Where it is given no temperature, it takes that of an average hour.
+    """
+
+    def _fit(self, contexts: Contexts, consumption: Floats, steps: int, seed: int) -> None:
+        self.weights["usual_c"] = np.nan_to_num(contexts.temperature_c[:, :1].mean(0))
+        super()._fit(contexts, consumption, steps, seed)
+
+    def _effects(self, contexts: Contexts) -> Iterator[Floats]:
+        yield from _response_terms(contexts)
+        prices = np.hstack([contexts.later_price[:, ::-1], contexts.price])
+        clock, own = (contexts.hour[:, None] - np.arange(_DEMAND_HOURS)) % 24, contexts.price
+        for ahead in range(1, NOTICE_HOURS + 1):
+            gaps = prices[:, NOTICE_HOURS - ahead :][:, :_DEMAND_HOURS] - own[:, :_DEMAND_HOURS]
+            yield gaps * (clock + ahead < 24)  # prices are announced a day at a time
+        usual_c = self.weights["usual_c"]
+        known_c = np.where(np.isnan(contexts.temperature_c), usual_c, contexts.temperature_c)
+        # A building follows the last day's temperature more than the last hour's.
+        daily_c = sum(known_c[:, back : back + _DEMAND_HOURS] for back in range(0, 24, 3)) / 8
+        for degrees in (known_c[:, :_DEMAND_HOURS], daily_c):
+            terms = zip(temperature_terms(degrees), temperature_terms(usual_c), strict=True)
+            yield from ((term - usual) / _USUAL_SWING_C for term, usual in terms)
 
 
 def _response_terms(contexts: Contexts) -> Iterator[Floats]:
@@ -81,9 +111,9 @@ def _response_terms(contexts: Contexts) -> Iterator[Floats]:
             yield from (price * level, price * level**2, price**2, price**2 * level)
 
 
-def _summarise_response(contexts: Contexts) -> tuple[Floats, Floats]:
+def _summarise(terms: Iterator[Floats]) -> tuple[Floats, Floats]:
     """For each term: its value in the hour itself, and the summaries of its earlier values."""
-    pairs = [(term[:, 0].copy(), term[:, 1:] @ _SUMMARIES) for term in _response_terms(contexts)]
+    pairs = [(term[:, 0].copy(), term[:, 1:] @ _SUMMARIES) for term in terms]
     return np.array([now for now, _ in pairs]), np.array([before for _, before in pairs])
 
 

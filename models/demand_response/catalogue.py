@@ -1,6 +1,6 @@
 """Models by name."""
 
-from .calendar_model import CalendarModel
+from .calendar_model import AnnouncedModel, CalendarModel
 from .predictor import Predictor
 from .regressions import LinearModel, StaticFunction
 
@@ -14,6 +14,8 @@ def create_predictor(name: str) -> Predictor:
         return LinearModel(int(variant))
     if family == "calendar":
         return CalendarModel()
+    if family == "announced":
+        return AnnouncedModel()
     from .networks import FeedforwardModel, RecurrentModel
 
     return FeedforwardModel(int(variant)) if family == "fnn" else RecurrentModel(family == "lstm")

@@ -19,8 +19,11 @@ Indices = NDArray[np.int64]
 
 MEMORY_HOURS = 196
 """How far back any model looks."""
+NOTICE_HOURS = 6
+"""How far ahead a model may look at the prices, which are announced."""
 SUNDAY = 6
 _FEWEST_DAYS = 28
+_LEAST_TEMPERATURE_SHARE = 0.9
 _MEASURED_HOURS_BEFORE = 3
 
 
@@ -34,6 +37,10 @@ class Contexts:
     hour: Indices
     weekday: Indices
     """Monday is 0. A public holiday counts as a Sunday."""
+    later_price: Floats
+    """Column k lies k + 1 hours ahead."""
+    temperature_c: Floats
+    """NaN where the history has none."""
 
     def __len__(self) -> int:
         return len(self.hour)
@@ -60,6 +67,8 @@ class History:
     """`time_utc`, `day`, `hour` and `weekday`."""
     price: Floats
     consumption: Floats
+    temperature_c: Floats | None = None
+    """Without gaps."""
 
     @classmethod
     def blank(cls, first: date, last: date, settings: Settings) -> "History":
@@ -72,20 +81,28 @@ class History:
 
     @classmethod
     def from_table(cls, table: pl.DataFrame, settings: Settings) -> "History":
-        """From distinct hours: `time_utc`, `price_per_kwh` and `consumption_kw`."""
+        """From distinct `time_utc`, with `price_per_kwh`, `consumption_kw`, any `temperature_c`."""
         days = table["time_utc"].dt.convert_time_zone(settings.timezone).dt.date().sort()
         hours = cls.blank(days[0], days[-1], settings).hours
         rows = hours.join(table, on="time_utc", how="left", maintain_order="left")
         values = rows.select("price_per_kwh", "consumption_kw").cast(pl.Float64)
-        return cls(hours, *(column.to_numpy() for column in values))
+        price, consumption = (column.to_numpy() for column in values)
+        degrees = rows.get_column("temperature_c", default=pl.Series([None], dtype=pl.Float64))
+        is_known = degrees.count() >= _LEAST_TEMPERATURE_SHARE * len(table)
+        return cls(hours, price, consumption, _fill_gaps(degrees.to_numpy()) if is_known else None)
 
     def with_values(self, price: Floats, consumption: Floats) -> "History":
         return replace(self, price=price, consumption=consumption)
 
     def contexts(self, rows: Indices) -> Contexts:
-        price, consumption = (window[rows] for window in self._windows)
+        price, consumption = (window[rows] for window in self._windows[:2])
         consumption[:, 0] = np.nan
-        return Contexts(price, consumption, *self.calendar(rows))
+        later = self.filled_price.take(rows[:, None] + 1 + np.arange(NOTICE_HOURS), mode="clip")
+        return Contexts(price, consumption, *self.calendar(rows), later, self.temperatures(rows))
+
+    def temperatures(self, rows: Indices) -> Floats:
+        """As `Contexts` has them; beyond the end, those of the last row."""
+        return self._windows[2][np.minimum(rows, len(self.hours) - 1)]
 
     def calendar(self, rows: Indices) -> tuple[Indices, Indices]:
         """The clock hour and weekday of each row; beyond the end, those of the last."""
@@ -122,9 +139,15 @@ class History:
 
     @cached_property
     def _windows(self) -> list[Floats]:
-        filled = (self.filled_price, _fill_gaps(self.consumption))
+        degrees = self.price * np.nan if self.temperature_c is None else self.temperature_c
+        filled = (self.filled_price, _fill_gaps(self.consumption), degrees)
         padded = (np.r_[values[np.arange(-MEMORY_HOURS, 0) % 24], values] for values in filled)
         return [sliding_window_view(values, MEMORY_HOURS + 1)[:, ::-1] for values in padded]
+
+
+def temperature_terms(degrees_c: Floats) -> list[Floats]:
+    """The temperature, and how far it calls for heating and for cooling."""
+    return [degrees_c, np.maximum(15 - degrees_c, 0), np.maximum(degrees_c - 22, 0)]
 
 
 def _fill_gaps(values: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ..series.time_grid import Floats
-from .history import SUNDAY, Contexts, History, Indices
+from .history import NOTICE_HOURS, SUNDAY, Contexts, History, Indices
 from .predictor import Predictor
 
 _LEAST_VARIATION = 0.02
@@ -15,6 +15,8 @@ _SIGNIFICANT_T = 3.0
 _FEWEST_DAYS_OF_NEW_PRICES = 10
 _CLOCK_CELLS = 3 * 24
 REBOUND_HOURS = 6
+NO_EFFECT = "No effect of prices stands out from the noise"
+"""Alone among the findings, this one leaves an estimate and its interval true."""
 
 
 def why_unidentified(history: History) -> str | None:
@@ -42,7 +44,7 @@ def why_unidentified(history: History) -> str | None:
     if t_value > _SIGNIFICANT_T:
         return "Prices follow the load: they rise with it, which hides any answer to them."
     if t_value > -_SIGNIFICANT_T:
-        return f"No effect of prices stands out from the noise (t = {t_value:.1f})."
+        return f"{NO_EFFECT} (t = {t_value:.1f})."
     return None
 
 
@@ -98,11 +100,11 @@ class Response:
 def measure_response(predictor: Predictor, history: History) -> Response:
     """Raise and lower single hours' prices, spread over the training days and the clock."""
     rows = history.split().train
-    starts = rows[:: len(rows) // 300 // 24 * 24 + 7]
-    prices = history.filled_price[starts[:, None] + np.arange(REBOUND_HOURS + 1)]
-    nudge = np.zeros(REBOUND_HOURS + 1)
-    nudge[0] = history.price[rows].std() / 2
+    starts = rows[:: len(rows) // 300 // 24 * 24 + 7] - NOTICE_HOURS
+    prices = history.filled_price[starts[:, None] + np.arange(NOTICE_HOURS + REBOUND_HOURS + 1)]
+    nudge = np.zeros(prices.shape[1])
+    nudge[NOTICE_HOURS] = history.price[rows].std() / 2
     dearer, cheaper = (predictor.roll_out(history, starts, prices + s * nudge) for s in (1, -1))
-    slopes = (dearer - cheaper).mean(0) / (2 * nudge[0])
+    slopes = (dearer - cheaper).mean(0)[NOTICE_HOURS:] / (2 * nudge.max())
     elasticity = slopes[0] * history.price[rows].mean() / history.consumption[rows].mean()
     return Response(float(elasticity), float(-100 * slopes[1:].sum() / slopes[0]))

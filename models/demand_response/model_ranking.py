@@ -6,6 +6,7 @@ from typing import Any
 
 from .history import History
 from .identification import Response
+from .levels import LevelResponse
 from .model_selection import ResponseCandidate
 from .trained_model import ResponseModel
 
@@ -22,6 +23,9 @@ class ModelRanking:
     response: Response | None
     doubt: str | None
     """Why there is no `response`."""
+    levels: Sequence[LevelResponse] | None = None
+    event_hours: Mapping[str, float] | None = None
+    """These two are of a tariff with a few levels."""
 
     def to_json(self) -> dict[str, Any]:
         split = self.history.split()
@@ -33,6 +37,8 @@ class ModelRanking:
             "unidentified_reason": self.doubt,
             "elasticity": self.response and self.response.elasticity,
             "rebound_pct": self.response and self.response.rebound_pct,
+            "response_by_price": self.levels and [level.to_json() for level in self.levels],
+            "event_hours": self.event_hours,
             "train_hours": len(split.train),
             "test_hours": len(split.test),
             "models": {candidate.name: candidate.scores for candidate in self.candidates},

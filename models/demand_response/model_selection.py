@@ -77,11 +77,14 @@ def fit_candidate(name: str, history: History, settings: Settings) -> ResponseCa
 
 def _roll_out_days(predictor: Predictor, history: History, rows: Indices) -> Errors:
     """From the midnight of each day of `rows`, scoring only those rows."""
-    every_row = np.arange(rows[0], rows[-1] + 1)
-    starts = history.day_starts(every_row)
-    ahead = np.minimum(starts[:, None] + np.arange(_ROLLOUT_HOURS), len(history.hours) - 1)
-    predicted_kw = predictor.roll_out(history, starts, history.filled_price[ahead])
+    ahead = _hours_ahead(history, rows)
+    predicted_kw = predictor.roll_out(history, ahead[:, 0], history.filled_price[ahead])
     return Errors(predicted_kw, np.where(np.isin(ahead, rows), history.consumption[ahead], np.nan))
+
+
+def _hours_ahead(history: History, rows: Indices) -> Indices:
+    starts = history.day_starts(np.arange(rows[0], rows[-1] + 1))
+    return np.minimum(starts[:, None] + np.arange(_ROLLOUT_HOURS), len(history.hours) - 1)
 
 
 def choose_champion(candidates: Sequence[ResponseCandidate]) -> ResponseCandidate:
@@ -109,3 +112,26 @@ def choose_orders(candidates: Sequence[ResponseCandidate]) -> dict[str, int]:
 
 def _or_worst(error_pct: float) -> float:
     return error_pct if np.isfinite(error_pct) else np.inf
+
+
+def score_event_hours(
+    candidate: ResponseCandidate, history: History, usual_price: float, settings: Settings
+) -> dict[str, float] | None:
+    """The 24-hour error in the test hours at another price, beside that of our own model when it
+    learns and forecasts without prices. None if the test has no such hour."""
+    test = history.split().test
+    ahead = _hours_ahead(history, test)
+    is_event = np.isin(ahead, test) & ~np.isclose(history.filled_price[ahead], usual_price)
+    if not is_event.any():
+        return None
+    flat = history.with_values(0 * history.price + usual_price, history.consumption)
+    rollouts = {
+        "mape_pct": candidate.test_rollout,
+        "mape_without_prices_pct": fit_candidate("announced", flat, settings).test_rollout,
+    }
+    return {"hours": int(is_event.sum())} | {
+        name: float(
+            Errors(each.predicted_kw[is_event], each.actual_kw[is_event]).absolute_pct.mean()
+        )
+        for name, each in rollouts.items()
+    }

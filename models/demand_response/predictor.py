@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..series.time_grid import Floats
-from .history import Contexts, History, Indices
+from .history import NOTICE_HOURS, Contexts, History, Indices
 
 
 class Predictor(ABC):
@@ -40,7 +40,9 @@ class Predictor(ABC):
             now = hours - 1 - ahead
             seen = slice(now, now + width)
             calendar = history.calendar(starts + ahead)
-            contexts = Contexts(price[:, seen], consumption[:, seen], *calendar)
+            later = prices.take(ahead + 1 + np.arange(NOTICE_HOURS), axis=1, mode="clip")
+            degrees = history.temperatures(starts + ahead)
+            contexts = Contexts(price[:, seen], consumption[:, seen], *calendar, later, degrees)
             consumption[:, now] = self.predict(contexts)
         return consumption[:, :hours][:, ::-1]
 
@@ -49,6 +51,7 @@ class Predictor(ABC):
         return replace(
             contexts,
             price=(contexts.price - mean_price) / price_spread,
+            later_price=(contexts.later_price - mean_price) / price_spread,
             consumption=(contexts.consumption - mean_kw) / spread_kw,
         )
 

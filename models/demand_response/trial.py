@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -23,7 +24,7 @@ _Belief = Callable[[History, Indices, Floats, Floats], Floats]
 @dataclass(frozen=True, eq=False)
 class Trial:
     strategies: pl.DataFrame
-    """What came of `flat`, `proposed` and `oracle` prices, a row each."""
+    """What came of `flat`, `rule`, `proposed` and `oracle` prices, a row each."""
     hours: pl.DataFrame
     """`strategy`, `time_utc`, `day`, `hour`, `price_per_kwh` and `load_kw`."""
 
@@ -44,23 +45,22 @@ def run_trial(
     settings: Settings,
     progress: Progress = ignore_progress,
 ) -> Trial:
-    """A flat price, the model's proposals, and those of an oracle that knows the customers.
+    """A flat price, a rule's, the model's proposals, and an oracle's that knows the customers.
 
-    All three meet the same customers and the same noise. The oracle knows all but the noise.
+    All meet the same customers and the same noise. The oracle knows all but the noise.
     """
-    customers = simulation.customers
 
     def predicted(history: History, rows: Indices, backlog_kw: Floats, prices: Floats) -> Floats:
         return model.predictor.roll_out(history, np.full(len(prices), rows[0]), prices)
 
     def known(history: History, rows: Indices, backlog_kw: Floats, prices: Floats) -> Floats:
-        demand_kw = np.outer(simulation.profile.take(rows, mode="clip"), customers.peak_kw)
-        return customers.consume(demand_kw, prices, backlog_kw)[0]
+        return simulation.answer(rows, prices, backlog_kw, has_noise=False)[0]
 
     site = _Site(model, simulation, settings)
-    outcomes = {"flat": site.live(None, 0.0, ignore_progress)}
+    outcomes = {"flat": site.live("flat", 0.0, ignore_progress)}
     energy_kwh = outcomes["flat"].hours["load_kw"].sum()
     cost_per_kwh = outcomes["flat"].cost / float(energy_kwh)
+    outcomes["rule"] = site.live("rule", cost_per_kwh, progress)
     outcomes["proposed"] = site.live(predicted, cost_per_kwh, progress)
     outcomes["oracle"] = site.live(known, cost_per_kwh, progress)
     rows = [{"strategy": name, **_sum_up(run, cost_per_kwh)} for name, run in outcomes.items()]
@@ -75,6 +75,20 @@ def run_trial(
             for name, run in outcomes.items()
         ),
     )
+
+
+def price_by_shape(
+    history: History, rows: Indices, flat_price: float, bounds: tuple[float, float]
+) -> Floats:
+    """What a user could do without a model: prices in the shape of the last fortnight's mean day,
+    from bound to bound, and lowered until a kWh costs no more on average than at the flat price."""
+    before = history.hours.with_columns(kw=pl.Series(history.consumption, nan_to_null=True))
+    fortnight = before[: rows[0]].tail(14 * 24).group_by("hour").agg(pl.mean("kw")).drop_nulls()
+    hours, means_kw = fortnight.sort("hour").to_numpy().T
+    shape_kw = np.interp(history.calendar(rows)[0], hours, means_kw)
+    shaped = np.interp(shape_kw, (shape_kw.min(), shape_kw.max()), bounds)
+    tried = (shaped - np.linspace(0, bounds[1] - bounds[0], 301)[:, None]).clip(*bounds)
+    return tried[np.argmax(tried @ shape_kw <= flat_price * shape_kw.sum())]
 
 
 def _sum_up(outcome: _Outcome, cost_per_kwh: float) -> dict[str, float]:
@@ -111,27 +125,29 @@ class _Site:
         self._days = [np.flatnonzero(day_index == day) for day in days]
         self._rows = np.concatenate(self._days)
         self._first_backlog_kw = simulation.backlog_before(self._rows[0])
-        flat_kw, _ = simulation.customers.consume(
-            simulation.new_demand_kw[self._rows],
+        flat_kw, _ = simulation.answer(
+            self._rows,
             np.full(len(self._rows), self._flat_price),
             self._first_backlog_kw,
         )
         self._scale = options.trial_peak_kw / flat_kw.max()
 
-    def live(self, belief: _Belief | None, cost_per_kwh: float, progress: Progress) -> _Outcome:
+    def live(
+        self, belief: _Belief | Literal["flat", "rule"], cost_per_kwh: float, progress: Progress
+    ) -> _Outcome:
         """Each midnight set the prices; then let the customers answer, and supply them."""
         simulation, settings = self._simulation, self._settings
         price, consumption = simulation.history.price.copy(), simulation.history.consumption.copy()
         backlog_kw, state, cost = self._first_backlog_kw, PlantState(), 0.0
         for done, rows in enumerate(self._days, 1):
             price[rows] = self._flat_price
-            if belief:
-                history = simulation.history.with_values(price, consumption)
+            history = simulation.history.with_values(price, consumption)
+            if belief == "rule":
+                price[rows] = price_by_shape(history, rows, self._flat_price, self._bounds)
+            elif belief != "flat":
                 day = self._pricing_day(belief, history, rows, backlog_kw, state)
                 price[rows] = propose_prices(day, settings, cost_per_kwh)[: len(rows)]
-            consumption[rows], backlog_kw = simulation.customers.consume(
-                simulation.new_demand_kw[rows], price[rows], backlog_kw
-            )
+            consumption[rows], backlog_kw = simulation.answer(rows, price[rows], backlog_kw)
             inputs = self._inputs(rows, self._scale * consumption[rows])
             plan = plan_day(inputs, settings.site, settings.schedule, state)
             lost_kwh = float(plan.steps["unserved_kw"].sum())

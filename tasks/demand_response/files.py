@@ -12,10 +12,11 @@ from ...conf.compatibility import current_name
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
-from ...models.series.units import POWER_UNITS, kw_per
+from ...models.series.units import POWER_UNITS, WEATHER_UNITS, kw_per
 from ..data.dataset import Dataset
 from ..data.layouts.intervals import Label
 from ..data.reading import read_dataset
+from ..data.weather import in_weather_unit
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ def local_read_options(settings: Settings) -> ReadOptions:
 def read_history(
     paths: Sequence[Path], options: ReadOptions, series: str | None
 ) -> tuple[pl.DataFrame, str | None]:
-    """`time_utc`, `price_per_kwh` and `consumption_kw`, and the files' time zone."""
+    """`time_utc`, `price_per_kwh`, `consumption_kw` and any `temperature_c`; and their zone."""
     dataset = _read(paths, options.model_copy(update={"unit": _UNSTATED}))
     prices = _prices(dataset, series)
     if options.unit:
@@ -54,6 +55,11 @@ def read_history(
     table = prices.join(consumption, on="time_utc").drop_nulls().sort("time_utc")
     if table.is_empty():
         raise InputError(f"No hour in {dataset.origin} has both a price and a consumption.")
+    thermometers = [x for x in dataset.labels.values() if x.unit in WEATHER_UNITS["temperature"]]
+    if thermometers:
+        degrees = in_weather_unit(dataset, thermometers[0], "temperature").frame
+        newest = degrees.sort("known_at_utc").unique("time_utc", keep="last")
+        table = table.join(newest.select("time_utc", temperature_c="value"), "time_utc", "left")
     return table, dataset.timezone
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
@@ -11,13 +11,15 @@ from ...conf.errors import InputError
 from ...conf.settings import Settings
 from ...models.demand_response.customers import SimulatedHistory, simulate_customers
 from ...models.demand_response.history import History
-from ...models.demand_response.identification import measure_response, why_unidentified
+from ...models.demand_response.identification import NO_EFFECT, measure_response, why_unidentified
+from ...models.demand_response.levels import response_by_level
 from ...models.demand_response.model_ranking import ModelRanking
 from ...models.demand_response.model_selection import (
     ResponseCandidate,
     choose_champion,
     choose_orders,
     fit_candidate,
+    score_event_hours,
 )
 from ...models.demand_response.trained_model import ResponseModel
 from ...models.demand_response.trial import Trial, run_trial
@@ -123,6 +125,12 @@ def conclude(run: Run, candidates: Sequence[ResponseCandidate], evidence: Eviden
     )
     if study.doubt:
         _log.warning("%s", study.doubt)
+    if (not doubt or doubt.startswith(NO_EFFECT)) and (levels := response_by_level(history)):
+        usual = max(levels, key=lambda level: level.hours)
+        events = score_event_hours(champion, history, usual.price, evidence.settings)
+        study = replace(study, levels=levels, event_hours=events)
+        run.log_metrics({f"change_pct_at_{x.price:g}": x.during.change_pct for x in levels})
+        run.log_metrics({f"event_{name}": value for name, value in (events or {}).items()})
     run.set_tags({"champion": champion.name, "is_identified": doubt is None})
     run.log_metrics({**champion.scores, **(vars(study.response) if study.response else {})})
     return study

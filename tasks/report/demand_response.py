@@ -7,6 +7,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from ...conf.money import currency_sign
+from ...models.demand_response.levels import SHOULDER_HOURS
 from ...models.demand_response.model_ranking import ModelRanking
 from ...models.demand_response.model_selection import ResponseCandidate
 from ...models.demand_response.trained_model import ModelCard
@@ -19,8 +20,8 @@ _FAMILIES = {
     "linear": ("Linear models by order (the paper's Table I).", ("linear_",)),
     "fnn": ("Feedforward networks by order (Table II).", ("fnn_",)),
     "recurrent": (
-        "Recurrent networks (Table III), and the calendar model.",
-        ("rnn", "lstm", "cal"),
+        "Recurrent networks (Table III), and our own models.",
+        ("rnn", "lstm", "calendar", "announced"),
     ),
     "static": ("Static demand functions, which know only the price.", ("static_",)),
 }
@@ -49,7 +50,14 @@ def study_page(
         "Error over 24 hours": f"{scores['test_rollout_mape_pct']:.2f} %",
         "Elasticity": f"{study.response.elasticity:.2f}" if study.response else "not identified",
     }
-    if study.response:
+    if study.levels:
+        del facts["Elasticity"]  # one slope says little of prices that lie far apart
+        facts |= {
+            f"At {level.price:g} a kWh": level.during.describe()
+            for level in study.levels
+            if level.during.change_pct
+        }
+    elif study.response:
         facts["Rebound"] = f"{study.response.rebound_pct:z.0f} %"
     whose = "Simulated customers" if study.model.card.is_simulated else "Measured consumption"
     trial_sections = [_trial_section(trial, objective, currency_sign(currency))] if trial else []
@@ -58,8 +66,39 @@ def study_page(
         f"{whose}, {days[0]} to {days[-1]}",
         facts,
         warnings=[study.doubt] if study.doubt else [],
-        sections=[*trial_sections, _hour_ahead_section(study), _rollout_section(study)],
+        sections=[
+            *_level_sections(study),
+            *trial_sections,
+            _hour_ahead_section(study),
+            _rollout_section(study),
+        ],
     )
+
+
+def _level_sections(study: ModelRanking) -> list[Section]:
+    if not study.levels:
+        return []
+    rows = [
+        {"price a kWh": f"{level.price:g}", "hours": level.hours}
+        | {
+            heading: change.describe() if change else ""
+            for heading, change in [
+                (f"{SHOULDER_HOURS} hours before", level.before),
+                ("during", level.during if level.during.change_pct else None),
+                (f"{SHOULDER_HOURS} hours after", level.after),
+            ]
+        }
+        for level in study.levels
+    ]
+    caption = "Change of consumption against the commonest price, with its 95 % interval."
+    blocks: list[str | Table] = [Table("levels", caption, pl.DataFrame(rows))]
+    if events := study.event_hours:
+        blocks.append(
+            f"In the {events['hours']} test hours at another price, the champion's forecast from "
+            f"midnight errs by {events['mape_pct']:.2f} %, and one made without prices by "
+            f"{events['mape_without_prices_pct']:.2f} %."
+        )
+    return [Section("At each price", blocks)]
 
 
 def _score_table(
@@ -140,7 +179,8 @@ def _trial_section(trial: Trial, objective: str, sign: str) -> Section:
         "Proposed prices",
         [
             f"On {trial.hours['day'].n_unique()} test days the simulated customers met prices that "
-            f"were to lower {_GOALS[objective]}. The oracle is the same optimiser with the true "
+            f"were to lower {_GOALS[objective]}. The rule prices by the last fortnight's mean day. "
+            "The oracle is the same optimiser with the true "
             "customers in place of the model. Energy still deferred at the end is counted.",
             Table("trial", "What came of it.", trial.strategies.select(*headings).rename(headings)),
             Plot("trial", "The mean day.", figure),

@@ -7,7 +7,11 @@ from scipy.optimize import minimize_scalar
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.demand_response.customers import Customers, simulate_customers
+from gridmorrow.models.demand_response.customers import (
+    AnticipatingCustomers,
+    Customers,
+    simulate_customers,
+)
 from support.demand_response import load_profile
 
 
@@ -48,3 +52,12 @@ def test_a_gap_in_the_profile_is_not_recorded():
 def test_a_profile_of_zeros_is_refused():
     with pytest.raises(InputError, match="no value above zero"):
         simulate_customers(load_profile(3).with_columns(value=0.0), Settings())
+
+
+def test_anticipating_customers_move_energy_both_ways_and_keep_it_in_its_day():
+    customers = AnticipatingCustomers(np.ones(1), np.full(1, 0.3), 0.015)
+    demand_kw, flat, days = np.ones((48, 1)), np.full(48, 0.03), np.arange(48) // 24
+    dear = np.where(np.arange(48) == 22, 0.05, flat)
+    usual_kw, answer_kw = customers.consume(demand_kw, np.array([flat, dear]), np.zeros(1), days)[0]
+    assert np.sign(answer_kw - usual_kw)[21:25].tolist() == [1, -1, 1, 0]
+    assert answer_kw[:24].sum() == pytest.approx(24)
