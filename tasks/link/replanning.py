@@ -71,6 +71,10 @@ class Replanner:
         findings = planned.findings + ahead.findings + Findings(self._source_warnings) + quality
         return replace(planned, findings=findings)
 
+    def is_warm(self, now: datetime) -> bool:
+        day = self._workspace.time_grid.last_issued_day(now)
+        return self._day_ahead is not None and self._day_ahead.version == self._version(day)
+
     def publish(self, run: Run, planned: PlanRun) -> None:
         """The tables that only a nightly run makes, such as the read list, stay with the day."""
         workspace, day = self._workspace, planned.day
@@ -82,7 +86,7 @@ class Replanner:
         publish_files(workspace, day, planned.when.issued_at, texts)
 
     def _forecast_day_ahead(self, day: date, now: datetime) -> _DayAhead:
-        if self._day_ahead is None or self._day_ahead.version != self._version(day):
+        if self._day_ahead is None or not self.is_warm(now):
             workspace = self._workspace
             data = load_site_data(workspace).until(now)
             train = partial(self._train, day)

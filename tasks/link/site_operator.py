@@ -88,6 +88,8 @@ class SiteOperator:
                 self._attempt("Planning", self._replan_if_due)
             self._attempt("The nightly run", self._plan_tomorrow_if_missed)
             self._attempt("Pruning", self._prune_if_due)
+            if not (self.clock.is_simulated or self._failed_at):
+                self._attempt("Planning", self._warm_up)
             self._is_first_turn = False
 
     def replan(self, reason: str = "on request", patience_s: float = _PATIENCE_S) -> None:
@@ -151,6 +153,18 @@ class SiteOperator:
             if reason == _STRAYED:
                 self._stray_times.append(self.clock.now())
         return bool(reason)
+
+    def _warm_up(self) -> bool:
+        """A plan that is thrown away loads the models while nobody waits for them."""
+        now = self.clock.now()
+        if (self._replanner and self._replanner.is_warm(now)) or not self.in_force():
+            return False
+        with locked(self.workspace.data_dir / "night", patience_s=0):
+            self._failed_at = now  # so that a failure is not repeated at every turn
+            self._replanner = self._replanner or Replanner(self.workspace, self._flows.train)
+            self._replanner.plan(now)
+            self._failed_at = None
+        return True
 
     def _reason_to_replan(self) -> str | None:
         if (current := self.in_force()) is None:

@@ -15,6 +15,7 @@ from gridmorrow.flows.replan import replan
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.site_series import load_site_series
 from gridmorrow.tasks.data.site_targets import load_site_data
+from gridmorrow.tasks.link.clock import Clock
 from gridmorrow.tasks.link.month import MonthSoFar
 from gridmorrow.tasks.planning.plan_folders import folders_in_force
 from gridmorrow.tasks.runtime.files import locked
@@ -157,6 +158,15 @@ def test_a_charge_that_strays_brings_a_plan_from_it_and_one_on_course_does_not(s
     post(client, {"time": "2016-09-20T00:05", "battery_pct": 2})
     assert operator.in_force().issued_at == START + timedelta(minutes=5)
     assert operator.in_force().plan.start.battery_kwh == {"battery": 2}
+
+
+def test_by_the_real_clock_the_models_are_loaded_before_they_are_needed(shop, monkeypatch):
+    monkeypatch.setattr(Clock, "is_simulated", False)
+    operator = operator_of(shop)
+    operator.catch_up()
+    monkeypatch.delattr("gridmorrow.tasks.link.replanning.ready_champions")
+    post(client_of(operator), {"time": "2016-09-20T00:05", "battery_kwh": 2})
+    assert (operator.faults, operator.in_force().plan.start.battery_kwh) == ({}, {"battery": 2})
 
 
 def test_a_warm_replan_is_the_command_s(shop):
