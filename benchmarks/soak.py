@@ -235,10 +235,11 @@ class Soak:
         current = reply.json()
         span = [current["valid_from_utc"], current["valid_until_utc"]]
         assert span == [start.isoformat(), (start + TIME_GRID.step).isoformat()], current
-        if current["issued_at_utc"] != self._checked_plan:
+        # Today's last plan and tomorrow's first may be issued at one time.
+        if (name := (current["issued_at_utc"], TIME_GRID.local_day(start))) != self._checked_plan:
             self._plan = Plan.from_json(self._link.api.get("plan").json())
             assert check_plan(self._plan) == []
-            self._checked_plan = current["issued_at_utc"]
+            self._checked_plan = name
             self.counts["plans"] += 1
             self.counts["degraded"] += self._plan.is_degraded
         row = self._plan.steps.row(by_predicate=pl.col("time_utc") == start, named=True)
@@ -276,6 +277,7 @@ def prepare(
 def _own_prefect_server(home: Path) -> Iterator[None]:
     # Prefect keeps its events for a week of real time. This is about a week of simulated time.
     os.environ["PREFECT_SERVER_EVENTS_RETENTION_PERIOD"] = "PT2M"
+    os.environ["PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS"] = "60"
     prefect_server.configure(folder := Workspace.open(home=home).prefect_dir)
     with prefect_server.started(folder, free_port(), is_temporary=True):
         yield

@@ -8,6 +8,7 @@ the same number on every day, which `spread` turns into real steps.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import TYPE_CHECKING, Self
 from zoneinfo import ZoneInfo
 
@@ -123,6 +124,9 @@ class TimeGrid:
 
         The columns are `time_utc`, `day`, `hour`, `clock_step` and `day_index`.
         """
+        return _remembered_steps(self, tuple(days)).clone()
+
+    def _lay_out(self, days: Sequence[date]) -> pl.DataFrame:
         wanted = pl.DataFrame({"day": list(days)}, {"day": pl.Date}).with_row_index("day_index")
         first, last = min(days, default=date(2000, 1, 1)), max(days, default=date(2000, 1, 1))
         times = pl.datetime_range(self.clock_time(first), self.day_span(last)[1], "15m", eager=True)
@@ -155,6 +159,10 @@ class TimeGrid:
     def spread(self, days: Sequence[date], by_clock_step: Floats) -> Floats:
         """One value for each row of `steps(days)`; a repeated step takes its value twice."""
         return by_clock_step[_cells(self.steps(days))]
+
+
+# Every feature of every model asks for the same few runs of days.
+_remembered_steps = lru_cache(maxsize=64)(TimeGrid._lay_out)
 
 
 def _cells(steps: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:

@@ -42,6 +42,7 @@ def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data)
     outage, time_grid = days[19:22], TimeGrid("America/New_York")
     settings = yaml.safe_load((PRESETS / "new_york.yaml").read_text()) | QUICK
     settings["operations"] = {"max_model_age_days": 14}
+    settings["data"] = {"sources": {}, "load": settings["data"]["load"]}  # the one that is live
     nights = {}
     with stand_in(time_grid.issue_time(days[0])) as providers:
         serve_real_load(providers, real_data / "nyiso" / "pal")
