@@ -90,7 +90,7 @@ class AnnouncedModel(CalendarModel):
         usual_c = self.weights["usual_c"]
         known_c = np.where(np.isnan(contexts.temperature_c), usual_c, contexts.temperature_c)
         # A building follows the last day's temperature more than the last hour's.
-        daily_c = sum(known_c[:, back : back + _DEMAND_HOURS] for back in range(0, 24, 3)) / 8
+        daily_c = np.mean([known_c[:, back:][:, :_DEMAND_HOURS] for back in range(0, 24, 3)], 0)
         for degrees in (known_c[:, :_DEMAND_HOURS], daily_c):
             terms = zip(temperature_terms(degrees), temperature_terms(usual_c), strict=True)
             yield from ((term - usual) / _USUAL_SWING_C for term, usual in terms)

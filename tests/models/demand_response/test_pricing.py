@@ -65,7 +65,9 @@ def test_a_usual_tariff_outside_the_bounds_is_refused():
 
 def test_proposals_lower_the_true_customers_peak():
     trial = run_trial(trained(), simulation(), settings_with(trial_days=3))
-    flat, proposed, oracle = trial.by_strategy().values()
+    flat, rule, proposed, oracle = trial.by_strategy().values()
+    assert 0 < rule["peak_saving_pct"] < oracle["peak_saving_pct"]
+    assert rule["paid_price_per_kwh"] <= 1.005 * flat["paid_price_per_kwh"]
     assert flat["highest_peak_kw"] == pytest.approx(110)
     assert 1 < proposed["peak_saving_pct"] < oracle["peak_saving_pct"] + 1
     assert proposed["paid_price_per_kwh"] < flat["paid_price_per_kwh"]
