@@ -201,6 +201,8 @@ class _Assembly:
             is_turned = kind != "load" and is_mostly_negative(total, power.capacity_kw)
             posted = posted.with_columns(pl.col("value") * (power.sign or (-1 if is_turned else 1)))
             total = with_posted(total, posted, self._time_grid)
+            if self._since:  # or the time since the files' last day would count as a gap
+                total = replace(total, frame=total.frame.filter(pl.col("time_utc") >= self._since))
         marks = Marks(power.events, time_grid)
         named = replace(total, name=f"{kind}_kw")
         return check_power(named, kind, power.capacity_kw, marks, power.sign)

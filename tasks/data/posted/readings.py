@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, StrictBool
+from pydantic import AfterValidator, Field, StrictBool
 
 from ....conf.base import SettingsGroup
 from ....conf.data import PowerSeries
@@ -23,7 +23,8 @@ _OVERFULL = 1.05
 """A battery's own estimate of its charge may pass its nominal capacity a little."""
 
 _Kw = Annotated[float, Field(strict=True, ge=-1e9, le=1e9)]
-_Charge = Annotated[float, Field(strict=True, ge=0)]
+# An empty battery may report a rounding error below zero.
+_Charge = Annotated[float, Field(strict=True, ge=-0.01), AfterValidator(lambda x: max(x, 0.0))]
 
 
 class Reading(SettingsGroup):

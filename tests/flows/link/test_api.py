@@ -70,6 +70,18 @@ def test_posted_readings_extend_the_files_and_count_once(shop):
     assert load_at(operator_of(shop), START) == [20]
 
 
+def test_an_empty_battery_may_read_a_rounding_error_below_zero(shop):
+    operator = operator_of(shop)
+    post(client_of(operator), {"time": "2016-09-20T00:05", "battery_kwh": -1e-16})
+    assert operator.in_force().plan.start.battery_kwh == {"battery": 0}
+
+
+def test_files_that_ended_before_a_replan_s_months_leave_no_gap(shop):
+    operator, since = operator_of(shop), START + timedelta(days=20)
+    post(client_of(operator, plans=False), powers(since), powers(since + HOUR))
+    assert load_site_series(operator.workspace, since).checked["load"].faults.is_empty()
+
+
 def test_a_posted_spike_is_withdrawn_as_one_in_a_file_is(shop):
     operator = operator_of(shop)
     spike = powers(START + HOUR) | {"load_kw": 90_000}
@@ -98,6 +110,7 @@ BAD = {
     "the future": ({"time": "2017-09-20T00:00Z"}, "in the future"),
     "a repeated hour": ({"time": "2015-10-25T02:30"}, "clock change"),
     "a skipped hour": ({"time": "2016-03-27T02:30"}, "clock change"),
+    "a negative charge": ({"battery_kwh": -1}, "battery_kwh"),
     "Wh": ({"battery_kwh": 50_000}, "at most 100 kWh"),
     "another battery": ({"battery_kwh": {"other": 5}}, "no battery named other"),
     "a generator": ({"generators": {"diesel": True}}, "no generator named diesel"),
