@@ -206,7 +206,10 @@ class Soak:
         self._held = [each for each in self._held if each[0] > end]
         return [
             *due,
-            {"time": end.isoformat(), "battery_kwh": float(self._condition.energy_kwh[0])},
+            {
+                "time": end.isoformat(),
+                "battery_kwh": max(float(self._condition.energy_kwh[0]), 0.0),
+            },
         ]
 
     def _post(self, readings: list[dict[str, Any]]) -> None:
