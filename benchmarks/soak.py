@@ -111,6 +111,9 @@ class Link:
         )
         self.api.post("readings", json=[]).raise_for_status()  # waits for what it missed
 
+    def cpu_s(self) -> float:
+        return sum(psutil.Process(self.server.process.pid).cpu_times()[:4])
+
     def stop(self) -> None:
         self._stack.close()
 
@@ -162,8 +165,10 @@ class Soak:
             self._link.start(starts[0], has_mlflow=False)
         kill_at = starts[self._random.integers(len(starts))] if "kill" in faults else None
         gap = starts[self._random.integers(len(starts)) :][:20] if "gap" in faults else []
-        began_s, replan_s = time.perf_counter(), []
+        began_s, began_cpu_s = time.perf_counter(), self._link.cpu_s()
+        replan_s, yardstick_s = [], []
         for start in starts:
+            yardstick_s.append(_yardstick_s())
             readings = self._run_step(start, "dead_meter" in faults, start in gap)
             if start == kill_at:
                 self._kill_during(readings, start + TIME_GRID.step)
@@ -176,6 +181,8 @@ class Soak:
             "day": day,
             "has_restart": bool(faults & {"kill", "mlflow_down"}),
             "time_s": time.perf_counter() - began_s,
+            "cpu_s": self._link.cpu_s() - began_cpu_s,
+            "yardstick_ms": 1000 * float(np.mean(yardstick_s)),
             "replans": len(replan_s),
             "replan_s": float(np.median(replan_s)),
             "memory_mb": psutil.Process(self._link.server.process.pid).memory_info().rss / 1e6,
@@ -253,10 +260,18 @@ class Soak:
         with closing(sqlite3.connect(self.home / "data/aew_b/posted.db")) as database:
             rows = database.execute("SELECT series, time_s, value FROM readings").fetchall()
         stored = {(series, time_s): value for series, time_s, value in rows}
-        assert stored == self.acknowledged, "the stored readings are not those acknowledged"
+        differences = sorted(stored.items() ^ self.acknowledged.items())
+        assert not differences, f"stored or acknowledged, but not both: {differences[:10]}"
 
 
 _PARTS = {"plans": "output", "mlflow": "mlruns", "data": "data/aew_b", "prefect": "data/.prefect"}
+
+
+def _yardstick_s() -> float:
+    """The time of a fixed sum, which tells a slower machine from a slower program."""
+    began_s = time.thread_time()
+    sum(number % 7 for number in range(30_000))
+    return time.thread_time() - began_s
 
 
 def _size_mb(folder: Path) -> float:
@@ -303,12 +318,12 @@ def main() -> None:
     with _own_prefect_server(home):
         for row in soak.run():
             rows.append(row)
+            pl.DataFrame(rows).write_csv(home / "soak.csv")
             print(
                 " ".join(f"{v:.2f}" if isinstance(v, float) else str(v) for v in row.values()),
                 flush=True,
             )
     table = pl.DataFrame(rows)
-    table.write_csv(home / "soak.csv")
     medians = table.filter(~pl.col("has_restart")).group_by(quarter=pl.col("day").dt.quarter())
     with pl.Config(tbl_cols=-1, tbl_width_chars=160, float_precision=2):
         print(medians.agg(pl.exclude("day", "has_restart").median()).sort("quarter"))

@@ -1,6 +1,7 @@
 """Data quality in figures, in warnings and on the page."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,7 @@ from .providers.updates import usual_delay
 
 _RECENT = timedelta(days=7)
 """Faults this young still shape tomorrow's forecast, and so become warnings."""
+_LISTED_WITH_A_PLAN = timedelta(days=28)
 _EPISODES_A_SERIES = 3
 # Faults are counted by the hours that they touch, whatever the step.
 _hour = pl.col("time_utc").dt.truncate("1h")
@@ -57,6 +59,14 @@ def assess_quality(series: Mapping[str, Checked], settings: Settings, now: datet
     ]
     section = _section(overview, hours, settings.timezone)
     return Findings(warnings, metrics, [section], {"data_quality": overview, "data_faults": faults})
+
+
+def without_old_faults(quality: Findings, now: datetime) -> Findings:
+    """For a plan's files, which would otherwise grow with every fault that the site ever had."""
+    if (faults := quality.tables.get("data_faults")) is None:
+        return quality
+    recent = faults.filter(pl.col("time_utc") >= now - _LISTED_WITH_A_PLAN)
+    return replace(quality, tables={**quality.tables, "data_faults": recent})
 
 
 def _overview_row(

@@ -10,7 +10,7 @@ from ...models.operation.planning.planner import Planner
 from ...models.series.site_data import SiteData, TargetKind
 from ..data.ingestion import ingest_source
 from ..data.known_data import require_recent_load
-from ..data.quality_report import assess_quality
+from ..data.quality_report import assess_quality, without_old_faults
 from ..data.site_series import load_site_series
 from ..data.site_targets import load_site_data
 from ..planning.champions import Champions, ready_champions
@@ -34,7 +34,7 @@ def recent_data(workspace: Workspace, now: datetime) -> tuple[SiteData, Findings
     first_day = workspace.time_grid.local_day(now - _HISTORY)
     series = load_site_series(workspace, workspace.time_grid.clock_time(first_day))
     data = load_site_data(workspace, series).until(now)
-    return data, assess_quality(series.checked, workspace.settings, now)
+    return data, without_old_faults(assess_quality(series.checked, workspace.settings, now), now)
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,11 +84,11 @@ class SiteOperator:
             if settings.data.load is None or settings.site.is_empty:
                 self.faults["Planning"] = "The settings name no data.load, or no plant under site."
                 return
-            if not (self._failed_at and self.clock.now() < self._failed_at + self._pause):
+            if not self._is_paused():
                 self._attempt("Planning", self._replan_if_due)
             self._attempt("The nightly run", self._plan_tomorrow_if_missed)
             self._attempt("Pruning", self._prune_if_due)
-            if not (self.clock.is_simulated or self._failed_at):
+            if not (self.clock.is_simulated or self._is_paused()):
                 self._attempt("Planning", self._warm_up)
             self._is_first_turn = False
 
@@ -98,16 +98,13 @@ class SiteOperator:
             with locked(self.workspace.data_dir / "night", patience_s):
                 now, self._has_new_state = self.clock.now(), False
                 try:
-                    self._replanner = self._replanner or Replanner(
-                        self.workspace, self._flows.train
-                    )
+                    replanner = self._ready_replanner()
                     if reason != _STRAYED:  # which cannot wait for a provider
-                        self._replanner.ingest(now)
-                    planned = self._replanner.plan(now)
-                    self._replanner.publish(self._record.known_run(planned.day), planned)
+                        replanner.ingest(now)
+                    planned = replanner.plan(now)
+                    replanner.publish(self._record.known_run(planned.day), planned)
                 except Exception as error:
-                    self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-                    self._failed_at, self._replanner = now, None
+                    self._pause_after_failure(now)
                     if self.faults.get("Planning") != str(error):
                         self._record.add(now, reason, error)
                     raise
@@ -120,6 +117,17 @@ class SiteOperator:
     def _use(self, workspace: Workspace) -> None:
         self.workspace, self._record = workspace, ReplanRecord(workspace)
         self._replanner: Replanner | None = None
+
+    def _ready_replanner(self) -> Replanner:
+        self._replanner = self._replanner or Replanner(self.workspace, self._flows.train)
+        return self._replanner
+
+    def _pause_after_failure(self, now: datetime) -> None:
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._failed_at, self._replanner = now, None
+
+    def _is_paused(self) -> bool:
+        return self._failed_at is not None and self.clock.now() < self._failed_at + self._pause
 
     def _config_written_ns(self) -> int | None:
         return self._config.stat().st_mtime_ns if self._config else None
@@ -160,10 +168,12 @@ class SiteOperator:
         if (self._replanner and self._replanner.is_warm(now)) or not self.in_force():
             return False
         with locked(self.workspace.data_dir / "night", patience_s=0):
-            self._failed_at = now  # so that a failure is not repeated at every turn
-            self._replanner = self._replanner or Replanner(self.workspace, self._flows.train)
-            self._replanner.plan(now)
-            self._failed_at = None
+            try:
+                self._ready_replanner().plan(now)
+            except Exception:
+                self._pause_after_failure(now)
+                raise
+        self._failed_at, self._pause = None, _FIRST_PAUSE
         return True
 
     def _reason_to_replan(self) -> str | None:
@@ -218,6 +228,10 @@ class SiteOperator:
         today = self.workspace.time_grid.local_day(self.clock.now())
         if keep_days is None or today == self._pruned_on:
             return False
-        self._pruned_on = today
-        prune_site(self.workspace, today, keep_days, patience_s=0)
+        self._pruned_on = today  # a failure waits for tomorrow, but a busy site only for its turn
+        try:
+            prune_site(self.workspace, today, keep_days, patience_s=0)
+        except BusyError:
+            self._pruned_on = None
+            raise
         return True

@@ -11,6 +11,7 @@ from ...models.operation.planning.planner import Planner
 from ...models.series.site_data import SiteData, TargetKind
 from ...models.uncertainty import SiteOutlook
 from ..data.known_data import check_not_early, ingest_for, load_known_data, require_recent_load
+from ..data.quality_report import without_old_faults
 from ..report.findings import Findings
 from ..runtime.files import locked
 from ..runtime.notifications import notify, notifying_failure
@@ -76,7 +77,7 @@ def _work_out(
         + check_not_early(workspace, when.issued_at)
         + upkeep
         + advise(workspace, data, usual, planned.plan)
-        + ingestion.findings
+        + without_old_faults(ingestion.findings, when.issued_at)
     )
     return replace(planned, earlier=earlier, findings=findings)
 
