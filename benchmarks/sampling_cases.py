@@ -1,9 +1,10 @@
-"""The paper's networks and load data, as the power-flow and sampling benchmarks use them."""
+"""The networks, loads and meters of the power-flow and sampling benchmarks."""
 
 import os
 from datetime import date
 from pathlib import Path
 
+from gridmorrow.conf.reading import ReadOptions
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.grid.customers import Profiles
@@ -38,3 +39,17 @@ def read_year(loads: str) -> Profiles:
     pattern, start, pv = LOADS[loads]
     choice = ProfileChoice([str(DATA / pattern)], pv_file=str(DATA / pv), start=start)
     return read_profiles(Workspace(Settings(), Path.cwd()), choice, days=365)
+
+
+def read_meters(name: str, start: date | None = None, days: int = 365) -> Profiles:
+    """Real meters, for reads in kW. The method was developed on the days after these."""
+    if name == "homes":
+        choice = ProfileChoice([str(DATA / "meters/london_lcl")], start=start or date(2012, 11, 1))
+    else:
+        buildings = ("EastCampus", "GeiselLibrary", "StudentServices", "TradeStreetTotal")
+        choice = ProfileChoice(
+            [str(DATA / f"sites/ucsd/{building}.csv.gz") for building in buildings],
+            start=start or date(2017, 9, 1),
+            read_options=ReadOptions(timezone="America/Los_Angeles", unit="kW"),
+        )
+    return read_profiles(Workspace(Settings(), Path.cwd()), choice, days)

@@ -1,6 +1,6 @@
 """The backtest flow: how the site's forecasts and plans would have fared."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 from prefect import flow
@@ -20,6 +20,7 @@ from ..tasks.backtest.operation import record_bills, simulate_strategies
 from ..tasks.backtest.page import backtest_page
 from ..tasks.backtest.replay import replay_schedules
 from ..tasks.data.ingestion import ingest_sources
+from ..tasks.planning.extras import estimate_live_load
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run
@@ -62,6 +63,7 @@ def backtest(
         settings.site.require_plant()
     with tracked_run(workspace, "backtest") as run:
         warnings = ingest_sources(workspace, run).source_warnings if ingest_first else []
+        warnings += estimate_live_load(workspace, datetime.now(UTC)).warnings
         data = load_history(workspace)
         span = first_day or test_from, last_day or test_to
         days = choose_test_days(data.targets.values(), workspace.time_grid, *span)

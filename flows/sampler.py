@@ -6,7 +6,7 @@ from typing import Any
 from prefect import flow
 
 from ..conf.reading import ReadOptions
-from ..conf.sampling import ForecasterName, PolicyName
+from ..conf.sampling import ForecasterName, PolicyName, ReadKind
 from ..tasks.report.sampling import sampler_page
 from ..tasks.runtime.files import write_json
 from ..tasks.runtime.workspace import Workspace
@@ -18,6 +18,7 @@ from ..tasks.sampling.policy_comparison import (
     write_results,
 )
 from ..tasks.sampling.profiles import ProfileChoice
+from ..tasks.sampling.registered import register_policy
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run
 
@@ -40,14 +41,17 @@ def sampler(
     config: str | None = None,
     home: str | None = None,
     first_day: date | None = None,
+    reads: ReadKind | None = None,
+    angle_noise_deg: float | None = None,
 ) -> dict[str, Any]:
     """Compare sampling policies by the hour-ahead load forecasts that their reads allow.
 
     Args:
         files: Customers' load profiles, one a series. By default the site's stored load and PV.
-        network: A pandapower case or a network file. By default that of the settings.
+        network: A pandapower case or a network file. By default that of the settings. Without
+            one, each series is a meter that reports kW.
         base_mva: The power base of a network given as CSV tables.
-        measurements: A table of measured angles and loads, in place of files and network.
+        measurements: A table of measured loads and angles, in place of files and network.
         budget: Reads a day, as a share of reading every meter every hour.
         policies: The policies to compare. By default those of the settings.
         forecasters: The forecasters to compare them on; the first leads the report.
@@ -57,6 +61,8 @@ def sampler(
         pv_file: A PV profile to subtract from the customers' loads.
         start: The earlier name of `first_day`.
         first_day: The first day of training. By default the last days of the profiles are used.
+        reads: Whether a read tells the angle or the kW. By default the angle, on a network.
+        angle_noise_deg: The standard deviation of a read angle's error.
         read_options: What the files leave unsaid, such as their time zone.
         config: A settings file, or the name of a preset.
         home: The folder that takes the results.
@@ -70,6 +76,8 @@ def sampler(
         "forecasters": forecasters or None,
         "online_days": online_days,
         "tuning_trials": tuning_trials,
+        "reads": reads,
+        "angle_noise_deg": angle_noise_deg,
     }
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
     choice = ProfileChoice(
@@ -83,9 +91,12 @@ def sampler(
         findings = preparation + findings
         comparisons = [compare_policies(run, study, name) for name in study.settings.forecasters]
         curve = trace_budget_curve(study)
+        registered, troubles = register_policy(run, study)
+        findings += troubles
         publish_page(run, sampler_page(study, comparisons, curve, findings), folder / "report.html")
         results = {
             **write_results(run, study, comparisons, curve, folder),
+            "registered_policy": registered,
             "report_html": str(folder / "report.html"),
             "mlflow_run": run.url,  # the released name of `mlflow_url`
         }

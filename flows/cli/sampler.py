@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from ...conf.reading import ReadOptions
+from ...conf.sampling import ForecasterName, PolicyName
 from .common import ConfigOption, HomeOption, JsonOption, finish, prefect_session, split_names
 from .power_flow import (
     BaseMvaOption,
@@ -25,12 +26,13 @@ _COLUMNS = {
     "MASE": ("median_mase", ".4f"),
     "gap closed %": ("gap_closed_pct", "z.0f"),
     "most reads": ("max_reads_per_day", "d"),
+    "budget used %": ("budget_used_pct", ".0f"),
 }
 
 _Measurements = Annotated[
     Path | None,
     typer.Option(
-        metavar="FILE", help="Measured time, meter, angle_deg and load_kw to use instead."
+        metavar="FILE", help="Measured time, meter, load_kw and any angle_deg to use instead."
     ),
 ]
 _Budget = Annotated[
@@ -39,10 +41,20 @@ _Budget = Annotated[
 ]
 _Policies = Annotated[
     str | None,
-    typer.Option(metavar="A,B", help="Of even, ip, ftl, rl, variance, unlimited. Default: all."),
+    typer.Option(metavar="A,B", help=f"Of {', '.join(get_args(PolicyName))}. Default: all."),
 ]
 _Forecasters = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Of kalman and gru_gp. Default: both.")
+    str | None,
+    typer.Option(metavar="A,B", help=f"Of {', '.join(get_args(ForecasterName))}. Default: all."),
+]
+_Reads = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND", help="What a read tells: angle or kw. Default: angle on a network."
+    ),
+]
+_Noise = Annotated[
+    float | None, typer.Option(metavar="DEG", help="Noise of a read angle. Default: 0.")
 ]
 _Days = Annotated[
     int | None,
@@ -71,6 +83,8 @@ def command(
     budget: _Budget = None,
     policies: _Policies = None,
     forecasters: _Forecasters = None,
+    reads: _Reads = None,
+    angle_noise_deg: _Noise = None,
     days: _Days = None,
     tune: _Tune = None,
     series: SeriesOption = None,
@@ -91,6 +105,8 @@ def command(
         "forecasters": split_names(forecasters and forecasters.lower()),
         "online_days": days,
         "tuning_trials": tune,
+        "reads": reads and reads.lower(),
+        "angle_noise_deg": angle_noise_deg,
     }
     workspace = Workspace.open(config, home).with_settings(
         {"sampling": {**changes, "budget": budget}}
@@ -112,16 +128,17 @@ def command(
 
 def _describe(summary: Mapping[str, Any]) -> str:
     lines = [
-        f"{summary['meters']} meters, {summary['budget_reads_per_day']} reads a day; medians over "
+        f"{summary['meters']} meters, {summary['budget_reads_per_day']} reads a day "
+        f"{'in kW' if summary['reads'] == 'kw' else 'of angles'}; medians over "
         f"{summary['online_days']} day{'s' * (summary['online_days'] > 1)}."
     ]
     for forecaster, policies in summary["forecasters"].items():
-        lines += ["", f"{'on ' + forecaster:<12}" + "".join(f"{name:>14}" for name in _COLUMNS)]
+        lines += ["", f"{'on ' + forecaster:<13}" + "".join(f"{name:>15}" for name in _COLUMNS)]
         for policy, scores in policies.items():
             cells = (
                 "" if scores[key] is None else f"{scores[key]:{form}}"
                 for key, form in _COLUMNS.values()
             )
-            lines.append(f"{policy:<12}" + "".join(f"{cell:>14}" for cell in cells))
+            lines.append(f"{policy:<13}" + "".join(f"{cell:>15}" for cell in cells))
     lines += ["", *(f"Warning: {warning}" for warning in summary["warnings"])]
     return "\n".join([*lines, f"Report: {summary['report_html']}"])

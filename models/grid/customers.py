@@ -18,7 +18,7 @@ _DEFAULT_KVAR_PER_KW = 0.33  # a power factor of 0.95
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Shapes on consecutive hours, in any unit; NaN where unknown."""
+    """Shapes on consecutive hours, in kW if they are powers; NaN where unknown."""
 
     time_grid: TimeGrid
     times: Times

@@ -1,6 +1,6 @@
 """The paper's decision process (eq. 2-5): the budget, the state and the reward.
 
-This is the only place where true angles are touched, and only the read ones leave it.
+This is the only place where true readings are touched, and only the read ones leave it.
 """
 
 import math
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..series.time_grid import Floats
-from .forecaster import MeterForecaster
+from .forecasters.forecaster import MeterForecaster
+from .forecasters.kalman import KalmanForecaster
 from .meters import Hour, MeterData
 
 Reads = NDArray[np.bool_]
 
-_ANGLE_FLOOR_SHARE = 0.05
+_READING_FLOOR_SHARE = 0.05
 _LOAD_SPREAD_FLOOR_SHARE = 0.05
 _TINY = 1e-12
 
@@ -41,50 +42,55 @@ class Mdp:
     reads_per_day: int
     reads_left: int
     staleness_hours: Floats
-    angle_error_sum: Floats
+    reading_error_sum: Floats
     hours_seen: int
-    angle_floor_deg: Floats
-    """The least by which eq. 3 divides, since angles pass through zero."""
+    reading_floor: Floats
+    """The least by which eq. 3 divides, since readings pass through zero."""
 
     @classmethod
     def start(cls, forecaster: MeterForecaster, offline: MeterData) -> Self:
         """At the first offline hour, with no limit on reads."""
         meters = len(offline.meters)
-        floor_deg = _ANGLE_FLOOR_SHARE * np.abs(offline.angle_deg).mean(axis=0) + _TINY
+        floor = _READING_FLOOR_SHARE * np.abs(offline.readings).mean(axis=0) + _TINY
         return cls(
-            forecaster, 25 * meters, 25 * meters, np.zeros(meters), np.zeros(meters), 0, floor_deg
+            forecaster, 25 * meters, 25 * meters, np.zeros(meters), np.zeros(meters), 0, floor
         )
 
     @property
     def meters(self) -> int:
         return len(self.staleness_hours)
 
+    def kalman(self) -> KalmanForecaster:
+        if not isinstance(self.forecaster, KalmanForecaster):
+            raise TypeError("this policy decides by the Kalman forecaster")
+        return self.forecaster
+
     def even_quota(self, hour: Hour) -> int:
         """This hour's part of the reads that are left today."""
         return round(self.reads_left / hour.left)
 
     def state(self) -> Floats:
-        """Eq. 2, meters by 3: mean relative angle error, its share of all, share of budget left."""
+        """Eq. 2, meters by 3: mean relative error, its share of all, share of budget left."""
         state = np.empty((self.meters, 3))
-        state[:, 0] = self.angle_error_sum / max(self.hours_seen, 1)
+        state[:, 0] = self.reading_error_sum / max(self.hours_seen, 1)
         state[:, 1] = (state[:, 0] + _TINY) / (state[:, 0].sum() + self.meters * _TINY)
         state[:, 2] = self.reads_left / max(self.reads_per_day, 1)
         return state
 
     def step(
-        self, wanted: Reads, angles_deg: Floats, hours: tuple[Hour, Hour], rng: np.random.Generator
+        self, wanted: Reads, actual: Floats, hours: tuple[Hour, Hour], rng: np.random.Generator
     ) -> Reads:
         """Read the wanted meters, by lot if the budget is short, and move to the next hour."""
         reads = wanted
         if np.count_nonzero(wanted) > self.reads_left:
             reads = pick_highest(wanted + rng.random(self.meters), self.reads_left)
-        readings_deg = np.where(reads, angles_deg, np.nan)
-        is_answered = np.isfinite(readings_deg)
-        predicted_deg = self.forecaster.angle_deg
-        revised_deg = self.forecaster.advance(readings_deg, *hours)
-        best_deg = np.where(is_answered, readings_deg, revised_deg)
-        scale_deg = np.maximum(np.abs(best_deg), self.angle_floor_deg)
-        self.angle_error_sum += np.abs(predicted_deg - best_deg) / scale_deg
+        readings = np.where(reads, actual, np.nan)
+        is_answered = np.isfinite(readings)
+        predicted = self.forecaster.readings
+        revised = self.forecaster.advance(readings, *hours)
+        best = np.where(is_answered, readings, revised)
+        scale = np.maximum(np.abs(best), self.reading_floor)
+        self.reading_error_sum += np.abs(predicted - best) / scale
         self.hours_seen += 1
         self.staleness_hours = np.where(reads, 0.0, self.staleness_hours + 1)
         self.reads_left -= int(np.count_nonzero(reads))

@@ -39,6 +39,7 @@ class PolicyComparison:
             **{f"median_{measure}": result.median(measure) for measure in MEASURES},
             "mean_mae": result.hours["mae"].mean(),
             "max_reads_per_day": result.by_day()["reads"].max(),
+            "budget_used_pct": result.budget_used_pct,
             "coverage_90_pct": result.coverage_90_pct,
             "gap_closed_pct": self.gap_closed_pct(result),
             "sign_test_p": self.beats_even_p(result),

@@ -5,24 +5,25 @@ from functools import cached_property
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
-from scipy.stats import norm
 
 from ...conf.errors import InputError
-from ...conf.sampling import ForecasterName, PolicyName, SamplingSettings
+from ...conf.sampling import PLAIN_FORECASTERS, ForecasterName, PolicyName, SamplingSettings
 from ..grid.tables import long_table
+from ..series.time_grid import Floats
+from .forecasters.plain import forecast_plainly
+from .intervals import track_reach_kw
+from .mdp import Reads, count_daily_reads
 from .meters import MeterData
-from .sampler import Trace, Trainer
+from .sampler import Sampler
 from .scores import score_hours
+from .training import NEED_KALMAN, Trainer
 
-_Z_90 = norm.ppf(0.95)
-_COVERAGE_HOURS = 600
 _EXAMPLE_HOURS = 48
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One policy, on one forecaster, at one budget."""
+    """One policy, on one forecaster, at one budget. Arrays are online hours by meters."""
 
     policy: PolicyName
     forecaster: ForecasterName
@@ -30,9 +31,14 @@ class Result:
     hours: pl.DataFrame
     """`day`, `is_weekend`, `reads` and the scores of each online hour."""
     coverage_90_pct: float
+    budget_used_pct: float | None
     episode_rewards: list[float]
-    examples: pl.DataFrame
-    """Two days of `PolicyRuns.forecasts` for the most stable and the most volatile customer."""
+    reads: Reads
+    forecast_kw: Floats
+    reach_kw: Floats
+    """Half the width of the 90 % interval."""
+    sampler: Sampler | None
+    """As the last hour left it, if the policy itself chose the reads."""
 
     def median(self, measure: str, is_weekend: bool | None = None) -> float | None:
         hours = self.hours if is_weekend is None else self.hours.filter(is_weekend=is_weekend)
@@ -53,11 +59,13 @@ class PolicyRuns:
                 f"No load is known after the {settings.offline_days} offline days, so there is "
                 "nothing to score. Give more data or lower sampling.offline_days."
             )
+        self._calendar = self.online.calendar()
         self._trainers: dict[ForecasterName, Trainer] = {}
         self._results: dict[tuple[PolicyName, ForecasterName, float], Result] = {}
-        self._traces: dict[tuple[PolicyName, ForecasterName, float], Trace] = {}
 
     def fit(self, forecaster: ForecasterName) -> Trainer:
+        """The plain forecasters are given the reads that were made for the filter."""
+        forecaster = "kalman" if forecaster in PLAIN_FORECASTERS else forecaster
         if forecaster not in self._trainers:
             self._trainers[forecaster] = Trainer(self.offline, forecaster, self.settings, self.seed)
         return self._trainers[forecaster]
@@ -68,11 +76,24 @@ class PolicyRuns:
             self._results[key] = self._run(*key)
         return self._results[key]
 
-    def forecasts(self, result: Result, rows: NDArray[np.intp] | None = None) -> pl.DataFrame:
+    def forecasts(self, result: Result, rows: slice = slice(None)) -> pl.DataFrame:
         """By hour and meter: the load, its forecast and 90 % interval, and whether it was read."""
-        trace = self._traces[result.policy, result.forecaster, result.budget]
-        rows = np.arange(len(self.online.times)) if rows is None else rows
-        return self._tabulate(trace, result.forecaster, rows)
+        forecast_kw, reach_kw = result.forecast_kw[rows], result.reach_kw[rows]
+        return long_table(
+            self.online.times[rows],
+            pl.Series("meter", self.online.meters),
+            is_read=result.reads[rows],
+            load_kw=self.online.load_kw[rows],
+            forecast_kw=forecast_kw,
+            low_90_kw=forecast_kw - reach_kw,
+            high_90_kw=forecast_kw + reach_kw,
+        )
+
+    def examples(self, result: Result) -> pl.DataFrame:
+        """Two days of `forecasts`, from the middle of the scored hours."""
+        scored = np.flatnonzero(np.isfinite(self.online.load_kw).any(axis=1))
+        first = max(scored[len(scored) // 2] // 24 * 24 - 24, 0)
+        return self.forecasts(result, slice(first, first + _EXAMPLE_HOURS))
 
     @cached_property
     def example_meters(self) -> tuple[str, str]:
@@ -83,49 +104,44 @@ class PolicyRuns:
         return self.online.meters[order[0]], self.online.meters[order[-1]]
 
     def _run(self, policy: PolicyName, forecaster: ForecasterName, budget: float) -> Result:
-        trace, rewards = self._trace(policy, forecaster, budget)
-        self._traces[policy, forecaster, budget] = trace
-        calendar = self.online.calendar()[:-1]
-        hours = score_hours(trace.load_kw, self.online.load_kw).with_columns(
-            day=pl.Series([hour.day for hour in calendar]),
-            is_weekend=pl.Series([hour.is_weekend for hour in calendar]),
-            reads=trace.reads.sum(axis=1),
+        online, sampler, rewards = self.online, None, []
+        if forecaster in PLAIN_FORECASTERS:
+            reads = self.run(policy, "kalman", budget).reads
+            forecast_kw, variance_kw2 = forecast_plainly(
+                forecaster, self.offline.filled(), online, reads
+            )
+        else:
+            if policy in NEED_KALMAN and forecaster != "kalman":
+                numbers = (hour.number for hour in self._calendar[:-1])
+                listed = dict(zip(numbers, self.run(policy, "kalman", budget).reads, strict=True))
+                trace = self.fit(forecaster).start("even", budget)[0].run(online, listed)
+            else:
+                sampler, rewards = self.fit(forecaster).start(policy, budget)
+                trace = sampler.run(online, hours=self._calendar)
+            reads, forecast_kw, variance_kw2 = trace.reads, trace.load_kw, trace.variance_kw2
+        reach_kw = track_reach_kw(online.known_kw(slice(None), reads) - forecast_kw, variance_kw2)
+        is_covered = np.abs(online.load_kw - forecast_kw) <= reach_kw
+        hours = score_hours(forecast_kw, online.load_kw).with_columns(
+            day=pl.Series([hour.day for hour in self._calendar[:-1]]),
+            is_weekend=pl.Series([hour.is_weekend for hour in self._calendar[:-1]]),
+            reads=reads.sum(axis=1),
         )
-        scored = np.flatnonzero(hours["mae"].is_not_null().to_numpy())
-        # A Gaussian process's variance is dear, so coverage is taken on a sample of the hours.
-        sample = np.random.default_rng(self.seed).permutation(scored)[:_COVERAGE_HOURS]
-        is_covered = pl.col("load_kw").is_between("low_90_kw", "high_90_kw")
-        coverage = self._tabulate(trace, forecaster, sample).select(is_covered.mean()).item()
-        first = max(scored[len(scored) // 2] // 24 * 24 - 24, 0)
-        examples = self._tabulate(trace, forecaster, np.arange(len(hours))[first:][:_EXAMPLE_HOURS])
-        examples = examples.filter(pl.col("meter").is_in(self.example_meters))
-        return Result(policy, forecaster, budget, hours, 100 * coverage, rewards, examples)
+        return Result(
+            policy,
+            forecaster,
+            budget,
+            hours,
+            100 * float(is_covered[np.isfinite(online.load_kw)].mean()),
+            self._budget_used_pct(reads, self.settings.budget if policy == "unlimited" else budget),
+            rewards,
+            reads,
+            forecast_kw,
+            reach_kw,
+            sampler,
+        )
 
-    def _trace(
-        self, policy: PolicyName, forecaster: ForecasterName, budget: float
-    ) -> tuple[Trace, list[float]]:
-        if policy != "variance" or forecaster == "kalman":
-            sampler, rewards = self.fit(forecaster).start(policy, budget)
-            return sampler.run(self.online), rewards
-        # The policy plans with a filter of its own, so its reads are the same for any forecaster.
-        self.run(policy, "kalman", budget)
-        numbers = (hour.number for hour in self.online.calendar()[:-1])
-        listed = dict(zip(numbers, self._traces[policy, "kalman", budget].reads, strict=True))
-        return self.fit(forecaster).start("even", budget)[0].run(self.online, listed), []
-
-    def _tabulate(
-        self, trace: Trace, forecaster: ForecasterName, rows: NDArray[np.intp]
-    ) -> pl.DataFrame:
-        mapping_kw2 = self.fit(forecaster).forecaster.second_stage_variance_kw2(
-            trace.angle_deg[rows]
-        )
-        reach_kw = _Z_90 * np.sqrt(trace.first_stage_variance_kw2[rows] + mapping_kw2)
-        return long_table(
-            self.online.times[rows],
-            pl.Series("meter", self.online.meters),
-            is_read=trace.reads[rows],
-            load_kw=self.online.load_kw[rows],
-            forecast_kw=trace.load_kw[rows],
-            low_90_kw=trace.load_kw[rows] - reach_kw,
-            high_90_kw=trace.load_kw[rows] + reach_kw,
-        )
+    def _budget_used_pct(self, reads: Reads, budget: float) -> float | None:
+        """Over whole days, if there is one: a policy may keep its reads for the day's end."""
+        ends = [row + 1 for row, hour in enumerate(self._calendar[:-1]) if hour.left == 1]
+        allowed = count_daily_reads(budget, reads.shape[1]) * max(len(ends), 1)
+        return 100 * int(reads[: max(ends, default=None)].sum()) / allowed if allowed else None

@@ -8,11 +8,14 @@ import numpy as np
 import polars as pl
 
 from ...conf.sampling import SamplingSettings
-from ..series.time_grid import TimeGrid
+from ..series.time_grid import UTC_TIME, TimeGrid
+from .forecasters.kalman import KalmanForecaster
 from .mdp import Reads
 from .meters import MeterData, list_hours
-from .sampler import Sampler, Trainer
+from .policies.reinforce import ReinforcePolicy
+from .sampler import Sampler
 from .scores import score_hours
+from .training import NEED_KALMAN, Trainer
 
 
 @dataclass(eq=False)
@@ -29,19 +32,42 @@ class NightlySampler:
     def train(cls, data: MeterData, settings: SamplingSettings, seed: int) -> Self:
         offline, _ = data.split(settings.offline_days)
         policy = settings.nightly_policy
-        forecaster = "kalman" if policy == "variance" else settings.forecasters[0]
+        is_filtered = policy in NEED_KALMAN or data.kind == "kw" or settings.is_live_load
+        forecaster = "kalman" if is_filtered else settings.forecasters[0]
         sampler, _ = Trainer(offline, forecaster, settings, seed).start(policy, settings.budget)
         return cls(sampler, offline.calendar()[-1].number)
 
+    def upgrade(self, data: MeterData, settings: SamplingSettings, seed: int) -> None:
+        """`rl` once meant the paper's rule. Such a state gets today's, and keeps its filter."""
+        is_earlier = isinstance(self.sampler.policy, ReinforcePolicy)
+        if settings.nightly_policy == "rl" and is_earlier:
+            fresh = self.train(data, settings, seed)
+            if isinstance(self.sampler.mdp.forecaster, KalmanForecaster):
+                self.sampler.policy = fresh.sampler.policy
+            else:
+                fresh.catch_up(data.part(0, self.next_number - data.first_number))
+                self.sampler = fresh.sampler
+
     def catch_up(self, data: MeterData) -> pl.DataFrame:
-        """Go through the new hours, reading what was listed for them; returns their scores."""
+        """Go through the new hours, reading what was listed for them.
+
+        Returns their `time_utc`, their scores, and `total_kw`: all meters' estimated load, which
+        is null while the last reads all went unanswered.
+        """
         new = data.part(max(self.next_number - data.first_number, 0))
-        if not len(new.times):
-            return score_hours(new.load_kw, new.load_kw)
-        trace = self.sampler.run(new, self._promised())
-        self.next_number += len(new.times)
-        self.listed = self.listed[len(new.times) :]
-        return score_hours(trace.load_kw, new.load_kw)
+        forecast_kw, total_kw = new.load_kw, np.zeros(0)
+        if len(new.times):
+            trace = self.sampler.run(new, self._promised())
+            self.next_number += len(new.times)
+            self.listed = self.listed[len(new.times) :]
+            has_answer = (trace.reads & np.isfinite(new.readings)).any(axis=1)
+            last_asked = np.maximum.accumulate(trace.reads.any(axis=1) * np.arange(len(new.times)))
+            is_sound = has_answer[last_asked]
+            forecast_kw, total_kw = trace.load_kw, np.where(is_sound, trace.total_kw, np.nan)
+        return score_hours(forecast_kw, new.load_kw).with_columns(
+            time_utc=pl.Series(new.times).cast(UTC_TIME),
+            total_kw=pl.Series(total_kw).fill_nan(None),
+        )
 
     def list_reads(self, time_grid: TimeGrid, day: date) -> Reads:
         """The reads of `day`, its real hours by meters. Those of the hours before it are kept."""

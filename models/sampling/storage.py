@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
-from .gaussian_process import LoadProcesses
-from .gru import OnlineGru
-from .gru_gp import GruGpForecaster
-from .integer_program import IntegerProgramPolicy
-from .kalman import AngleMap, KalmanForecaster
-from .leader import LeaderPolicy
+from .forecasters.gaussian_process import LoadProcesses
+from .forecasters.gru import OnlineGru
+from .forecasters.gru_gp import GruGpForecaster
+from .forecasters.kalman import KalmanForecaster
+from .forecasters.reading_map import ReadingMap
 from .mdp import Mdp
-from .policy import EvenPolicy
+from .policies.integer_program import IntegerProgramPolicy
+from .policies.leader import LeaderPolicy
+from .policies.learnt.credit import ReadCredits
+from .policies.learnt.network import ReadNetwork
+from .policies.learnt.policy import LearntPolicy
+from .policies.policy import EvenPolicy, ProportionalPolicy
+from .policies.reinforce import ReinforcePolicy
+from .policies.variance import VariancePolicy
 from .read_list import NightlySampler
-from .reinforce import ReinforcePolicy
 from .sampler import Sampler
-from .variance import VariancePolicy
 
 # A stored part is named by its place here, so new kinds go at the end.
 _KINDS = (
@@ -26,7 +30,7 @@ _KINDS = (
     Sampler,
     Mdp,
     KalmanForecaster,
-    AngleMap,
+    ReadingMap,
     GruGpForecaster,
     OnlineGru,
     LoadProcesses,
@@ -35,7 +39,20 @@ _KINDS = (
     LeaderPolicy,
     ReinforcePolicy,
     VariancePolicy,
+    ProportionalPolicy,
+    LearntPolicy,
+    ReadNetwork,
+    ReadCredits,
 )
+# What fields were called when all reads were angles. Fields added since then have defaults.
+_EARLIER_NAMES = {
+    "readings": "angle_deg",
+    "reading_map": "angle_map",
+    "reading_mean": "angle_mean_deg",
+    "to_readings": "to_angles",
+    "reading_error_sum": "angle_error_sum",
+    "reading_floor": "angle_floor_deg",
+}
 _ROOT = "state"
 
 
@@ -56,13 +73,23 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, np.ndarray]]:
         yield path, np.array(value, order="C")
         return
     yield f"{path}.kind", np.array(_KINDS.index(type(value)))
-    for field in dataclasses.fields(value):
-        yield from _flatten(getattr(value, field.name), f"{path}.{field.name}")
+    for name in _stored_fields(value):
+        yield from _flatten(getattr(value, name), f"{path}.{name}")
 
 
 def _rebuild(arrays: Mapping[str, np.ndarray], path: str) -> Any:
     if path in arrays:
         return arrays[path].copy() if arrays[path].ndim else arrays[path].item()
     kind: Any = _KINDS[arrays[f"{path}.kind"].item()]
-    names = (field.name for field in dataclasses.fields(kind))
-    return kind(**{name: _rebuild(arrays, f"{path}.{name}") for name in names})
+    places = {
+        name: place
+        for name in _stored_fields(kind)
+        for place in (f"{path}.{_EARLIER_NAMES.get(name)}", f"{path}.{name}")
+        if place in arrays or f"{place}.kind" in arrays
+    }
+    return kind(**{name: _rebuild(arrays, place) for name, place in places.items()})
+
+
+def _stored_fields(kind: Any) -> list[str]:
+    """The others last only from an hour's reads to the end of that hour."""
+    return [field.name for field in dataclasses.fields(kind) if field.init]

@@ -8,8 +8,8 @@ from ...conf.errors import InputError
 from ...conf.sampling import SamplingSettings
 from ..progress import Progress, ignore_progress
 from .meters import MeterData
-from .sampler import Trainer
 from .scores import score_hours
+from .training import Trainer
 
 _CANDIDATES = {"gru_units": (3, 5, 10, 20), "policy_layers": (1, 2), "policy_units": (5, 10, 20)}
 _FOLDS = 3
@@ -21,8 +21,8 @@ def choose_sizes(
 ) -> tuple[SamplingSettings, pl.DataFrame]:
     """Settings with the best sizes, and all trials. The first trial has the configured sizes.
 
-    The offline days' second half is cut into folds. Each is forecast under `rl` by models trained
-    on the days before it; the episodes are shared out among the folds.
+    The offline days' second half is cut into folds. Each is forecast under `rl_paper` by models
+    trained on the days before it; the episodes are shared out among the folds.
     """
     if settings.offline_days < _FEWEST_DAYS:
         raise InputError(f"Tuning needs sampling.offline_days of at least {_FEWEST_DAYS}.")
@@ -55,6 +55,6 @@ def choose_sizes(
 
 
 def _validate(past: MeterData, fold: MeterData, settings: SamplingSettings, seed: int) -> float:
-    sampler, _ = Trainer(past, "gru_gp", settings, seed).start("rl", settings.budget)
+    sampler, _ = Trainer(past, "gru_gp", settings, seed).start("rl_paper", settings.budget)
     scores = score_hours(sampler.run(fold).load_kw, fold.load_kw)
     return scores.select(pl.mean("mape").fill_null(0.0)).item()

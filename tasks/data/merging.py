@@ -1,5 +1,8 @@
 """The intervals of several files, as one row for each series, time and vintage."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import polars as pl
 
 from ...conf.errors import InputError
@@ -9,6 +12,9 @@ from .resampling import WHOLE, in_quarters
 
 SERIES_KEY = ("series", "quantity", "is_forecast")
 _KEY = (*SERIES_KEY, "time_utc", "known_at_utc")
+_REVISION_SHARE = 0.02
+_FEWEST_CLASHES = 96
+"""Exports of one meter may overlap by a day, or revise their values a little."""
 
 
 def survey(rows: pl.LazyFrame) -> pl.DataFrame:
@@ -33,6 +39,31 @@ def merge_files(
         warnings = _describe_disagreements(shared)
         rows = pl.concat([rows.filter(~is_shared), _join_overlaps(shared)])
     return rows.select(*INTERVALS), warnings
+
+
+def name_by_file(parts: Sequence[pl.DataFrame], files: Sequence[Path]) -> list[pl.DataFrame]:
+    """Each file's rows. A series on which files mostly disagree is named `<file>/<series>`."""
+    value = pl.col("value")
+    shared = (
+        pl.concat(parts)
+        .group_by(_KEY)
+        .agg(pl.len(), differs=value.max() - value.min() > _REVISION_SHARE * value.abs().max())
+        .filter(pl.col("len") > 1)
+        .group_by("series")
+        .agg(pl.col("differs").mean().alias("share"), pl.len())
+    )
+    clashing = shared.filter(pl.col("share") > 1 / 3, pl.col("len") > _FEWEST_CLASHES)["series"]
+    names = [file.name.removesuffix(".gz").rpartition(".")[0] or file.name for file in files]
+    if len(set(names)) < len(names):
+        names = [f"{file.parent.name}/{name}" for file, name in zip(files, names, strict=True)]
+    series = pl.col("series")
+    is_clashing = series.is_in(clashing.implode())
+    return [
+        rows.with_columns(
+            series=pl.when(is_clashing).then(pl.lit(f"{name}/") + series).otherwise(series)
+        )
+        for rows, name in zip(parts, names, strict=True)
+    ]
 
 
 def _split_unlike_overlaps(rows: pl.DataFrame) -> pl.DataFrame:

@@ -21,7 +21,7 @@ from .layouts.nyiso import read_nyiso
 from .layouts.open_meteo import read_open_meteo
 from .layouts.pjm import read_data_miner, read_zone_file
 from .layouts.public_sets import read_london, read_observations, read_spain
-from .merging import merge_files
+from .merging import merge_files, name_by_file
 from .parsing.doubts import SeriesWarning, UnsettledError
 from .parsing.table import Table, read_tables
 from .parsing.unpacking import Part, is_data_name, read_bytes
@@ -88,10 +88,12 @@ def read_dataset(
     options: ReadOptions | None = None,
     used: str | None = None,
     is_quiet: bool = False,
+    is_by_meter: bool = False,
 ) -> Dataset:
     """All the series in some files or folders. Doubts are logged, and kept in `warnings`.
 
-    If only one series is `used`, doubts about the others are left out.
+    If only one series is `used`, doubts about the others are left out. With `is_by_meter`, files
+    that give one series different values at the same times are of different meters.
     """
     options = options or ReadOptions()
     files = dict.fromkeys(file for path in paths for file in _files_at(Path(path)))
@@ -101,7 +103,10 @@ def read_dataset(
         contents = list(
             pool.map(lambda f: read_content(Part(str(f), read_bytes(f)), options), files)
         )
-    rows, warnings = merge_files(pl.concat(content.rows for content in contents))
+    parts = [content.rows for content in contents]
+    if is_by_meter:
+        parts = name_by_file(parts, list(files))
+    rows, warnings = merge_files(pl.concat(parts))
     if rows.is_empty():
         raise InputError(f"{next(iter(files))} has no readings.")
     warnings += [warning for content in contents for warning in content.warnings]

@@ -36,7 +36,7 @@ from .dataset import Dataset, kw_per_unit_of
 from .layouts.intervals import Label
 from .layouts.public_sets import SPANISH_FORECASTS
 from .posted.series import with_posted
-from .posted.store import PostedStore
+from .posted.store import SAMPLED_LOAD, PostedStore
 from .providers.updates import usual_delay
 from .store import SourceStore, open_source
 from .weather import in_weather_unit, weather_columns, weather_timeline
@@ -203,6 +203,8 @@ class _Assembly:
             total = with_posted(total, posted, self._time_grid)
             if self._since:  # or the time since the files' last day would count as a gap
                 total = replace(total, frame=total.frame.filter(pl.col("time_utc") >= self._since))
+        if kind == "load" and self._workspace.settings.sampling.is_live_load:
+            total = with_posted(total, self._posted(SAMPLED_LOAD), self._time_grid.hourly)
         marks = Marks(power.events, time_grid)
         named = replace(total, name=f"{kind}_kw")
         return check_power(named, kind, power.capacity_kw, marks, power.sign)

@@ -14,6 +14,7 @@ from ..data.quality_report import assess_quality, without_old_faults
 from ..data.site_series import load_site_series
 from ..data.site_targets import load_site_data
 from ..planning.champions import Champions, ready_champions
+from ..planning.extras import estimate_live_load
 from ..planning.pipeline import Train, plan_from_forecasts
 from ..planning.plan_folders import REPORT_HTML, day_folder, publish_files
 from ..planning.plan_time import PlanTime
@@ -58,6 +59,7 @@ class Replanner:
         names = self._workspace.settings.data.sources
         outcomes = [ingest_source(self._workspace, name, now, False) for name in names]
         self._source_warnings = [warning for each in outcomes for warning in each.warnings()]
+        self._source_warnings += estimate_live_load(self._workspace, now).warnings
 
     def plan(self, now: datetime) -> PlanRun:
         workspace = self._workspace

@@ -205,8 +205,8 @@ class SiteOperator:
         posted = PostedStore(self.workspace.data_dir).newest(series, now - _LIVE_FOR, now)
         if "load_kw" in posted and posted["load_kw"].time >= due_at - time_grid.step:
             return True
-        is_live = settings.operations.has_live_readings or bool(posted)
-        return is_live and now >= due_at + _WAIT_FOR_READINGS
+        is_live = settings.operations.has_live_readings or settings.sampling.is_live_load
+        return (is_live or bool(posted)) and now >= due_at + _WAIT_FOR_READINGS
 
     def _plan_tomorrow_if_missed(self) -> bool:
         """Prefect's schedule starts the nightly runs, but not those of a downtime or simulation."""

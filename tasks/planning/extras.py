@@ -3,6 +3,7 @@ network."""
 
 import logging
 from collections.abc import Callable
+from datetime import datetime
 
 from ...conf.errors import GridmorrowError
 from ...models.scheduling import DayInputs, Plan
@@ -26,6 +27,19 @@ def respond_to_tariff(
     from ..demand_response.nightly import apply_tariff
 
     return step("apply-tariff")(apply_tariff)(workspace, data, outlook)
+
+
+def estimate_live_load(workspace: Workspace, now: datetime) -> Findings:
+    """Store what the sampled meters say of the load up to `now`, if they are to stand for it."""
+    if not workspace.settings.sampling.is_live_load:
+        return Findings()
+    from ..sampling.live_load import store_sampled_load
+
+    def store() -> Findings:
+        store_sampled_load(workspace, now)
+        return Findings()
+
+    return _attempt("The sampled meters give no load", store)
 
 
 def advise(workspace: Workspace, data: SiteData, usual: SiteOutlook, plan: Plan) -> Findings:

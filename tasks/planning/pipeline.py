@@ -18,7 +18,7 @@ from ..runtime.notifications import notify, notifying_failure
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run, tracked_run
 from .champions import Champions, ready_champions
-from .extras import advise, respond_to_tariff
+from .extras import advise, estimate_live_load, respond_to_tariff
 from .plan_time import PlanTime
 from .publication import PlanRun, publish_plan
 from .scoring import score_earlier_days
@@ -62,6 +62,7 @@ def _work_out(
     workspace, settings = run.workspace, run.workspace.settings
     is_day_ahead = when.is_day_ahead(workspace.time_grid)
     ingestion = ingest_for(run, when.issued_at, now)
+    sampled = estimate_live_load(workspace, when.issued_at)
     data = load_known_data(run, when.day, when.issued_at)
     require_recent_load(workspace, data, when.day)
     earlier = score_earlier_days(run, data, when)
@@ -76,6 +77,7 @@ def _work_out(
         planned.findings
         + check_not_early(workspace, when.issued_at)
         + upkeep
+        + sampled
         + advise(workspace, data, usual, planned.plan)
         + without_old_faults(ingestion.findings, when.issued_at)
     )

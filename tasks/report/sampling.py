@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.colors import ListedColormap
 
+from ...conf.sampling import PLAIN_FORECASTERS
 from ...models.sampling.mdp import count_daily_reads
 from ...models.sampling.policy_comparison import (
     TOLERANCE_PCT,
@@ -19,12 +20,19 @@ from .plots import COLOURS, add_legend, label_hours, new_figure
 
 _COLOUR_OF = dict(
     zip(
-        ("variance", "even", "ftl", "rl", "ip", "unlimited"),
-        COLOURS[:5] + COLOURS[6:7],
+        ("variance", "even", "rl", "proportional", "unlimited"),
+        (*COLOURS[:4], COLOURS[6]),
         strict=True,
     )
 )
-_FORECASTER_TITLES = {"kalman": "the Kalman filter", "gru_gp": "the paper's GRU and processes"}
+_OTHER_COLOUR = COLOURS[4]
+_FORECASTER_TITLES = {
+    "kalman": "the Kalman filter",
+    "gru_gp": "the paper's GRU and processes",
+    "profile": "a daily profile plus the last deviation",
+    "last_read": "the last read",
+}
+_REWARDS = {"rl": "share of even's error saved", "rl_paper": "mean reward an hour, at most 1"}
 _SMOOTHED_EPISODES = 25
 _MOST_METER_LABELS = 16
 
@@ -53,14 +61,21 @@ def sampler_page(
         warnings=findings.warnings,
         sections=[
             *([_curve_section(curve, meters)] if curve else []),
-            *(_comparison_section(comparison, study) for comparison in comparisons),
+            *([_overview_section(comparisons)] if len(comparisons) > 1 else []),
+            *(
+                _comparison_section(comparison, study)
+                for comparison in comparisons
+                if comparison is leading or comparison.forecaster not in PLAIN_FORECASTERS
+            ),
             *findings.sections,
         ],
     )
 
 
 def tuning_section(trials: pl.DataFrame) -> Section:
-    caption = "Mean MAPE of rl on the paper's forecaster, by rolling origin within the offline days"
+    caption = (
+        "Mean MAPE of rl_paper on the paper's forecaster, by rolling origin within the offline days"
+    )
     return Section("Layer sizes", [Table("tuning", caption, trials.sort("mape"))])
 
 
@@ -120,6 +135,17 @@ def _curve_section(curve: Sequence[Result], meters: int) -> Section:
     )
 
 
+def _overview_section(comparisons: Sequence[PolicyComparison]) -> Section:
+    table = pl.DataFrame(
+        {
+            "policy": [result.policy for result in comparisons[0].results],
+            **{each.forecaster: [r.median("mae") for r in each.results] for each in comparisons},
+        }
+    )
+    caption = "Median MAE, kW. profile and last_read need no model, only each read meter's kW."
+    return Section("Against the plain baselines", [Table("overview", caption, table)])
+
+
 def _comparison_section(comparison: PolicyComparison, study: PolicyRuns) -> Section:
     name = comparison.forecaster
     summary = pl.DataFrame(
@@ -129,7 +155,13 @@ def _comparison_section(comparison: PolicyComparison, study: PolicyRuns) -> Sect
         "sign_test_p", ["" if p is None else f"{p:.1g}" for p in summary["sign_test_p"]]
     )
     summary = summary.select(
-        "policy", "median_mae", "mean_mae", "gap_closed_pct", chances, "coverage_90_pct"
+        "policy",
+        "median_mae",
+        "mean_mae",
+        "gap_closed_pct",
+        chances,
+        "budget_used_pct",
+        "coverage_90_pct",
     )
     caption = (
         "Errors in kW. The gap runs from even (0 %) to unlimited (100 %). The sign test asks "
@@ -137,9 +169,8 @@ def _comparison_section(comparison: PolicyComparison, study: PolicyRuns) -> Sect
     )
     blocks: list[str | Table | Plot] = [Table(f"{name}_summary", caption, summary)]
     blocks += [_median_table(comparison, measure) for measure in ("mape", "mase")]
-    blocks += [_plot_spread(comparison), _plot_examples(comparison, study.example_meters)]
-    if (rl := comparison.find("rl")) and rl.episode_rewards:
-        blocks.append(_plot_rewards(rl))
+    blocks += [_plot_spread(comparison), _plot_examples(comparison, study)]
+    blocks += [_plot_rewards(result) for result in comparison.results if result.episode_rewards]
     return Section(f"Policies on {_FORECASTER_TITLES[name]}", blocks)
 
 
@@ -171,27 +202,31 @@ def _plot_spread(comparison: PolicyComparison) -> Plot:
         ]
         labels = [result.policy for result in comparison.results]
         axes.boxplot(mapes, tick_labels=labels, whis=(5, 95), showfliers=False)
+        axes.tick_params(axis="x", labelsize=8)
         axes.set(title=title, ylabel="MAPE", ylim=(0, None))
     caption = "Hourly MAPE: median, quartiles, and 5th to 95th percentile"
     return Plot(f"{comparison.forecaster}_mape_spread", caption, figure)
 
 
-def _plot_examples(comparison: PolicyComparison, meters: tuple[str, str]) -> Plot:
+def _plot_examples(comparison: PolicyComparison, study: PolicyRuns) -> Plot:
     figure, all_axes = new_figure(rows=2)
     best = comparison.best
-    for axes, kind, meter in zip(all_axes, ("Stable", "Volatile"), meters, strict=True):
-        rows = best.examples.filter(meter=meter)
+    shown = [r for r in comparison.results if r is best or r.policy in ("even", "unlimited")]
+    examples = {result.policy: study.examples(result) for result in shown}
+    colours = {policy: _COLOUR_OF.get(policy, _OTHER_COLOUR) for policy in examples}
+    kinds = ("Stable", "Volatile")
+    for axes, kind, meter in zip(all_axes, kinds, study.example_meters, strict=True):
+        rows = examples[best.policy].filter(meter=meter)
         hours, band = np.arange(len(rows)), f"{best.policy}'s 90 % interval"
         low, high = rows["low_90_kw"], rows["high_90_kw"]
-        axes.fill_between(hours, low, high, color=_COLOUR_OF[best.policy], alpha=0.2, label=band)
-        for result in comparison.results:
-            forecast_kw = result.examples.filter(meter=meter)["forecast_kw"]
-            axes.plot(
-                forecast_kw, color=_COLOUR_OF[result.policy], linewidth=1, label=result.policy
-            )
+        axes.fill_between(hours, low, high, color=colours[best.policy], alpha=0.2, label=band)
+        for policy, table in examples.items():
+            forecast_kw = table.filter(meter=meter)["forecast_kw"]
+            axes.plot(forecast_kw, color=colours[policy], linewidth=1, label=policy)
         axes.plot(rows["load_kw"], "k.", markersize=4, label="actual")
         axes.set(title=f"{kind} customer: {meter}", ylabel="net load, kW")
-    all_axes[-1].set_xlabel(f"hours from {best.examples['time_utc'][0]:%Y-%m-%d %H:%M} UTC")
+    first = examples[best.policy]["time_utc"][0]
+    all_axes[-1].set_xlabel(f"hours from {first:%Y-%m-%d %H:%M} UTC")
     add_legend(figure)
     return Plot(f"{comparison.forecaster}_examples", "Two days of forecasts", figure)
 
@@ -203,9 +238,10 @@ def _plot_rewards(result: Result) -> Plot:
     axes.plot(episodes, rewards, ".", markersize=3, alpha=0.5, label="episode")
     smooth = rewards.rolling_mean(_SMOOTHED_EPISODES, min_samples=1)
     axes.plot(episodes, smooth, label=f"mean of the last {_SMOOTHED_EPISODES}")
-    axes.set(xscale="log", xlabel="episode", ylabel="mean reward an hour")
+    axes.set(xscale="log", xlabel="episode", ylabel=_REWARDS[result.policy])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.ticklabel_format(axis="y", useOffset=False)
     add_legend(figure)
-    return Plot(f"{result.forecaster}_rewards", "Offline training of rl; 1 is the most", figure)
+    name = f"{result.forecaster}{result.policy.removeprefix('rl')}_rewards"
+    return Plot(name, f"Offline training of {result.policy}", figure)

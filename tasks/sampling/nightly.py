@@ -1,18 +1,14 @@
 """The two steps of a nightly run at a site with a network: the read list and the check of the
 plan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from ...conf.errors import InputError
-from ...conf.reading import ReadOptions
-from ...models.grid.customers import lay_customers
 from ...models.grid.dispatch import place_plan
-from ...models.grid.network import Network
 from ...models.grid.simulation import Simulation
 from ...models.sampling.meters import MeterData
 from ...models.sampling.read_list import NightlySampler
@@ -23,19 +19,17 @@ from ..report.grid import dispatch_section
 from ..report.sampling import read_list_section
 from ..runtime.files import locked
 from ..runtime.workspace import Workspace
-from .measurements import read_measurements
+from .meter_sources import open_meters
 from .networks.loading import load_network
-from .profiles import site_profiles
 from .state import StateFolder, StoredState
 
-_PRACTICE_DAYS = 7
 _OLDEST_USABLE_DATA = timedelta(days=28)
 
 
 def plan_meter_reads(workspace: Workspace, data: SiteData, day: date) -> Findings:
     """Continue the online policy up to the issue time, and list `day`'s reads within the budget."""
     settings, time_grid = workspace.settings, workspace.time_grid
-    source = _open_meters(workspace, data, day)
+    source = open_meters(workspace, data, time_grid.issue_time(day))
     states = StateFolder(workspace, source.identity())
     with locked(states.path):
         stored, warnings = states.load_before(day)
@@ -46,6 +40,7 @@ def plan_meter_reads(workspace: Workspace, data: SiteData, day: date) -> Finding
             stored = StoredState(
                 start, NightlySampler.train(meters, settings.sampling, settings.seed)
             )
+        stored.sampler.upgrade(meters, settings.sampling, settings.seed)
         scores = stored.sampler.catch_up(meters)
         reads = stored.sampler.list_reads(time_grid, day)
         states.save(day, stored)
@@ -84,76 +79,6 @@ def check_dispatch(workspace: Workspace, plan: Plan) -> Findings:
     unplaced = [unit.name for unit in units if unit.bus is None]
     section = dispatch_section(simulation, [time.hour for time in plan.local_times], unplaced)
     return Findings([f"Network: {text}" for text in simulation.warnings()], metrics, [section])
-
-
-@dataclass(frozen=True)
-class _MeasuredMeters:
-    """The user's file, whose first whole days must hold every meter."""
-
-    data: MeterData
-    path: Path
-
-    def identity(self) -> str:
-        return str(self.data.meters)
-
-    def origin(self) -> str:
-        return f"It learns from the readings in {self.path.name}."
-
-    def choose_start(self) -> date:
-        return self.data.time_grid.local_day(self.data.span()[0])
-
-    def load(self, start: date) -> MeterData:
-        return self.data
-
-
-@dataclass(frozen=True)
-class _SimulatedMeters:
-    """The site's own load and PV, laid on the network."""
-
-    workspace: Workspace
-    network: Network
-    data: SiteData
-    issued: datetime
-
-    def identity(self) -> str:
-        return str(
-            [
-                self.network.buses,
-                self.network.nominal_kw.tolist(),
-                self.network.solver_case["V"].round(6).tolist(),
-            ]
-        )
-
-    def origin(self) -> str:
-        return (
-            f"Its meters are simulated from the site's load on {self.network.name}; set "
-            "sampling.measurements to use real readings."
-        )
-
-    def choose_start(self) -> date:
-        span = self.data.targets["load"].history.span()
-        if span is None:
-            raise InputError("No load was known at the issue time. Run ingest first.")
-        first, last = (self.workspace.time_grid.local_day(moment) for moment in span)
-        days = self.workspace.settings.sampling.offline_days + _PRACTICE_DAYS
-        return max(first + timedelta(days=1), last - timedelta(days=days))
-
-    def load(self, start: date) -> MeterData:
-        settings, time_grid = self.workspace.settings, self.workspace.time_grid
-        profiles = site_profiles(self.data, time_grid, start, self.issued)
-        demand, _ = lay_customers(self.network, profiles, settings.sampling, settings.seed)
-        simulation = Simulation.solve(self.network, profiles.times, demand, settings.sampling)
-        return MeterData.from_simulation(simulation, time_grid)
-
-
-def _open_meters(
-    workspace: Workspace, data: SiteData, day: date
-) -> _MeasuredMeters | _SimulatedMeters:
-    settings, issued = workspace.settings.sampling, workspace.time_grid.issue_time(day)
-    if settings.measurements is None:
-        return _SimulatedMeters(workspace, load_network(settings), data.until(issued), issued)
-    meters = read_measurements(settings.measurements, workspace.time_grid, ReadOptions(), issued)
-    return _MeasuredMeters(meters, settings.measurements)
 
 
 def _check_age(meters: MeterData, issued: datetime) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...conf.errors import InputError
 from ...conf.sampling import ForecasterName, PolicyName, SamplingSettings
+from ...models.grid.customers import Profiles
 from ...models.sampling.mdp import count_daily_reads
 from ...models.sampling.meters import MeterData
 from ...models.sampling.policy_comparison import PolicyComparison, smallest_sufficient_budget
@@ -26,20 +27,33 @@ from .simulation import gather_profiles, read_network, simulate
 
 _logger = logging.getLogger(__name__)
 _FEWEST_OFFLINE_DAYS = 4
+_LEARNT = ("rl", "rl_paper")
 
 
 def gather_meters(workspace: Workspace, choice: ProfileChoice) -> tuple[MeterData, Findings]:
-    """The measured angles and loads if there are any, or else simulated ones."""
+    """The measurements if there are any, else a network's simulated ones, else the files' loads."""
     settings = workspace.settings.sampling
     days = settings.offline_days + settings.online_days
     if settings.measurements is not None:
         if choice.files:
             raise InputError("Give either profiles to simulate or measurements, not both.")
         return load_measurements(workspace, settings.measurements, choice, days), Findings()
+    if settings.network is None and settings.reads != "angle":
+        return _as_meters(gather_profiles(workspace, choice, days), choice)
     network = read_network(workspace)
     profiles = gather_profiles(workspace, choice, days)
     simulation, findings = simulate(workspace, network, profiles)
-    return MeterData.from_simulation(simulation, profiles.time_grid), findings
+    exact = MeterData.from_simulation(simulation, profiles.time_grid)
+    return exact.as_read(settings, workspace.settings.seed), findings
+
+
+def _as_meters(profiles: Profiles, choice: ProfileChoice) -> tuple[MeterData, Findings]:
+    if choice.pv_file:
+        raise InputError("PV is laid on a network's customers. Give --network, or no --pv-file.")
+    warnings = [*profiles.warnings, *profiles.notes]
+    if profiles.pv_share_of_peak is not None:
+        warnings.append("The PV series is left out: without a network, each load is a meter.")
+    return MeterData.from_loads(profiles), Findings(warnings)
 
 
 @step("read-measurements")
@@ -48,7 +62,9 @@ def load_measurements(
 ) -> MeterData:
     """From the file's beginning by default: that is where every meter must have been read."""
     time_grid = TimeGrid(choice.read_options.timezone or workspace.settings.timezone)
-    data = read_measurements(path, time_grid, choice.read_options)
+    data = read_measurements(
+        path, time_grid, choice.read_options, kind=workspace.settings.sampling.reads
+    )
     if choice.start is None:
         return data
     times = choose_hours(time_grid, data.span(), choice.start, days)
@@ -66,6 +82,10 @@ def prepare_study(run: Run, data: MeterData) -> tuple[PolicyRuns, Findings]:
             update={"offline_days": max(days // 2, _FEWEST_OFFLINE_DAYS)}
         )
         findings = Findings([f"With only {days} days, {settings.offline_days} serve for training."])
+    if data.kind == "kw":
+        settings = _without_angles(settings)
+    elif settings.power_noise_pct:
+        raise InputError("power_noise_pct is for reads in kW. Set sampling.reads: kw, or drop it.")
     if settings.tuning_trials:
         with progress_display() as progress:
             offline, _ = data.split(settings.offline_days)
@@ -82,6 +102,17 @@ def prepare_study(run: Run, data: MeterData) -> tuple[PolicyRuns, Findings]:
         len(study.online.times),
     )
     return study, findings
+
+
+def _without_angles(settings: SamplingSettings) -> SamplingSettings:
+    forecasters = tuple(name for name in settings.forecasters if name != "gru_gp")
+    is_asked_for = settings.forecasters not in (forecasters, SamplingSettings().forecasters)
+    if is_asked_for or settings.tuning_trials or settings.angle_noise_deg:
+        raise InputError(
+            "These meters report kW, and gru_gp, tuning_trials and angle_noise_deg are for angles. "
+            "Leave them out, or give a network."
+        )
+    return settings.model_copy(update={"forecasters": forecasters})
 
 
 @step("fit-{forecaster}")
@@ -112,6 +143,9 @@ def compare_policies(run: Run, study: PolicyRuns, forecaster: ForecasterName) ->
             )
             child.log_metrics(comparison.summarise(result))
             child.log_history("episode_reward", result.episode_rewards)
+            if result.policy in _LEARNT and (even := comparison.find("even")):
+                saved = 1 - result.by_day()["mae"] / even.by_day()["mae"]
+                child.log_history("online_reward", saved.fill_nan(None).to_list())
     return comparison
 
 
@@ -151,6 +185,7 @@ def write_results(
     }
     return {
         "meters": meters,
+        "reads": study.online.kind,
         "budget": study.settings.budget,
         "budget_reads_per_day": count_daily_reads(study.settings.budget, meters),
         "offline_days": study.settings.offline_days,

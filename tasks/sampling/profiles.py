@@ -15,6 +15,7 @@ from ...models.grid.customers import Profiles
 from ...models.series.site_data import SiteData
 from ...models.series.time_grid import HOUR, Floats, TimeGrid, Times, to_datetime64
 from ...models.series.timeline import Timeline
+from ...models.series.units import POWER_UNITS, kw_per
 from ..data.dataset import Dataset
 from ..data.reading import read_dataset
 from ..data.site_targets import load_site_data
@@ -40,7 +41,9 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
     """Up to `days` local days that all the profiles span: from the start, or else the last."""
     time_grid, notes, warnings = workspace.time_grid, [], ()
     if choice.files:
-        dataset = read_dataset([Path(file) for file in choice.files], choice.read_options)
+        dataset = read_dataset(
+            [Path(file) for file in choice.files], choice.read_options, is_by_meter=True
+        )
         time_grid = TimeGrid(dataset.timezone or time_grid.timezone)
         loads, pv, notes = _sort_series(dataset.on(time_grid), choice.series)
         warnings = dataset.warnings
@@ -56,7 +59,7 @@ def read_profiles(workspace: Workspace, choice: ProfileChoice, days: int) -> Pro
         pv = pv_data.timeline(pv_data.find(None, "pv"))
     times = choose_hours(time_grid, _common_span(loads), choice.start, days)
     pv_shape = None if pv is None else _shape_pv(pv, times, notes)
-    load = np.column_stack([timeline.truth(times) for timeline in loads])
+    load = np.column_stack([line.truth(times) * _kw_per_unit(line) for line in loads])
     return Profiles(
         time_grid, times, [line.name for line in loads], load, pv_shape, tuple(notes), warnings
     )
@@ -101,14 +104,27 @@ def _sort_series(
     """Loads, and the PV if there is any beside them. Generation is no customer's profile."""
     names = dataset.customers()["series"].unique().sort().to_list()
     kinds = {name: dataset.labels[name].quantity for name in names}
-    usual = [name for name in names if kinds[name] not in ("pv", "wind")] or names
-    loads = [dataset.timeline(name) for name in dict.fromkeys(chosen or usual)]
-    spare = [name for name in names if name not in usual and name not in chosen]
+    active = [name for name in names if "reactive" not in name.lower()] or names
+    usual = [name for name in active if kinds[name] not in ("pv", "wind")] or active
+    narrowed = [_own_series(dataset, name, active) for name in chosen]
+    loads = [dataset.timeline(name) for name in dict.fromkeys(narrowed or usual)]
+    spare = [name for name in names if name not in usual and name not in narrowed]
     pv_name = next((name for name in spare if kinds[name] == "pv"), None)
     unused = [name for name in spare if name != pv_name]
     notes = [f"Left out, being no load: {', '.join(unused)}."] if unused and not chosen else []
     pv = None if pv_name is None else dataset.timeline(pv_name)
     return loads, pv, notes
+
+
+def _kw_per_unit(line: Timeline) -> float:
+    """Any other unit will do for a shape."""
+    return kw_per(line.unit) if line.unit in POWER_UNITS else 1.0
+
+
+def _own_series(dataset: Dataset, name: str, active: Sequence[str]) -> str:
+    """A file's name also fits its reactive power, which is never meant."""
+    found = [label.series for label in dataset.matches(name) if label.series in active]
+    return found[0] if len(found) == 1 else name
 
 
 def _common_span(timelines: Sequence[Timeline]) -> tuple[datetime, datetime]:

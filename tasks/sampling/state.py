@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from ...conf.sampling import PLAIN_FORECASTERS, SamplingSettings
 from ...models.sampling.read_list import NightlySampler
 from ...models.sampling.storage import dump_sampler, load_sampler
 from ..runtime.files import pack_files, unpack_files, write_bytes
@@ -26,7 +27,10 @@ _UNRELATED = {
     "policies",
     "online_days",
     "tuning_trials",
+    "is_live_load",
 }
+# These count only if they are set, so that the states from before there were such settings stay.
+_LATER = ("reads", "angle_noise_deg", "power_noise_pct", "rl_episodes", "gp_refit_days")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,11 @@ class StateFolder:
     def __init__(self, workspace: Workspace, meters_identity: str) -> None:
         """States of other meters, settings or seeds lie in other folders."""
         settings = workspace.settings
-        related = settings.sampling.model_dump_json(exclude=_UNRELATED)
+        sampling, usual = settings.sampling, SamplingSettings()
+        unset = {name for name in _LATER if getattr(sampling, name) == getattr(usual, name)}
+        fitted = tuple(name for name in sampling.forecasters if name not in PLAIN_FORECASTERS)
+        sampling = sampling.model_copy(update={"forecasters": fitted})
+        related = sampling.model_dump_json(exclude=_UNRELATED | unset)
         identity = json.dumps(
             [_FORMAT_VERSION, meters_identity, related, settings.seed, settings.timezone]
         )

@@ -1,14 +1,17 @@
 import json
 from pathlib import Path
+from typing import get_args
 
+import mlflow
 import polars as pl
 import pytest
 import yaml
 
+from gridmorrow.conf.sampling import PolicyName
 from gridmorrow.tasks.runtime.files import write_csv
 from support.meters import QUICK, measurement_table, meter_data
 from support.networks import write_script
-from support.site import runs_of
+from support.site import mlflow_of, runs_of
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
@@ -27,7 +30,7 @@ def test_policies_are_compared_on_a_page_and_in_mlflow(cli, home, profiles):
     summary = json.loads(result.stdout)
     assert (summary["budget_reads_per_day"], summary["online_days"]) == (48, 3)
     for policies in summary["forecasters"].values():
-        assert list(policies) == ["even", "ip", "ftl", "rl", "variance", "unlimited"]
+        assert list(policies) == list(get_args(PolicyName))
         assert policies.pop("unlimited")["max_reads_per_day"] == 72
         assert max(scores["max_reads_per_day"] for scores in policies.values()) == 48
     forecasts = pl.read_parquet(summary["forecasts_parquet"])
@@ -37,6 +40,27 @@ def test_policies_are_compared_on_a_page_and_in_mlflow(cli, home, profiles):
     assert "How small a data plan will do" in Path(summary["report_html"]).read_text()
     logged = {run.info.run_name: run.data.metrics for run in runs_of(home, "site.sampler")}
     assert logged["rl on kalman"]["median_mase"] == summary["policies"]["rl"]["median_mase"]
+
+
+def test_meter_exports_need_no_network_and_give_a_registered_policy(cli, home, profiles):
+    choice = ["--policies", "even,rl", "--budget", "1/3", "--days", 3, "--json"]
+    summary = json.loads(cli("sampler", profiles[0], "--home", home, *choice).stdout)
+    assert (summary["reads"], summary["meters"]) == ("kw", 2)
+    assert list(summary["forecasters"]) == ["kalman", "profile", "last_read"]
+    assert summary["policies"]["rl"]["budget_used_pct"] == 100
+    (run,) = [run for run in runs_of(home, "site.sampler") if run.info.run_name == "rl on kalman"]
+    for curve, length in (("episode_reward", QUICK["rl_episodes"]), ("online_reward", 3)):
+        assert len(mlflow_of(home).get_metric_history(run.info.run_id, curve)) == length
+
+    entry = summary["registered_policy"]
+    source = mlflow_of(home).get_model_version(entry["name"], entry["version"]).source
+    since = pl.read_csv(profiles[0], try_parse_dates=True).rename(
+        {"shop_kw": "shop", "farm_kw": "farm"}
+    )
+    reads = mlflow.pyfunc.load_model(source).predict(since.to_pandas())
+    assert (len(reads), reads[["shop", "farm"]].sum().sum()) == (24, 16)
+    refused = cli("sampler", profiles[0], "--home", home, "--forecasters", "gru_gp")
+    assert (refused.exit_code, "These meters report kW" in refused.stderr) == (2, True)
 
 
 def test_a_power_flows_output_serves_as_measurements(cli, home, profiles):

@@ -10,13 +10,20 @@ from scipy.signal import lfilter
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.grid.tables import long_table
 from gridmorrow.models.sampling.meters import MeterData
-from gridmorrow.models.sampling.sampler import Trainer
+from gridmorrow.models.sampling.training import Trainer
 from gridmorrow.models.series.time_grid import HOUR, TimeGrid
 
 TIME_GRID = TimeGrid("America/New_York")
-QUICK = {"offline_days": 7, "episodes": 4, "gru_steps": 10, "gp_hours": 40, "gp_steps": 3}
+QUICK = {
+    "offline_days": 7,
+    "episodes": 4,
+    "rl_episodes": 8,
+    "gru_steps": 10,
+    "gp_hours": 40,
+    "gp_steps": 3,
+}
 SETTINGS = SamplingSettings(**QUICK)
-BUDGETED = ("even", "ip", "ftl", "rl", "variance")
+BUDGETED = ("even", "proportional", "ip", "ftl", "rl_paper", "rl", "variance")
 SPRING, AUTUMN = date(2021, 3, 6), date(2021, 10, 30)  # the clocks change on the ninth day
 
 
@@ -32,12 +39,13 @@ def meter_data(days=10, sizes_kw=(100, 40, 10, 5), first_day=SPRING, seed=0):
 
 
 @cache
-def trained(forecaster="kalman", first_day=SPRING):
+def trained(forecaster="kalman", first_day=SPRING, reads="angle"):
     """A trainer, and the three online days that follow its offline ones."""
-    offline, online = meter_data(first_day=first_day).split(SETTINGS.offline_days, 3)
-    return Trainer(offline, forecaster, SETTINGS, seed=0), online
+    settings = SamplingSettings(**QUICK, reads=reads, gp_refit_days=1)
+    offline, online = meter_data(first_day=first_day).as_read(settings, 0).split(7, 3)
+    return Trainer(offline, forecaster, settings, seed=0), online
 
 
 def measurement_table(data):
     names = pl.Series("meter", data.meters)
-    return long_table(data.times, names, angle_deg=data.angle_deg, load_kw=data.load_kw)
+    return long_table(data.times, names, angle_deg=data.readings, load_kw=data.load_kw)

@@ -18,6 +18,9 @@ from ....conf.errors import GridmorrowError
 from ....models.series.time_grid import UTC_TIME
 from ...runtime.files import explaining_write_errors
 
+SAMPLED_LOAD = "sampled_load_kw"
+"""The hourly total that the sampler estimates from the meters that it read."""
+
 _FORMAT_VERSION = 1
 _QUARTER_S = 900
 _TABLE = (

@@ -23,3 +23,9 @@ def test_forecasts_by_hand():
     assert halving.forecast(windows) == pytest.approx([14, 12])
     smoothing = SeasonalArima(Order(0, 1, 1), 10.0, [1, -1], [1, -0.25])
     assert smoothing.forecast(windows) == pytest.approx([16, 16])
+
+
+@pytest.mark.parametrize("values", [np.zeros(60), np.arange(9.0)], ids=["constant", "short"])
+def test_a_degenerate_series_still_gives_a_forecast(values):
+    model = SeasonalArima.fitted(values, Order(3, 1, 1, 0, 1, 1))
+    assert np.isfinite(model.forecast(np.resize(values, (1, 14)))).all()

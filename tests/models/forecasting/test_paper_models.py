@@ -9,11 +9,19 @@ import pytest
 
 from gridmorrow.conf.errors import InputError
 from gridmorrow.models.forecasting.estimators.catalogue import create_forecaster
+from gridmorrow.models.forecasting.estimators.paper_rivals import arima
 from gridmorrow.models.forecasting.forecaster import Training
 from support.autorl import DAYS, TEST_DAYS, TIME_GRID, TRAINING, altered, mape_pct, series, settings
 
 NAMES = ["per_autorl", "per_autorl_rich", "arima", "lstm", "rdpg", "multi_step"]
 LOAD = series()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def two_quick_arima_orders():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(arima, "_ORDERS", (arima.Order(1, 0, 0), arima.Order(1, 0, 1, 0, 1, 1)))
+        yield
 
 
 def fitted(name, target, training=TRAINING, **budget):

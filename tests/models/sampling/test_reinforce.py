@@ -5,8 +5,8 @@ import pytest
 
 from gridmorrow.conf.sampling import SamplingSettings
 from gridmorrow.models.sampling.mdp import share_reward, total_reward
-from gridmorrow.models.sampling.policy import Feedback
-from gridmorrow.models.sampling.reinforce import ReinforcePolicy, draw_horizons
+from gridmorrow.models.sampling.policies.policy import Feedback
+from gridmorrow.models.sampling.policies.reinforce import ReinforcePolicy, draw_horizons
 
 # One meter that is fresh (0) or stale (1). A read costs at once and pays in the next hour.
 STATES = np.array([[0.1, 1.0, 0.9], [1.5, 1.0, -0.5]])

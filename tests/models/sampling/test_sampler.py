@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridmorrow.models.sampling.mdp import count_daily_reads
-from gridmorrow.models.sampling.policy import UnlimitedPolicy
+from gridmorrow.models.sampling.policies.policy import UnlimitedPolicy
 from gridmorrow.models.sampling.read_list import NightlySampler
-from gridmorrow.models.sampling.sampler import Trainer
 from gridmorrow.models.sampling.storage import dump_sampler, load_sampler
+from gridmorrow.models.sampling.training import Trainer
 from support.meters import AUTUMN, BUDGETED, SETTINGS, SPRING, meter_data, trained
 
-PAIRS = [(policy, "kalman") for policy in BUDGETED] + [(p, "gru_gp") for p in BUDGETED[:4]]
+PAIRS = [(policy, "kalman") for policy in BUDGETED] + [
+    (p, "gru_gp") for p in ("even", "ftl", "rl_paper")
+]
 
 
 def reads_by_day(reads, data):
@@ -32,7 +34,7 @@ def test_no_policy_passes_the_budget(policy, first_day, budget):
     assert max(reads_by_day(reads, online)) <= budget * 24 * 4 + 1e-6
 
 
-@pytest.mark.parametrize("policy", ["even", "ip", "ftl", "variance"])
+@pytest.mark.parametrize("policy", ["even", "proportional", "ip", "ftl", "rl", "variance"])
 @pytest.mark.parametrize("first_day", [SPRING, AUTUMN], ids=["23-hour-day", "25-hour-day"])
 def test_paced_policies_spend_the_budget_of_each_local_day(policy, first_day):
     trainer, online = trained("kalman", first_day)
@@ -56,21 +58,32 @@ def test_unread_angles_change_nothing_and_read_ones_do(policy, forecaster):
     trainer, online = trained(forecaster)
 
     def run(angle_deg):
-        return trainer.start(policy, 0.5)[0].run(replace(online, angle_deg=angle_deg))
+        return trainer.start(policy, 0.5)[0].run(replace(online, readings=angle_deg))
 
-    trace = run(online.angle_deg)
-    other = run(np.where(trace.reads, online.angle_deg, 77.0))
+    trace = run(online.readings)
+    other = run(np.where(trace.reads, online.readings, 77.0))
     assert 0 < trace.reads.mean() < 1
     for name, values in vars(trace).items():
-        assert np.array_equal(values, getattr(other, name)), name
-    assert not np.allclose(run(online.angle_deg + 0.1 * trace.reads).load_kw, trace.load_kw)
+        assert np.array_equal(values, getattr(other, name), equal_nan=True), name
+    assert not np.allclose(run(online.readings + 0.1 * trace.reads).load_kw, trace.load_kw)
+
+
+@pytest.mark.parametrize("policy", BUDGETED)
+def test_a_load_that_was_not_read_in_kw_is_no_reward_either(policy):
+    trainer, online = trained(reads="kw")
+    trace = trainer.start(policy, 0.4)[0].run(online)
+    other_kw = np.where(trace.reads, online.load_kw, 777.0)
+    other = trainer.start(policy, 0.4)[0].run(replace(online, readings=other_kw, load_kw=other_kw))
+    assert np.array_equal(trace.reads, other.reads)
+    assert np.array_equal(trace.load_kw, other.load_kw)
 
 
 @pytest.mark.parametrize("forecaster", ["kalman", "gru_gp"])
-def test_forecasts_see_no_online_load_and_no_later_angle(forecaster):
+def test_forecasts_see_no_later_load_or_angle(forecaster):
     trainer, online = trained(forecaster)
-    changed = replace(online, load_kw=2 * online.load_kw, angle_deg=online.angle_deg.copy())
-    changed.angle_deg[30:] += 1
+    changed = replace(online, load_kw=online.load_kw.copy(), readings=online.readings.copy())
+    changed.readings[30:] += 1
+    changed.load_kw[30 * (forecaster == "gru_gp") :] *= 2  # the filter sees none at all
     before, after = (trainer.start("even", 0.5)[0].run(data).load_kw for data in (online, changed))
     assert np.array_equal(before[:31], after[:31])
     assert not np.array_equal(before[31], after[31])
@@ -88,13 +101,13 @@ def test_a_stored_and_continued_run_equals_one_that_never_stopped(policy, foreca
 
 
 def _with_twins(data):
-    data.angle_deg[:, 1] = data.angle_deg[:, 0]
+    data.readings[:, 1] = data.readings[:, 0]
     return data
 
 
 def _with_gaps(data):
-    data.angle_deg[[5, 6, 180, 181]] = data.load_kw[[5, 6, 180, 181]] = np.nan
-    data.angle_deg[190:, 2] = np.nan
+    data.readings[[5, 6, 180, 181]] = data.load_kw[[5, 6, 180, 181]] = np.nan
+    data.readings[190:, 2] = np.nan
     return data
 
 
@@ -112,7 +125,7 @@ def _with_gaps(data):
 def test_degenerate_data_give_finite_forecasts(data, forecaster):
     offline, online = data.split(SETTINGS.offline_days)
     trainer = Trainer(offline, forecaster, SETTINGS, seed=0)
-    for policy in BUDGETED if forecaster == "kalman" else ["rl"]:
+    for policy in BUDGETED if forecaster == "kalman" else ["rl_paper"]:
         forecast_kw = trainer.start(policy, 0.5)[0].run(online).load_kw
         assert np.abs(forecast_kw).max() < 500, policy
 

@@ -20,7 +20,7 @@ def result(policy, errors, budget=0.5):
     days = [date(2021, 3, 1) + timedelta(days=offset) for offset in range(len(errors))]
     columns = {"day": days, "mae": errors, "mape": errors, "mase": errors}
     hours = pl.DataFrame(columns).with_columns(is_weekend=False, reads=1)
-    return Result(policy, "kalman", budget, hours, 90.0, [], pl.DataFrame())
+    return Result(policy, "kalman", budget, hours, 90.0, 100.0, [], *[None] * 4)
 
 
 def test_scores_by_hand():

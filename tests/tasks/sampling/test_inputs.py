@@ -64,10 +64,10 @@ def test_measurements_in_any_order_with_gaps_full_turns_and_a_reference(tmp_path
     rows = pl.concat([table[:9], table[10:], table[:1], reference])
     write_csv(tmp_path / "m.csv", rows.sample(fraction=1, shuffle=True, seed=0))
     found = read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions())
-    data.angle_deg[2, 1] = data.load_kw[2, 1] = np.nan
+    data.readings[2, 1] = data.load_kw[2, 1] = np.nan
     assert found.meters == data.meters
     assert np.array_equal(found.times, data.times)
-    assert found.angle_deg == pytest.approx(data.angle_deg, nan_ok=True)
+    assert found.readings == pytest.approx(data.readings, nan_ok=True)
     assert found.load_kw == pytest.approx(data.load_kw, nan_ok=True)
 
 
@@ -76,3 +76,30 @@ def test_measurements_more_often_than_hourly_are_refused_by_row(tmp_path):
     (tmp_path / "m.csv").write_text("\n".join(rows))
     with pytest.raises(InputError, match=r"row 3: .*give hourly values"):
         read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions())
+
+
+def test_exports_that_share_a_column_name_are_meters_unless_they_are_one_s_months(tmp_path):
+    def export(name, month, wh):
+        hours = pl.datetime_range(
+            datetime(2020, month, 1),
+            datetime(2020, month + 1, 2),
+            "1h",
+            time_zone="UTC",
+            eager=True,
+        )
+        table = pl.DataFrame({"time_utc": hours}).with_columns(energy_wh=wh)
+        write_csv(tmp_path / name, table)
+
+    export("two/hall.csv", 1, 500), export("two/shop.csv", 1, 2000)
+    export("one/january.csv", 1, 500), export("one/february.csv", 2, 2000)
+    two, one = (read(tmp_path, files=[str(tmp_path / folder)]) for folder in ("two", "one"))
+    assert (two.names, two.load[0].tolist()) == (["hall/energy", "shop/energy"], [0.5, 2])
+    assert one.names == ["energy"]
+
+
+def test_measurements_without_angles_are_reads_in_kw(tmp_path):
+    write_csv(tmp_path / "m.csv", measurement_table(meter_data(2)).drop("angle_deg"))
+    found = read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions())
+    assert (found.kind, found.readings) == ("kw", pytest.approx(meter_data(2).load_kw))
+    with pytest.raises(InputError, match="no column angle_deg"):
+        read_measurements(tmp_path / "m.csv", TIME_GRID, ReadOptions(), kind="angle")

@@ -54,7 +54,7 @@ def test_the_list_covers_the_days_real_hours_within_the_budget(tmp_path, change,
 def test_nothing_after_the_issue_time_is_used(tmp_path, is_measured):
     data = meter_data(14)
     is_late = (data.times >= TIME_GRID.issue_times([DAY])[0])[:, None]
-    other = replace(data, load_kw=data.load_kw + 90 * is_late, angle_deg=data.angle_deg + is_late)
+    other = replace(data, load_kw=data.load_kw + 90 * is_late, readings=data.readings + is_late)
     states = []
     for home, known in ((tmp_path / "a", data), (tmp_path / "b", other)):
         workspace = measured_site(home, known) if is_measured else site(home)
@@ -74,7 +74,7 @@ def test_nights_continue_use_only_listed_reads_and_can_be_run_again(tmp_path, po
 
     # An operator has only the readings that were listed.
     first = int(data.times.searchsorted(TIME_GRID.hours(days)["time_utc"].to_numpy()[0]))
-    data.angle_deg[first : first + 72][~np.hstack([reads(night) for night in nights]).T] = np.nan
+    data.readings[first : first + 72][~np.hstack([reads(night) for night in nights]).T] = np.nan
     sparse = measured_site(tmp_path / "b", data, nightly_policy=policy)
     assert [plan_meter_reads(sparse, None, day).metrics for day in days] == [
         night.metrics for night in nights

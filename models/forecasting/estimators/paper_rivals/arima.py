@@ -1,15 +1,15 @@
-"""Seasonal ARIMA on the daily series of each clock hour."""
+"""Seasonal ARIMA on the daily series of each clock hour, by statsmodels."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 from functools import reduce
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from ....series.site_data import Target
 from ....series.time_grid import Floats, day_range
@@ -64,36 +64,42 @@ class SeasonalArima:
 
     @classmethod
     def fitted(cls, series: Floats, order: Order) -> "SeasonalArima":
-        """By conditional least squares. Gaps are interpolated, and their shocks do not count."""
-        is_known, mean = ~np.isnan(series), float(np.nanmean(series))
+        """By maximum likelihood, which passes over gaps."""
+        mean = float(np.nanmean(series))
         centred = (series - mean) / (np.nanstd(series) or 1.0)
-        filled = np.interp(np.arange(len(series)), np.flatnonzero(is_known), centred[is_known])
-        start = filled[: len(filled) // _WEEK * _WEEK][:_WINDOW_DAYS]
-        padded = np.concatenate([_lead_in(start[None])[0], filled])
-
-        def shocks(free: Floats) -> Floats:
-            ar, ma = _polynomials(order, free)
-            moving_average = np.convolve(padded, ar)[_LEAD_IN_DAYS : len(padded)]
-            return np.asarray(lfilter([1.0], ma, moving_average))[is_known]
-
-        count = order.ar + order.ma + order.weekly_ar + order.weekly_ma
-        free = least_squares(shocks, np.linspace(0.5, 0.3, count), ftol=1e-6, max_nfev=60).x
-        ar, ma = _polynomials(order, free)
-        return cls(order, mean, ar.tolist(), ma.tolist())
+        model = _sarimax(
+            centred,
+            order=order[:3],
+            seasonal_order=(*order[3:], _WEEK),
+            simple_differencing=True,
+            concentrate_scale=True,
+        )
+        ar, ma = np.ones(1), np.ones(1)
+        # An order that does not converge or has too few days just loses on the validation days.
+        with warnings.catch_warnings(action="ignore"), suppress(np.linalg.LinAlgError, IndexError):
+            if np.nan_to_num(model.endog).any():
+                found = model.fit(cov_type="none", factr=1e10, optim_complex_step=False, disp=False)
+                if np.isfinite(found.params).all():
+                    ar, ma = found.polynomial_reduced_ar, found.polynomial_reduced_ma
+        week_back = np.r_[1.0, np.zeros(_WEEK - 1), -1.0]
+        differences = [[1.0, -1.0]] * order.differences + [week_back] * order.weekly_differences
+        return cls(order, mean, reduce(np.convolve, differences, ar).tolist(), ma.tolist())
 
     def forecast(self, windows: Floats) -> Floats:
-        """The day after each row of whole weeks. Unknown days take their own forecasts."""
+        """The day after each row of whole weeks."""
         centred = windows - self.mean
         values = np.hstack([_lead_in(centred), centred, np.full((len(windows), 1), np.nan)])
-        shocks = np.zeros_like(values)
-        ar, ma = np.array(self.ar[:0:-1]), np.array(self.ma[:0:-1])
-        for day in range(_LEAD_IN_DAYS, values.shape[1]):
-            expected = (shocks[:, day - len(ma) : day] * ma).sum(1)
-            expected -= (values[:, day - len(ar) : day] * ar).sum(1)
-            values[:, day] = fill_unknown(values[:, day], expected)
-            shocks[:, day] = values[:, day] - expected
-        is_stale = np.isnan(windows[:, -_WEEK - SPARE_DAYS :]).all(1)
-        return np.where(is_stale, np.nan, values[:, -1] + self.mean)
+        model = _sarimax(
+            np.zeros(values.shape[1]),
+            order=(len(self.ar) - 1, 0, len(self.ma) - 1),
+            enforce_stationarity=False,
+            enforce_invertibility=False,
+        )
+        model.update([*np.negative(self.ar[1:]), *self.ma[1:], 1.0])
+        forecasts = np.full(len(windows), np.nan)
+        for row in np.flatnonzero(~np.isnan(windows[:, -_WEEK - SPARE_DAYS :]).all(1)):
+            forecasts[row] = model.ssm.clone(values[row]).filter().forecasts[0, -1] + self.mean
+        return forecasts
 
 
 class Arima(Forecaster):
@@ -160,26 +166,7 @@ def _lead_in(windows: Floats) -> Floats:
     return np.tile(weekdays, _LEAD_IN_DAYS // _WEEK)
 
 
-def _polynomials(order: Order, free: Floats) -> tuple[Floats, Floats]:
-    """The whole AR and MA polynomials. Any `free` values give a stationary, invertible model."""
-    ends = np.cumsum([order.ar, order.ma, order.weekly_ar])
-    ar, ma, weekly_ar, weekly_ma = map(_stable_polynomial, np.split(free, ends))
-    difference = np.array([1.0, -1.0])
-    factors = [ar, _weekly(weekly_ar), *[difference] * order.differences]
-    factors += [_weekly(difference)] * order.weekly_differences
-    return reduce(np.convolve, factors), np.convolve(ma, _weekly(weekly_ma))
+def _sarimax(series: Floats, **options: Any) -> Any:
+    from statsmodels.tsa.statespace.sarimax import SARIMAX  # it takes a second to load
 
-
-def _stable_polynomial(free: Floats) -> Floats:
-    """The Durbin-Levinson recursion, on partial autocorrelations that tanh keeps below 1."""
-    polynomial = np.ones(1)
-    for correlation in np.tanh(free):
-        longer = np.append(polynomial, 0.0)
-        polynomial = longer - correlation * longer[::-1]
-    return polynomial
-
-
-def _weekly(polynomial: Floats) -> Floats:
-    spread = np.zeros((len(polynomial) - 1) * _WEEK + 1)
-    spread[::_WEEK] = polynomial
-    return spread
+    return SARIMAX(series, **options)

@@ -1,4 +1,4 @@
-"""`rl`: the paper's policy network and its random-horizon REINFORCE (eq. 6-8)."""
+"""`rl_paper`: the paper's policy network and its random-horizon REINFORCE (eq. 6-8)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from ...conf.sampling import SamplingSettings
-from ..series.time_grid import Floats
-from .mdp import Mdp, Reads, share_reward, total_reward
-from .meters import Hour
+from ....conf.sampling import SamplingSettings
+from ...series.time_grid import Floats
+from ..mdp import Mdp, Reads, share_reward, total_reward
+from ..meters import Hour
 from .policy import Feedback, Policy
 
 Stage = tuple[Floats, Reads, Floats]

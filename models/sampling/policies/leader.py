@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..series.time_grid import Floats
-from .mdp import Mdp, Reads, pick_highest
-from .meters import Hour
+from ...series.time_grid import Floats
+from ..mdp import Mdp, Reads, pick_highest
+from ..meters import Hour
 from .policy import Feedback, Policy
 
 _FEATURES = 4  # the three of the state, and a constant

@@ -1,21 +1,22 @@
-"""Our forecaster: a Kalman filter on the loads that the angles imply.
+"""Our forecaster: a Kalman filter on the customers' loads.
 
-Angles are nearly linear in loads, so a regression turns them into *implied loads*. Each of those
-is a daily profile plus an AR(2) deviation, and the customers' shocks are correlated. One read
-angle thus corrects every customer. The profile, the shocks' covariance and the AR terms differ by
-hour of day, and keep learning from the reads alone.
+Each load is a daily profile plus an AR(2) deviation, and the customers' shocks are correlated.
+Readings are nearly linear in loads, so one read corrects every customer. The profile, the shocks'
+covariance and the AR terms differ by hour of day, and keep learning from the reads alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri  # pyright: ignore[reportAttributeAccessIssue]
 
-from ..series.time_grid import Floats
+from ....conf.sampling import SamplingSettings
+from ...series.time_grid import Floats
+from ..meters import Hour, MeterData
 from .forecaster import MeterForecaster
-from .meters import Hour, MeterData, spread
+from .reading_map import ReadingMap
 
 # An hour enters the profile only when three later hours' reads have sharpened its estimate.
 _LAGS = 4
@@ -26,8 +27,6 @@ _DYNAMICS_RATE = 0.03
 _SHOCK_TAIL_DEGREES = 4
 _POOLED_SHARE = 0.1
 _DIAGONAL_SHARE = 0.03
-_RIDGE = 1e-9
-_WEAKEST_PATTERN = 1e-3
 _TINY = 1e-10
 
 
@@ -48,61 +47,26 @@ def whitener(covariance: Floats) -> Floats:
         factor, failure = dpotrf(padded, lower=1)
         if not failure:
             return dtrtri(factor, lower=1)[0]
-    raise FloatingPointError("the covariance of the read angles is not positive")
-
-
-def _regress(loads: Floats, angles: Floats) -> Floats:
-    """Least-squares weights from angles to loads, also where some customers moved in step.
-
-    The angle pattern that would tell such customers apart has held only the network's slight
-    curvature. Its fitted weight would be huge, and ruinous once they part, so it gets a usual one.
-    """
-    _, strengths, load_patterns = np.linalg.svd(loads.T @ loads, hermitian=True)
-    seen = int(np.count_nonzero(strengths > _WEAKEST_PATTERN**2 * strengths[0]))
-    angle_patterns = np.linalg.qr(angles.T @ loads @ load_patterns[:seen].T, "complete").Q.T
-    scores = angles @ angle_patterns[:seen].T
-    fitted = np.linalg.solve(
-        scores.T @ scores + _RIDGE * len(scores) * np.eye(seen), scores.T @ loads
-    )
-    usual = np.median(np.linalg.svdvals(fitted)) if seen else 1.0
-    return np.asarray(
-        np.vstack([fitted, usual * load_patterns[seen:]]).T @ angle_patterns, np.float64
-    )
+    raise FloatingPointError("the covariance of the readings is not positive")
 
 
 @dataclass(frozen=True, eq=False)
-class AngleMap:
-    """A linear map between angles and standardised implied loads."""
+class Correction:
+    """What an hour's reads did to the filter. Rows are the reads, made independent by `white`."""
 
-    angle_mean_deg: Floats
-    load_mean_kw: Floats
-    load_scale_kw: Floats
-    to_loads: Floats
-    to_angles: Floats
-    residual_variance_kw2: Floats
-
-    @classmethod
-    def fit(cls, data: MeterData) -> Self:
-        angle_scale, load_scale = spread(data.angle_deg), spread(data.load_kw)
-        angle_mean, load_mean = data.angle_deg.mean(axis=0), data.load_kw.mean(axis=0)
-        angles = (data.angle_deg - angle_mean) / angle_scale
-        loads = (data.load_kw - load_mean) / load_scale
-        weights = _regress(loads, angles)
-        return cls(
-            angle_mean_deg=angle_mean,
-            load_mean_kw=load_mean,
-            load_scale_kw=load_scale,
-            to_loads=weights / angle_scale,
-            to_angles=angle_scale[:, None] * np.linalg.pinv(weights, rcond=1e-9),
-            residual_variance_kw2=(loads - angles @ weights.T).var(axis=0) * load_scale**2,
-        )
+    is_read: NDArray[np.bool_]
+    white: Floats
+    observed: Floats
+    gain: Floats
+    """Columns are the meters in this hour and the one before."""
+    surprise: Floats
 
 
 @dataclass(eq=False)
 class KalmanForecaster(MeterForecaster):
     """See the module's description. Deviations and shocks are in standardised loads."""
 
-    angle_map: AngleMap
+    reading_map: ReadingMap
     profile: Floats
     """The weekday profile and what weekends add to it: 2 by 24 hours by meters."""
     ar_terms: Floats
@@ -117,12 +81,15 @@ class KalmanForecaster(MeterForecaster):
     """The covariance of the two newest lags (rows) with all lags (columns)."""
     lag_slots: NDArray[np.int64]
     """For each lag, its hour of day and whether it fell on a weekend."""
+    correction: Correction | None = field(default=None, init=False)
+    last_total_kw: float = field(default=np.nan, init=False)
+    """All customers' load in the hour that was left, as estimated after its reads."""
 
     @classmethod
-    def fit(cls, offline: MeterData) -> Self:
+    def fit(cls, offline: MeterData, settings: SamplingSettings) -> Self:
         """`offline` has no gaps."""
-        angle_map, hours = AngleMap.fit(offline), offline.calendar()[:-1]
-        loads = (offline.angle_deg - angle_map.angle_mean_deg) @ angle_map.to_loads.T
+        reading_map, loads = ReadingMap.fit(offline, offline.noise(settings))
+        hours = offline.calendar()[:-1]
         slots = np.array([(hour.of_day, hour.is_weekend) for hour in hours])
         profile = _mean_profile(loads, slots)
         deviations = _track_profile(loads, slots, profile.copy())
@@ -132,9 +99,9 @@ class KalmanForecaster(MeterForecaster):
         power = np.array([deviations.var(axis=0), np.diff(deviations, axis=0).var(axis=0)])
         meters = loads.shape[1]
         forecaster = cls(
-            angle_deg=angle_map.angle_mean_deg,
-            load_kw=angle_map.load_mean_kw,
-            angle_map=angle_map,
+            readings=reading_map.reading_mean,
+            load_kw=reading_map.load_mean_kw,
+            reading_map=reading_map,
             profile=profile,
             ar_terms=np.tile(ar_terms, (24, 1, 1)),
             regressor_power=np.tile(power, (24, 1, 1)),
@@ -146,21 +113,22 @@ class KalmanForecaster(MeterForecaster):
         forecaster._predict(hours[0])
         return forecaster
 
-    def advance(self, readings_deg: Floats, hour: Hour, next_hour: Hour) -> Floats:
-        is_read = np.isfinite(readings_deg)
-        if is_read.any():
-            self._correct(is_read, readings_deg[is_read] - self.angle_deg[is_read], hour.of_day)
-        revised_deg = self._expect_angles(self._expect_loads())
+    def advance(self, readings: Floats, hour: Hour, next_hour: Hour) -> Floats:
+        is_read = np.isfinite(readings)
+        self.correction = self._correct(is_read, (readings - self.readings)[is_read], hour.of_day)
+        loads = self._expect_loads()
+        self.last_total_kw = float(self.reading_map.loads_kw(loads).sum())
         _update_profile(self.profile, self.lag_slots[-1], self.deviations[-1])
         self._predict(next_hour)
-        return revised_deg
+        return self._expect_readings(loads)
 
-    def first_stage_variance_kw2(self) -> Floats:
-        variance = self.covariance.diagonal()[: len(self.load_kw)]
-        return np.maximum(variance, 0) * self.angle_map.load_scale_kw**2
+    def variance_kw2(self) -> Floats:
+        variance = np.maximum(self.covariance.diagonal()[: len(self.load_kw)], 0)
+        return variance * self.reading_map.load_scale_kw**2 + self.reading_map.residual_variance_kw2
 
-    def second_stage_variance_kw2(self, angles_deg: Floats) -> Floats:
-        return np.broadcast_to(self.angle_map.residual_variance_kw2, angles_deg.shape)
+    def total_error_kw(self, variances: Floats) -> Floats:
+        """The sum of the customers' standard deviations, from their standardised variances."""
+        return self.reading_map.load_scale_kw @ np.sqrt(np.maximum(variances, _TINY))
 
     def shock_covariance(self, of_day: int) -> Floats:
         """One hour's few samples, steadied by its neighbours, the whole day and the diagonal."""
@@ -183,18 +151,21 @@ class KalmanForecaster(MeterForecaster):
         column[:meters] += self.shock_covariance(hour.of_day)
         self.covariance = np.concatenate([column, rows], axis=1)
         loads = self._expect_loads()
-        self.angle_deg = self._expect_angles(loads)
-        self.load_kw = self.angle_map.load_mean_kw + self.angle_map.load_scale_kw * loads
+        self.readings, self.load_kw = self._expect_readings(loads), self.reading_map.loads_kw(loads)
 
-    def _correct(self, is_read: NDArray[np.bool_], surprise_deg: Floats, of_day: int) -> None:
+    def _correct(self, is_read: NDArray[np.bool_], surprise: Floats, of_day: int) -> Correction:
         meters = len(is_read)
-        observed = self.angle_map.to_angles[is_read]
-        white = whitener(observed @ self.covariance[:meters, :meters] @ observed.T)
-        surprise, observed = white @ surprise_deg, white @ observed
+        observed = self.reading_map.to_readings[is_read]
+        white = whitener(
+            self.reading_map.reading_covariance(self.covariance[:meters, :meters], is_read)
+        )
+        surprise, observed = white @ surprise, white @ observed
         gain = observed @ self.covariance[:meters]
-        self._learn(observed, surprise, of_day)
-        self.deviations += (surprise @ gain).reshape(_LAGS, meters)
-        self.covariance -= gain[:, : 2 * meters].T @ gain
+        if is_read.any():
+            self._learn(observed, surprise, of_day)
+            self.deviations += (surprise @ gain).reshape(_LAGS, meters)
+            self.covariance -= gain[:, : 2 * meters].T @ gain
+        return Correction(is_read, white, observed, gain[:, : 2 * meters], surprise)
 
     def _learn(self, observed: Floats, surprise: Floats, of_day: int) -> None:
         """A step of online EM. A Student weight keeps one wild hour from ruling the estimates."""
@@ -216,8 +187,8 @@ class KalmanForecaster(MeterForecaster):
         of_day, is_weekend = self.lag_slots[0]
         return self.profile[0, of_day] + is_weekend * self.profile[1, of_day] + self.deviations[0]
 
-    def _expect_angles(self, loads: Floats) -> Floats:
-        return self.angle_map.angle_mean_deg + self.angle_map.to_angles @ loads
+    def _expect_readings(self, loads: Floats) -> Floats:
+        return self.reading_map.reading_mean + self.reading_map.to_readings @ loads
 
 
 def _limit(ar_terms: Floats) -> Floats:

@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from ...conf.schedule import ScheduleSettings
-from ..scheduling.milp.problem import pyo
-from ..scheduling.milp.solvers import solve
-from ..series.time_grid import Floats
-from .mdp import Mdp, Reads
-from .meters import Hour, MeterData
+from ....conf.schedule import ScheduleSettings
+from ...scheduling.milp.problem import pyo
+from ...scheduling.milp.solvers import solve
+from ...series.time_grid import Floats
+from ..mdp import Mdp, Reads
+from ..meters import Hour, MeterData
 from .policy import Policy
 
 _HORIZON_DAYS = 2

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from scipy.special import expit
 
-from ..series.time_grid import Floats
+from ...series.time_grid import Floats
 
 _WINDOW_HOURS = 48
 _WARM_UP_HOURS = 6

@@ -1,6 +1,6 @@
 """The paper's second stage: a Gaussian process a customer, from angle differences to load (eq. 1).
 
-GPyTorch fits all customers as one batch and gives the variances. The hourly mean reuses the solved
+GPyTorch fits all customers as one batch. The hourly mean reuses the solved
 weights in NumPy, which spares a GPyTorch call in every hour of every run.
 """
 
@@ -13,16 +13,16 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from ...conf.sampling import SamplingSettings
-from ..series.time_grid import Floats
-from .meters import MeterData, spread
+from ....conf.sampling import SamplingSettings
+from ...series.time_grid import Floats
+from ..meters import MeterData, spread
 
 _LEARNING_RATE = 0.25
-_HOURS_PER_CALL = 300
+_REFIT_STEPS = 2
 
 
 class _BatchedProcess(gpytorch.models.ExactGP):
-    """An RBF kernel plus a linear one, without which loads beyond January's revert to its mean."""
+    """An RBF kernel plus a linear one, without which loads beyond those seen revert to the mean."""
 
     def __init__(self, inputs: Floats, loads: Floats) -> None:
         batch = torch.Size([len(inputs)])
@@ -76,14 +76,32 @@ class LoadProcesses:
         """Maximise the marginal likelihood on a random subset of the hours."""
         neighbours = _find_neighbours(data, settings.gp_neighbours)
         rows = np.random.default_rng([seed, 3]).permutation(len(data.times))[: settings.gp_hours]
-        differences = _differences(data.angle_deg[rows], neighbours)
+        start = np.array([neighbours.shape[1] ** 0.5, 0.2, 0.5, 0.1])
+        hyperparameters = np.tile(start[:, None], len(neighbours))
+        return cls._fit(
+            neighbours, data.readings[rows], data.load_kw[rows], hyperparameters, settings.gp_steps
+        )
+
+    def refit(self, angles_deg: Floats, load_kw: Floats) -> Self:
+        """On these hours instead, with a few more steps on the hyperparameters."""
+        return self._fit(self.neighbours, angles_deg, load_kw, self.hyperparameters, _REFIT_STEPS)
+
+    @classmethod
+    def _fit(
+        cls,
+        neighbours: NDArray[np.intp],
+        angles_deg: Floats,
+        load_kw: Floats,
+        start: Floats,
+        steps: int,
+    ) -> Self:
+        differences = _differences(angles_deg, neighbours)
         mean_deg, scale_deg = differences.mean(axis=0), spread(differences)
-        mean_kw, scale_kw = data.load_kw.mean(axis=0), spread(data.load_kw)
+        mean_kw, scale_kw = load_kw.mean(axis=0), spread(load_kw)
         inputs = np.ascontiguousarray(((differences - mean_deg) / scale_deg).swapaxes(0, 1))
-        loads = np.ascontiguousarray(((data.load_kw[rows] - mean_kw) / scale_kw).T)
+        loads = np.ascontiguousarray(((load_kw - mean_kw) / scale_kw).T)
         # Four numbers a customer need only half the hours, at an eighth of the cost.
-        half = len(rows) // 2
-        hyperparameters = _fit_hyperparameters(inputs[:, :half], loads[:, :half], settings.gp_steps)
+        hyperparameters = _fit_hyperparameters(inputs[:, ::2], loads[:, ::2], start, steps)
         return cls(
             neighbours, mean_deg, scale_deg, mean_kw, scale_kw, inputs, loads, hyperparameters
         )
@@ -94,43 +112,28 @@ class LoadProcesses:
     def mean_kw(self, angles_deg: Floats) -> Floats:
         """Each customer's expected load for one hour's angles."""
         scaled_inputs, half_norms, curved_weights, linear_weights = self._solved
-        point = self._standardise(angles_deg)
+        point = self.standardise(angles_deg)
         scaled = point / self.hyperparameters[0, :, None]
         exponent = np.matvec(scaled_inputs, scaled) - half_norms
         exponent -= 0.5 * np.vecdot(scaled, scaled)[:, None]
         mean = np.vecdot(np.exp(exponent), curved_weights) + np.vecdot(point, linear_weights)
         return self.load_mean_kw + self.load_scale_kw * mean
 
-    def posterior(self, angles_deg: Floats) -> tuple[Floats, Floats]:
-        """GPyTorch's mean (kW) and variance (kW²) of the loads, both hours by customers."""
-        process = self._build().eval()
-        points = torch.tensor(self._standardise(angles_deg).swapaxes(0, 1))
-        means, variances = [], []
-        with (
-            torch.no_grad(),
-            _exact_algebra(),
-            gpytorch.settings.debug(False),
-            gpytorch.settings.fast_pred_var(),
-        ):
-            for chunk in points.split(_HOURS_PER_CALL, dim=1):
-                loads: Any = process.noise(process(chunk))
-                means.append(loads.mean.numpy().T)
-                variances.append(loads.variance.numpy().T)
-        scale = self.load_scale_kw
-        return self.load_mean_kw + scale * np.vstack(means), scale**2 * np.vstack(variances)
+    def noise_variance_kw2(self) -> Floats:
+        return self.hyperparameters[3] * self.load_scale_kw**2
 
-    def _standardise(self, angles_deg: Floats) -> Floats:
+    def standardise(self, angles_deg: Floats) -> Floats:
         differences = _differences(angles_deg, self.neighbours)
         return (differences - self.difference_mean_deg) / self.difference_scale_deg
 
-    def _build(self) -> _BatchedProcess:
+    def build(self) -> _BatchedProcess:
         process = _BatchedProcess(self.inputs, self.loads)
         process.set_hyperparameters(self.hyperparameters)
         return process
 
     @cached_property
     def _solved(self) -> tuple[Floats, Floats, Floats, Floats]:
-        process = self._build()
+        process = self.build()
         with torch.no_grad():
             prior: Any = process.noise(process.forward(torch.tensor(self.inputs)))
             weights = np.linalg.solve(prior.covariance_matrix.numpy(), self.loads[..., None])[
@@ -147,10 +150,9 @@ def _exact_algebra() -> gpytorch.settings.fast_computations:
     return gpytorch.settings.fast_computations(False, False, False)
 
 
-def _fit_hyperparameters(inputs: Floats, loads: Floats, steps: int) -> Floats:
+def _fit_hyperparameters(inputs: Floats, loads: Floats, start: Floats, steps: int) -> Floats:
     process = _BatchedProcess(inputs, loads)
-    start = np.array([inputs.shape[2] ** 0.5, 0.2, 0.5, 0.1])
-    process.set_hyperparameters(np.tile(start[:, None], len(inputs)))
+    process.set_hyperparameters(start)
     evidence = gpytorch.mlls.ExactMarginalLogLikelihood(process.noise, process)
     optimiser = torch.optim.Adam(process.parameters(), _LEARNING_RATE)
     with _exact_algebra():
@@ -172,7 +174,7 @@ def _find_neighbours(data: MeterData, count: int) -> NDArray[np.intp]:
     """The nearest buses by branches or, without a network, by how little the difference moves."""
     meters = len(data.meters)
     if data.hops is None:
-        covariance = np.cov(np.column_stack([data.angle_deg, np.zeros(len(data.times))]).T)
+        covariance = np.cov(np.column_stack([data.readings, np.zeros(len(data.times))]).T)
         variance = covariance.diagonal()
         distance = (variance[:, None] + variance - 2 * covariance)[:meters]
     else:

@@ -1,0 +1,1 @@
+"""Which meters to read in each hour."""
