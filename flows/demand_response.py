@@ -1,5 +1,6 @@
 """The demand-response flow: learn how customers answer prices."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal
@@ -69,6 +70,7 @@ def demand_response(
         study = conclude(run, spread(workspace, fit_model, calls), evidence)
         trial = try_prices(run, study, evidence)
         page = study_page(study, trial, options.objective, workspace.settings.currency)
+        page = replace(page, warnings=[*evidence.warnings, *page.warnings])
         publish_page(run, page, folder / "report.html")
         results = {
             **study.to_json(),

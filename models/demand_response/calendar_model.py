@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..series.time_grid import Floats
-from .history import NOTICE_HOURS, SUNDAY, Contexts, temperature_terms
+from .history import NOTICE_HOURS, SUNDAY, Contexts, Indices, temperature_terms
 from .predictor import Predictor
 
 _RESPONSE_HOURS = 7
@@ -20,6 +20,7 @@ _RIDGE = 1.0
 _DETAIL = 0.3
 _ROUNDS = 2
 _USUAL_SWING_C = 5
+_FADING = 0.7
 
 
 def _averaging_matrix() -> Floats:
@@ -58,7 +59,8 @@ class CalendarModel(Predictor):
             response = response + np.linalg.solve(normal, effects @ errors)
 
     def _predict(self, contexts: Contexts) -> Floats:
-        terms = zip(self.weights["response"], self._effects(contexts), strict=True)
+        # A stored model may have weights for only the first terms.
+        terms = zip(self.weights["response"], self._effects(contexts), strict=False)
         response = np.zeros((len(contexts), _DEMAND_HOURS))
         for weight, term in terms:
             response += weight * term
@@ -94,6 +96,28 @@ class AnnouncedModel(CalendarModel):
         for degrees in (known_c[:, :_DEMAND_HOURS], daily_c):
             terms = zip(temperature_terms(degrees), temperature_terms(usual_c), strict=True)
             yield from ((term - usual) / _USUAL_SWING_C for term, usual in terms)
+        yield from _within_day_terms(prices, clock, _usual_level(contexts))
+
+
+def _within_day_terms(prices: Floats, clock: Indices, level: Floats) -> Iterator[Floats]:
+    """For customers who move load within the announced day alone, so that it piles up at its ends.
+
+    `prices` begin `NOTICE_HOURS` ahead. Each term is the other hours' prices less the hour's own.
+    """
+
+    def gaps(ahead: int) -> Floats:
+        other, own = (prices[:, NOTICE_HOURS - n :][:, :_DEMAND_HOURS] for n in (ahead, 0))
+        return (other - own) * ((clock + ahead >= 0) & (clock + ahead < 24))
+
+    for side, hours_to_end in ((-1, 23 - clock), (1, clock)):
+        nearby = sum(gaps(side * n) * _FADING**n for n in range(1, NOTICE_HOURS + 1))
+        yield from (nearby * weight for weight in (np.ones(1), level, _FADING**hours_to_end))
+
+
+def _usual_level(contexts: Contexts) -> Floats:
+    """Customers have less to give up in hours when, going by the day before, they use little."""
+    day_before = [contexts.consumption[:, back:][:, :_DEMAND_HOURS] for back in (23, 24, 25)]
+    return np.tanh(np.mean(day_before, axis=0))
 
 
 def _response_terms(contexts: Contexts) -> Iterator[Floats]:
@@ -102,8 +126,7 @@ def _response_terms(contexts: Contexts) -> Iterator[Floats]:
     def back(values: Floats, hours: int) -> Floats:
         return values[:, hours : hours + _DEMAND_HOURS]
 
-    # Customers have less to give up in hours when, going by the day before, they use little.
-    level = np.tanh(sum(back(contexts.consumption, hours) for hours in (23, 24, 25)) / 3)
+    level = _usual_level(contexts)
     for hours in range(_RESPONSE_HOURS):
         price = back(contexts.price, hours)
         yield price

@@ -15,8 +15,12 @@ _SIGNIFICANT_T = 3.0
 _FEWEST_DAYS_OF_NEW_PRICES = 10
 _CLOCK_CELLS = 3 * 24
 REBOUND_HOURS = 6
-NO_EFFECT = "No effect of prices stands out from the noise"
-"""Alone among the findings, this one leaves an estimate and its interval true."""
+
+
+class NoEffect(str):
+    """Alone among the findings, this one leaves an estimate and its interval true."""
+
+    __slots__ = ()
 
 
 def why_unidentified(history: History) -> str | None:
@@ -44,7 +48,7 @@ def why_unidentified(history: History) -> str | None:
     if t_value > _SIGNIFICANT_T:
         return "Prices follow the load: they rise with it, which hides any answer to them."
     if t_value > -_SIGNIFICANT_T:
-        return f"{NO_EFFECT} (t = {t_value:.1f})."
+        return NoEffect(f"No effect of prices stands out from the noise (t = {t_value:.1f}).")
     return None
 
 

@@ -25,7 +25,8 @@ class ModelRanking:
     """Why there is no `response`."""
     levels: Sequence[LevelResponse] | None = None
     event_hours: Mapping[str, float] | None = None
-    """These two are of a tariff with a few levels."""
+    event_periods: Sequence[Mapping[str, Any]] | None = None
+    """These three are of a tariff with a few levels."""
 
     def to_json(self) -> dict[str, Any]:
         split = self.history.split()
@@ -39,6 +40,7 @@ class ModelRanking:
             "rebound_pct": self.response and self.response.rebound_pct,
             "response_by_price": self.levels and [level.to_json() for level in self.levels],
             "event_hours": self.event_hours,
+            "event_periods": self.event_periods,
             "train_hours": len(split.train),
             "test_hours": len(split.test),
             "models": {candidate.name: candidate.scores for candidate in self.candidates},

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -120,15 +121,46 @@ def score_event_hours(
     """The 24-hour error in the test hours at another price, beside that of our own model when it
     learns and forecasts without prices. None if the test has no such hour."""
     test = history.split().test
-    ahead = _hours_ahead(history, test)
-    is_event = np.isin(ahead, test) & ~np.isclose(history.filled_price[ahead], usual_price)
+    blind = _roll_out_after("announced", _at_flat_price(history, usual_price), test, settings)
+    return _score_events(history, test, usual_price, candidate.test_rollout, blind)
+
+
+def score_event_periods(
+    history: History, usual_price: float, settings: Settings
+) -> list[dict[str, Any]]:
+    """The same for `announced` in each sixth of the days after the second, as one season's events
+    can mislead. Each is forecast by a model of the days before it."""
+    split, flat = history.split(), _at_flat_price(history, usual_price)
+    days = history.hours["day_index"].to_numpy()[split.fit]
+    middle = np.split(split.fit, days.searchsorted(np.quantile(days, [0.5, 0.75]).round()))[1:]
+    periods = []
+    for rows in (*middle, split.validation, split.test):
+        errors = [_roll_out_after("announced", each, rows, settings) for each in (history, flat)]
+        if scores := _score_events(history, rows, usual_price, *errors):
+            periods.append({"first_day": str(history.hours["day"][int(rows[0])]), **scores})
+    return periods
+
+
+def _at_flat_price(history: History, price: float) -> History:
+    return history.with_values(0 * history.price + price, history.consumption)
+
+
+def _roll_out_after(name: str, history: History, rows: Indices, settings: Settings) -> Errors:
+    predictor, past = create_predictor(name), history.split().train
+    past = past[past < rows[0]]
+    steps = settings.demand_response.training_steps
+    predictor.fit(history.contexts(past), history.consumption[past], steps, settings.seed)
+    return _roll_out_days(predictor, history, rows)
+
+
+def _score_events(
+    history: History, rows: Indices, usual_price: float, informed: Errors, blind: Errors
+) -> dict[str, float] | None:
+    ahead = _hours_ahead(history, rows)
+    is_event = np.isin(ahead, rows) & ~np.isclose(history.filled_price[ahead], usual_price)
     if not is_event.any():
         return None
-    flat = history.with_values(0 * history.price + usual_price, history.consumption)
-    rollouts = {
-        "mape_pct": candidate.test_rollout,
-        "mape_without_prices_pct": fit_candidate("announced", flat, settings).test_rollout,
-    }
+    rollouts = {"mape_pct": informed, "mape_without_prices_pct": blind}
     return {"hours": int(is_event.sum())} | {
         name: float(
             Errors(each.predicted_kw[is_event], each.actual_kw[is_event]).absolute_pct.mean()

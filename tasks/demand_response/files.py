@@ -12,6 +12,7 @@ from ...conf.compatibility import current_name
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
+from ...models.series.timeline import Timeline
 from ...models.series.units import POWER_UNITS, WEATHER_UNITS, kw_per
 from ..data.dataset import Dataset
 from ..data.layouts.intervals import Label
@@ -51,14 +52,15 @@ def read_history(
         dataset.find(series, "load") if series else _only(named or labels, "consumption", dataset)
     )
     kw = kw_per(label.unit) if label.unit in POWER_UNITS else 1.0
-    consumption = _newest(dataset, label).select("time_utc", consumption_kw=kw * pl.col("value"))
+    consumption = newest_values(dataset.timeline(label)).select(
+        "time_utc", consumption_kw=kw * pl.col("value")
+    )
     table = prices.join(consumption, on="time_utc").drop_nulls().sort("time_utc")
     if table.is_empty():
         raise InputError(f"No hour in {dataset.origin} has both a price and a consumption.")
     thermometers = [x for x in dataset.labels.values() if x.unit in WEATHER_UNITS["temperature"]]
     if thermometers:
-        degrees = in_weather_unit(dataset, thermometers[0], "temperature").frame
-        newest = degrees.sort("known_at_utc").unique("time_utc", keep="last")
+        newest = newest_values(in_weather_unit(dataset, thermometers[0], "temperature"))
         table = table.join(newest.select("time_utc", temperature_c="value"), "time_utc", "left")
     return table, dataset.timezone
 
@@ -94,7 +96,9 @@ def _prices(dataset: Dataset, series: str | None) -> pl.DataFrame:
     factor = (0.01 if coin in _MINOR_COINS else 1) / (
         kw_per(energy) if energy in POWER_UNITS else 1
     )
-    return _newest(dataset, label).select("time_utc", price_per_kwh=factor * pl.col("value"))
+    return newest_values(dataset.timeline(label)).select(
+        "time_utc", price_per_kwh=factor * pl.col("value")
+    )
 
 
 def _only(labels: Sequence[Label], what: str, dataset: Dataset) -> Label:
@@ -116,5 +120,5 @@ def _only(labels: Sequence[Label], what: str, dataset: Dataset) -> Label:
     )
 
 
-def _newest(dataset: Dataset, label: Label) -> pl.DataFrame:
-    return dataset.timeline(label).frame.sort("known_at_utc").unique("time_utc", keep="last")
+def newest_values(line: Timeline) -> pl.DataFrame:
+    return line.frame.sort("known_at_utc").unique("time_utc", keep="last")

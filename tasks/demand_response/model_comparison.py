@@ -11,7 +11,7 @@ from ...conf.errors import InputError
 from ...conf.settings import Settings
 from ...models.demand_response.customers import SimulatedHistory, simulate_customers
 from ...models.demand_response.history import History
-from ...models.demand_response.identification import NO_EFFECT, measure_response, why_unidentified
+from ...models.demand_response.identification import NoEffect, measure_response, why_unidentified
 from ...models.demand_response.levels import response_by_level
 from ...models.demand_response.model_ranking import ModelRanking
 from ...models.demand_response.model_selection import (
@@ -20,6 +20,7 @@ from ...models.demand_response.model_selection import (
     choose_orders,
     fit_candidate,
     score_event_hours,
+    score_event_periods,
 )
 from ...models.demand_response.trained_model import ResponseModel
 from ...models.demand_response.trial import Trial, run_trial
@@ -30,7 +31,7 @@ from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
 from . import registered
-from .files import local_read_options, read_history
+from .files import local_read_options, newest_values, read_history
 
 _log = logging.getLogger(__name__)
 _NEARLY_A_YEAR_HOURS = 8000
@@ -44,6 +45,7 @@ class Evidence:
     settings: Settings
     """The site's, in the time zone of the data."""
     simulation: SimulatedHistory | None = None
+    warnings: Sequence[str] = ()
 
 
 @step("read-prices-and-consumption")
@@ -57,8 +59,36 @@ def read_evidence(
             "or --simulate to simulate customers on the site's load."
         )
     table, timezone = read_history(files, local_read_options(workspace.settings), series)
+    warnings = []
+    if _lacks_zone(workspace.settings, files, series, table):
+        warnings.append(
+            f"No time zone is given, and consumption is not lowest in the night of {timezone}. "
+            "Give the customers' zone with --timezone."
+        )
+        if _rests_at_night(table, "UTC"):
+            timezone, warnings = "UTC", [f"{warnings[0]} Days are taken to be those of UTC."]
+        _log.warning("%s", warnings[0])
     settings = workspace.with_settings({"timezone": timezone}).settings
-    return Evidence(History.from_table(_within(table, year, settings), settings), settings)
+    history = History.from_table(_within(table, year, settings), settings)
+    return Evidence(history, settings, warnings=warnings)
+
+
+def _lacks_zone(
+    settings: Settings, files: Sequence[Path], series: str | None, table: pl.DataFrame
+) -> bool:
+    """Whether stamps with an offset have met the default zone, and that does not fit them."""
+    options = settings.demand_response.read_options
+    is_told = options.timezone or "timezone" in settings.model_fields_set
+    if is_told or _rests_at_night(table, settings.timezone):
+        return False
+    as_utc, zone = read_history(files, options.model_copy(update={"timezone": "UTC"}), series)
+    return zone == "UTC" and as_utc["time_utc"].equals(table["time_utc"])
+
+
+def _rests_at_night(table: pl.DataFrame, timezone: str) -> bool:
+    hour = pl.col("time_utc").dt.convert_time_zone(timezone).dt.hour()
+    by_hour = table.group_by(hour=hour).agg(pl.mean("consumption_kw")).sort("consumption_kw")
+    return 1 <= by_hour["hour"][0] <= 6
 
 
 @step("simulate-customers")
@@ -73,7 +103,7 @@ def simulate_evidence(
     else:
         timeline = load_site_data(workspace).targets["load"].history
     settings = workspace.settings
-    load = timeline.frame.sort("known_at_utc").unique("time_utc", keep="last").drop_nulls("value")
+    load = newest_values(timeline).drop_nulls("value")
     load = _within(load, year, settings)
     years = load.group_by(year=_local_day(settings).dt.year()).len()
     if whole_years := years.filter(pl.col("len") >= _NEARLY_A_YEAR_HOURS)["year"].to_list():
@@ -125,10 +155,11 @@ def conclude(run: Run, candidates: Sequence[ResponseCandidate], evidence: Eviden
     )
     if study.doubt:
         _log.warning("%s", study.doubt)
-    if (not doubt or doubt.startswith(NO_EFFECT)) and (levels := response_by_level(history)):
+    if (not doubt or isinstance(doubt, NoEffect)) and (levels := response_by_level(history)):
         usual = max(levels, key=lambda level: level.hours)
         events = score_event_hours(champion, history, usual.price, evidence.settings)
-        study = replace(study, levels=levels, event_hours=events)
+        periods = score_event_periods(history, usual.price, evidence.settings)
+        study = replace(study, levels=levels, event_hours=events, event_periods=periods)
         run.log_metrics({f"change_pct_at_{x.price:g}": x.during.change_pct for x in levels})
         run.log_metrics({f"event_{name}": value for name, value in (events or {}).items()})
     run.set_tags({"champion": champion.name, "is_identified": doubt is None})

@@ -98,6 +98,9 @@ def _level_sections(study: ModelRanking) -> list[Section]:
             f"midnight errs by {events['mape_pct']:.2f} %, and one made without prices by "
             f"{events['mape_without_prices_pct']:.2f} %."
         )
+    if study.event_periods:
+        caption = "The same errors of announced, in four periods that follow each other"
+        blocks.append(Table("event_periods", caption, pl.DataFrame(list(study.event_periods))))
     return [Section("At each price", blocks)]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from gridmorrow.tasks.demand_response.model_comparison import read_evidence
 from gridmorrow.tasks.demand_response.registered import load_champion
 from gridmorrow.tasks.runtime.files import write_csv
 from gridmorrow.tasks.runtime.workspace import Workspace
@@ -69,3 +70,21 @@ def test_bad_input_exits_2(cli, home, options, message):
     result = cli("demand-response", "--home", home, *options)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_utc_stamps_are_not_silently_laid_on_the_default_zone_s_days(home):
+    table = history_table(simulation().history)
+    hour = pl.col("time_utc").dt.hour()
+    table = table.with_columns(consumption_kw=100 + (hour - 3).abs())
+    naive = table.with_columns(pl.col("time_utc").dt.strftime("%F %R")).rename({"time_utc": "time"})
+    write_csv(home / "utc.csv", table)
+    write_csv(home / "naive.csv", naive.filter(~pl.col("time").str.contains(" 0[12]:")))
+
+    def read(name, **settings):
+        workspace = Workspace.open(None, home).with_settings(settings)
+        evidence = read_evidence.fn(workspace, [home / name], None, None)
+        return evidence.settings.timezone, ["--timezone" in text for text in evidence.warnings]
+
+    assert read("utc.csv") == ("UTC", [True])
+    assert read("utc.csv", timezone="America/New_York") == ("America/New_York", [])
+    assert read("naive.csv") == ("America/New_York", [])

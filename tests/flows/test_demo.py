@@ -20,7 +20,7 @@ def test_the_demo_runs_every_stage(cli, home, prefect_server):
     agents = [run for run in runs_of(home, "demo.train") if "hour" in run.data.tags]
     assert [run.data.metrics["complete_trials"] for run in agents] == [2] * 72
     reads = pl.read_csv(folder / "read_list.csv").drop("meter").to_numpy()
-    assert (reads.shape, reads.sum()) == ((13, 24), 16 * 13)
+    assert (reads.shape, reads.sum()) == ((9, 24), 8 * 9)
     assert len(pl.read_csv(folder / "proposed_prices.csv")) == 24
     assert "Network check" in Path(summary["report_html"]).read_text()
     assert summary["operation"]["strategies"]["nightly"]["saving_against_rule"] > 0

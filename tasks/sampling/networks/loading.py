@@ -21,7 +21,9 @@ from .pandapower_json import read_pandapower_json
 from .tables import read_tables
 
 # Pandapower's other builders need arguments or draw random numbers.
-_CASE_NAMES = re.compile(r"case\d.*|create_cigre_network_.v|GB.*|iceland|mv_oberrhein|simple_.*")
+_CASE_NAMES = re.compile(
+    r"case\d.*|create_cigre_network_.v|GB.*|iceland|mv_oberrhein|simple_.*|four_loads_with_.*"
+)
 _TABLE_FAULTS = (LookupError, AttributeError, TypeError, ValueError, ArithmeticError, UserWarning)
 
 
