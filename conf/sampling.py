@@ -106,7 +106,8 @@ class SamplingSettings(SettingsGroup):
     gru_steps: int = Field(default=300, ge=1, le=100_000)
     """Offline gradient steps of the GRU."""
     gp_hours: int = Field(default=240, ge=24, le=1000)
-    """Hours on which the Gaussian processes are conditioned."""
+    """Hours on which the Gaussian processes are conditioned: random ones, and at a refit the
+    newest."""
     gp_neighbours: int = Field(default=24, ge=1, le=1000)
     """Each Gaussian process sees the angle differences to this many nearest buses."""
     gp_steps: int = Field(default=30, ge=1, le=10_000)

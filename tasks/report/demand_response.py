@@ -36,6 +36,11 @@ _ROLLOUT_HEADINGS = {
     "test_rollout_mape_pct": "test MAPE",
     "test_rollout_sdape_pct": "test SDAPE",
 }
+_PERIOD_HEADINGS = {
+    "first_day": "first day",
+    "mape_pct": "with prices, %",
+    "mape_without_prices_pct": "without, %",
+}
 _VIOLINS = ("linear_5", "fnn_5", "rnn", "lstm")
 _GOALS = {"peak": "the net load's peak", "cost": "the schedule's cost"}
 
@@ -100,7 +105,8 @@ def _level_sections(study: ModelRanking) -> list[Section]:
         )
     if study.event_periods:
         caption = "The same errors of announced, in four periods that follow each other"
-        blocks.append(Table("event_periods", caption, pl.DataFrame(list(study.event_periods))))
+        periods = pl.DataFrame(list(study.event_periods)).rename(_PERIOD_HEADINGS)
+        blocks.append(Table("event_periods", caption, periods))
     return [Section("At each price", blocks)]
 
 

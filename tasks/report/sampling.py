@@ -202,7 +202,7 @@ def _plot_spread(comparison: PolicyComparison) -> Plot:
         ]
         labels = [result.policy for result in comparison.results]
         axes.boxplot(mapes, tick_labels=labels, whis=(5, 95), showfliers=False)
-        axes.tick_params(axis="x", labelsize=8)
+        axes.tick_params(axis="x", labelsize=8, labelrotation=25)
         axes.set(title=title, ylabel="MAPE", ylim=(0, None))
     caption = "Hourly MAPE: median, quartiles, and 5th to 95th percentile"
     return Plot(f"{comparison.forecaster}_mape_spread", caption, figure)
