@@ -105,8 +105,8 @@ def _level_sections(study: ModelRanking) -> list[Section]:
         )
     if study.event_periods:
         caption = "The same errors of announced, in four periods that follow each other"
-        periods = pl.DataFrame(list(study.event_periods)).rename(_PERIOD_HEADINGS)
-        blocks.append(Table("event_periods", caption, periods))
+        periods = pl.DataFrame(list(study.event_periods)).cast({"first_day": pl.Date})
+        blocks.append(Table("event_periods", caption, periods.rename(_PERIOD_HEADINGS)))
     return [Section("At each price", blocks)]
 
 

@@ -17,6 +17,7 @@ from gridmorrow.tasks.data.site_series import load_site_series
 from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.link.clock import Clock
 from gridmorrow.tasks.link.month import MonthSoFar
+from gridmorrow.tasks.link.replanning import recent_data
 from gridmorrow.tasks.planning.plan_folders import folders_in_force
 from gridmorrow.tasks.runtime.files import locked
 from gridmorrow.tasks.scheduling import read_plan
@@ -180,6 +181,27 @@ def test_by_the_real_clock_the_models_are_loaded_before_they_are_needed(shop, mo
     monkeypatch.delattr("gridmorrow.tasks.link.replanning.ready_champions")
     post(client_of(operator), {"time": "2016-09-20T00:05", "battery_kwh": 2})
     assert (operator.faults, operator.in_force().plan.start.battery_kwh) == ({}, {"battery": 2})
+
+
+def test_a_failed_warm_up_is_tried_again_after_a_pause(shop, monkeypatch):
+    operator = operator_of(shop)
+    monkeypatch.setattr(Clock, "is_simulated", False)
+    monkeypatch.setattr(Clock, "now", lambda _: START)
+    with monkeypatch.context() as broken:
+        broken.delattr("gridmorrow.tasks.link.replanning.ready_champions")
+        operator.catch_up()
+    operator.catch_up()
+    assert list(operator.faults) == ["Planning"]
+    monkeypatch.setattr(Clock, "now", lambda _: START + HOUR / 2)
+    operator.catch_up()
+    assert operator.faults == {}
+
+
+def test_a_plan_lists_the_faults_of_four_weeks(shop):
+    operator, now = operator_of(shop), START + timedelta(days=30)
+    post(client_of(operator, plans=False), powers(now - HOUR))
+    listed = recent_data(operator.workspace, now)[1].tables["data_faults"]
+    assert listed["time_utc"].min() == now - timedelta(days=28)
 
 
 def test_a_warm_replan_is_the_command_s(shop):

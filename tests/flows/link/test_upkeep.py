@@ -16,9 +16,11 @@ from gridmorrow.flows.train import train
 from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.planning.plan_folders import planned_days, publish_files
 from gridmorrow.tasks.runtime.databases import schema_revision
+from gridmorrow.tasks.runtime.files import locked
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.tracking.mlflow_store import TrackingError, mlflow_client
 from gridmorrow.tasks.upkeep.pruning import prune_site
+from support.link import operator_of, write_shop
 from support.serving import own_environment
 from support.site import mlflow_of, night, runs_of, start
 
@@ -121,3 +123,14 @@ def test_pruning_keeps_the_champions_and_two_bills_plans(cli, shop, prefect_serv
     models = night(cli, shop, "2016-09-22")["models"]
     assert [each["version"] for each in models.values()] == ["1", "1"]
     assert prune_site(workspace, date(2016, 9, 22) + timedelta(days=1), 1).mlflow_runs == 0
+
+
+def test_pruning_that_finds_the_site_busy_is_done_at_the_next_turn(shop):
+    operator = operator_of(write_shop(shop, operations={"keep_days": 1}))
+    workspace, old_day = operator.workspace, date(2016, 7, 30)
+    publish_files(workspace, old_day, workspace.time_grid.issue_time(old_day), {"plan.csv": ""})
+    with locked(workspace.data_dir / "night"):
+        operator.catch_up()
+    assert planned_days(workspace)[0] == old_day
+    operator.catch_up()
+    assert old_day not in planned_days(workspace)
