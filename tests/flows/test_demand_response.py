@@ -11,7 +11,7 @@ from gridmorrow.tasks.demand_response.registered import load_champion
 from gridmorrow.tasks.runtime.files import write_csv
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.tracking.mlflow_store import mlflow_client
-from support.demand_response import history_table, load_profile, simulation
+from support.demand_response import event_trial, history_table, load_profile, simulation
 
 pytestmark = pytest.mark.usefixtures("prefect_server")
 
@@ -48,6 +48,19 @@ def test_a_users_history_gives_a_champion_that_a_simulation_cannot_displace(run,
     text = run(load_profile().rename({"value": "load_kw"}), "--simulate", "--models", "linear_2")
     assert "Proposed prices save" in text
     assert load_champion(workspace).card.name == "calendar"
+
+
+def test_a_tariff_of_two_levels_is_reported_by_level_and_lowers_the_error(run):
+    history = event_trial(0)
+    table = history_table(history).with_columns(temperature_c=history.temperature_c)
+    summary = run(table, "--models", "announced", "--timezone", "UTC", "--json")
+    dear = summary["response_by_price"][1]
+    assert [dear["change_pct"], dear["before"]["change_pct"]] == pytest.approx([-10, 4], abs=1)
+    periods = summary["event_periods"]
+    assert len(periods) == 4
+    assert sum(each["mape_pct"] - each["mape_without_prices_pct"] for each in periods) < 0
+    page = Path(summary["report_html"]).read_text()
+    assert all(each["first_day"] in page for each in periods)
 
 
 def test_flat_prices_give_no_elasticity_and_no_model_for_the_nights(run, home):
