@@ -110,8 +110,8 @@ def _within_day_terms(prices: Floats, clock: Indices, level: Floats) -> Iterator
         return (other - own) * ((clock + ahead >= 0) & (clock + ahead < 24))
 
     for side, hours_to_end in ((-1, 23 - clock), (1, clock)):
-        nearby = sum(gaps(side * n) * _FADING**n for n in range(1, NOTICE_HOURS + 1))
-        yield from (nearby * weight for weight in (np.ones(1), level, _FADING**hours_to_end))
+        nearby = np.sum([gaps(side * n) * _FADING**n for n in range(1, NOTICE_HOURS + 1)], axis=0)
+        yield from (nearby, nearby * level, nearby * _FADING**hours_to_end)
 
 
 def _usual_level(contexts: Contexts) -> Floats:

@@ -60,7 +60,7 @@ class NightlySampler:
             trace = self.sampler.run(new, self._promised())
             self.next_number += len(new.times)
             self.listed = self.listed[len(new.times) :]
-            has_answer = (trace.reads & np.isfinite(new.readings)).any(axis=1)
+            has_answer = np.count_nonzero(trace.reads & np.isfinite(new.readings), axis=1) > 0
             last_asked = np.maximum.accumulate(trace.reads.any(axis=1) * np.arange(len(new.times)))
             is_sound = has_answer[last_asked]
             forecast_kw, total_kw = trace.load_kw, np.where(is_sound, trace.total_kw, np.nan)

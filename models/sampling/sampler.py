@@ -50,7 +50,9 @@ class Sampler:
         """
         hours, forecaster = hours or data.calendar(), self.mdp.forecaster
         shape = data.load_kw.shape
-        trace = Trace(np.zeros(shape, bool), *np.zeros((2, *shape)), np.full(shape[0], np.nan))
+        trace = Trace(
+            np.zeros(shape, bool), np.zeros(shape), np.zeros(shape), np.full(shape[0], np.nan)
+        )
         for row, pair in enumerate(pairwise(hours)):
             forecast_kw, state, wanted = forecaster.load_kw, self.last_state, self.last_wanted
             trace.load_kw[row], trace.variance_kw2[row] = forecast_kw, forecaster.variance_kw2()

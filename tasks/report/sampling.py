@@ -18,7 +18,7 @@ from .findings import Findings
 from .page import Page, Plot, Section, Table
 from .plots import COLOURS, add_legend, label_hours, new_figure
 
-_COLOUR_OF = dict(
+_COLOUR_OF: dict[str, str] = dict(
     zip(
         ("variance", "even", "rl", "proportional", "unlimited"),
         (*COLOURS[:4], COLOURS[6]),

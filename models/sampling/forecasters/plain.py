@@ -33,7 +33,7 @@ def forecast_plainly(
     leads = range(1, _LONGEST_LEAD_HOURS + 1)
     by_lead_kw2 = np.array([((past_kw[n:] - fading**n * past_kw[:-n]) ** 2).mean(0) for n in leads])
 
-    forecast_kw, variance_kw2 = np.zeros((2, *reads.shape))
+    forecast_kw, variance_kw2 = np.zeros(reads.shape), np.zeros(reads.shape)
     deviation_kw, age_hours = past_kw[-1], np.zeros(len(meters), int)
     for row, read_kw in enumerate(np.where(reads, online.read_in_kw().readings, np.nan)):
         slot, is_known = slots[row], np.isfinite(read_kw)

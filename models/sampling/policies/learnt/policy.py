@@ -63,7 +63,7 @@ class LearntPolicy(Policy):
         self.bias += _BIAS_RATE * pacing
         self.choices = np.column_stack(
             [state, odds, np.full(meters, hour.of_day), np.arange(meters), np.zeros(meters)]
-        )
+        ).astype(float)
         # One draw for all: a load is a difference of angles, so neighbours must be tried together.
         count = np.count_nonzero(odds > rng.logistic())
         fewest = mdp.reads_left - meters * (hour.left - 1)
