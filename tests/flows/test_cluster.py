@@ -42,6 +42,7 @@ def postgresql():
             run("pg_ctl", "-D", folder, "-m", "immediate", "stop")
 
 
+@pytest.mark.long
 def test_two_workers_with_postgresql_give_the_local_plan(
     cli, make_home, prefect_server, postgresql, monkeypatch
 ):

@@ -54,6 +54,7 @@ def stored_trials(home):
     }
 
 
+@pytest.mark.long
 def test_kills_during_ingestion_and_publishing_leave_the_store_and_plan_whole(
     cli, home, prefect_server
 ):
@@ -74,6 +75,7 @@ def test_kills_during_ingestion_and_publishing_leave_the_store_and_plan_whole(
     assert (folder / "plan.csv").read_bytes() != files["plan.csv"]
 
 
+@pytest.mark.long
 def test_killed_tuning_resumes_without_repeating_a_trial(cli, make_home, prefect_server):
     killed, calm = (write_site(make_home(), **WITH_AGENTS) for _ in range(2))
     # Optuna renames its lock file to release it: after 24 studies and 30 trials, it stays held.
@@ -91,6 +93,7 @@ def test_killed_tuning_resumes_without_repeating_a_trial(cli, make_home, prefect
     assert (killed / plan).read_text() == (calm / plan).read_text()
 
 
+@pytest.mark.long
 def test_two_first_runs_started_together_both_end_cleanly(tmp_path):
     home = write_site(tmp_path)
     alone = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}

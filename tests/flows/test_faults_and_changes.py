@@ -17,6 +17,8 @@ from gridmorrow.tasks.data.store import open_source
 from gridmorrow.tasks.runtime.workspace import Workspace
 from support.site import night
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 CASES = Path(__file__).parents[1] / "fixtures" / "sites"
 LOAD_KWH, PV_KWH = 10 * 60 + 14 * 30, 0.95 * 80 * 7.66
 

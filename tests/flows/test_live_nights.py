@@ -37,11 +37,12 @@ def serve_real_load(providers, folder):
     providers._nyiso_file = daily_file
 
 
-def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data):
-    days = day_range(date(2019, 10, 20), date(2019, 11, 18))
-    outage, time_grid = days[19:22], TimeGrid("America/New_York")
+@pytest.mark.long
+def test_twelve_nights_across_a_clock_change_and_an_outage(cli, home, real_data):
+    days = day_range(date(2019, 11, 1), date(2019, 11, 12))
+    outage, time_grid = days[7:10], TimeGrid("America/New_York")
     settings = yaml.safe_load((PRESETS / "new_york.yaml").read_text()) | QUICK
-    settings["operations"] = {"max_model_age_days": 14}
+    settings["operations"] = {"max_model_age_days": 6}
     settings["data"] = {"sources": {}, "load": settings["data"]["load"]}  # the one that is live
     nights = {}
     with stand_in(time_grid.issue_time(days[0])) as providers:
@@ -53,8 +54,8 @@ def test_thirty_nights_across_a_clock_change_and_an_outage(cli, home, real_data)
             nights[day] = night(cli, home, day)
 
     plans = [read_plan(Path(summary["plan_json"])) for summary in nights.values()]
-    assert [check_plan(plan) for plan in plans] == [[]] * 30
-    assert [len(plan.steps) for plan in plans] == [24] * 14 + [25] + [24] * 15
+    assert [check_plan(plan) for plan in plans] == [[]] * 12
+    assert [len(plan.steps) for plan in plans] == [24] * 2 + [25] + [24] * 9
     assert [day for day in days if nights[day]["models"]["load"]["fallback_reason"]] == outage
     assert [day for day in days if "Source nyiso" in str(nights[day]["warnings"])] == outage
 

@@ -63,7 +63,7 @@ def test_meter_exports_need_no_network_and_give_a_registered_policy(cli, home, p
     assert (refused.exit_code, "These meters report kW" in refused.stderr) == (2, True)
 
 
-def test_a_power_flows_output_serves_as_measurements(cli, home, profiles):
+def test_a_power_flows_output_serves_as_measurements(cli, home, profiles, without_pictures):
     flow = json.loads(cli("power-flow", *profiles, "--json").stdout)
     assert (flow["solver"], flow["hours"], flow["diverged_hours"]) == ("lightsim2grid", 289, [])
     assert flow["solver_disagreement_pu"] < 1e-6

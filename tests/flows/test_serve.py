@@ -79,6 +79,7 @@ def submit_run(page):
     raise AssertionError(refusals)
 
 
+@pytest.mark.long
 def test_a_scheduled_night_and_one_from_the_form_compare_in_mlflow(page, served, home):
     api = httpx.Client(base_url=f"{served['prefect_url']}/api", timeout=60, trust_env=False)
     deployments = api.post("/deployments/filter").json()

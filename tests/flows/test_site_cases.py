@@ -10,6 +10,8 @@ import yaml
 
 from support.site import night
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 CASES = Path(__file__).parents[1] / "fixtures" / "sites"
 
 

@@ -4,11 +4,14 @@ import runpy
 from datetime import date
 from pathlib import Path
 
+import pytest
+
 from gridmorrow.models.series.time_grid import day_range
 
 SOAK = Path(__file__).parents[2] / "benchmarks" / "soak.py"
 
 
+@pytest.mark.long
 def test_a_week_with_every_fault_and_a_clock_change(real_data, home, prefect_server):
     soak, days = runpy.run_path(str(SOAK)), day_range(date(2019, 10, 26), date(2019, 11, 1))
     meter = soak["real_meter"]()

@@ -10,6 +10,8 @@ from gridmorrow.conf.settings import Settings
 from gridmorrow.tasks.data.setup.first_settings import write_settings_for
 from support.site import night, profiles
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 EXPORTS = Path(__file__).parents[2] / "fixtures" / "exports"
 NAME = 'Bäckerei "Süd" / <b>Halle</b> {2}'
 

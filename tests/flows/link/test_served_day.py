@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import httpx
+import pytest
 
 from support.link import HOUR, START, powers
 from support.serving import own_environment, photograph, serving
@@ -35,6 +36,7 @@ class Plant:
         self.levels_kwh.append(self.stored_kwh)
 
 
+@pytest.mark.long
 def test_the_manual_s_controller_runs_a_day_and_the_page_shows_it(page, shop, monkeypatch):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     example, plant = {}, Plant()
