@@ -21,12 +21,10 @@ NETWORKS = {
     "123": str(DATA / "networks/ieee123_matpower/grid_IEEE123.m"),
 }
 _NEW_YORK_PV = "ninja/new_york/ninja_pv_40.8667_-72.8500_2021.csv"
-_FRENCH_PV = "ninja/nantes/ninja_pv_47.2846_-1.5167_corrected.csv.gz"
 # The loads, their first day and the PV. The method was developed on PJM 2013 and NYISO 2016.
 LOADS = {
     "pjm": ("pjm/zones/*", date(2014, 1, 1), _NEW_YORK_PV),
     "nyiso": ("nyiso/pal/2015*", date(2015, 1, 1), _NEW_YORK_PV),
-    "households": ("meters/london_lcl/*", date(2012, 11, 1), _FRENCH_PV),
 }
 
 
