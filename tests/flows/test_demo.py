@@ -2,12 +2,14 @@ import json
 from pathlib import Path
 
 import polars as pl
+import pytest
 
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import runs_of
 
 
+@pytest.mark.long
 def test_the_demo_runs_every_stage(cli, home, prefect_server):
     result = cli("demo", "--home", home, "--json")
     assert result.exit_code == 0, result.stderr
