@@ -105,9 +105,9 @@ def _level_sections(study: ModelRanking) -> list[Section]:
         )
     if study.event_periods:
         caption = "The same errors of announced, in four periods that follow each other"
-        periods = pl.DataFrame(list(study.event_periods)).rename(_PERIOD_HEADINGS)
-        days = pl.nth(0).str.to_date()
-        blocks.append(Table("event_periods", caption, periods.with_columns(days)))
+        periods = pl.DataFrame(list(study.event_periods))
+        periods = periods.with_columns(pl.col("first_day").str.to_date())
+        blocks.append(Table("event_periods", caption, periods.rename(_PERIOD_HEADINGS)))
     return [Section("At each price", blocks)]
 
 
