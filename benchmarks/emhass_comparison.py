@@ -20,11 +20,11 @@ from emhass.optimization import Optimization
 from operated_sites import OperatedSite, argument_parser, load_site
 
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.control import instructions as names
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.operation.backtest.history import Past
-from gridmorrow.models.scheduling.following import follow_table
-from gridmorrow.models.scheduling.planner import checked_plan
+from gridmorrow.models.planning.paper.planner import checked_plan
+from gridmorrow.models.plant import instructions as names
+from gridmorrow.models.simulation.simulator import follow_table
 
 MONTHS = {"solarhome": ("2011-11-29", "2011-12-28"), "aew_b": ("2019-09-01", "2019-09-30")}
 HOURS = 36

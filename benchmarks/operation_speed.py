@@ -8,14 +8,14 @@ from statistics import median
 from operated_sites import OperatedSite, argument_parser, load_site
 
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
-from gridmorrow.models.operation.planning.planner import Planner
+from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
 from gridmorrow.models.scheduling import PlantState
 from gridmorrow.models.series.time_grid import TimeGrid
 
 
 def replan_seconds(site: OperatedSite) -> list[float]:
     """Every hour of three days, in a warm process, forecast included."""
-    planner, seconds = Planner(site.settings), []
+    planner, seconds = ScenarioPlanner(site.settings), []
     first = TimeGrid.of(site.settings).clock_time(site.days[0])
     for start in (first + timedelta(hours=hour) for hour in range(72)):
         started_s = time.perf_counter()
@@ -31,7 +31,9 @@ def nightly_seconds(site: OperatedSite) -> list[float]:
     for day in site.days[::20]:
         started_s, issued_at = time.perf_counter(), time_grid.issue_time(day)
         forecast = forecast_by_lead(site.data, site.day_ahead, issued_at, site.settings)
-        Planner(site.settings).plan(forecast, *time_grid.day_span(day), PlantState()).expect()
+        ScenarioPlanner(site.settings).plan(
+            forecast, *time_grid.day_span(day), PlantState()
+        ).expect()
         seconds.append(time.perf_counter() - started_s)
     return seconds
 

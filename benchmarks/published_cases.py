@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 from operated_sites import OperatedSite, argument_parser, load_site
 
-from gridmorrow.models.control.instructions import IMPORT_CAP
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.operation.backtest.history import Past
-from gridmorrow.models.operation.planning.planner import Planner
+from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
+from gridmorrow.models.plant.instructions import IMPORT_CAP
 from gridmorrow.models.scheduling import PlantState
-from gridmorrow.models.scheduling.following import follow_table
+from gridmorrow.models.simulation.simulator import follow_table
 
 HOUR = timedelta(hours=1)
 RYE_START, RYE_HOURS = datetime(2021, 2, 1, 1, tzinfo=UTC), 720
@@ -30,7 +30,10 @@ def print_rye(site: OperatedSite) -> None:
     """
     plant = site.settings.site
     past = Past.between(site.data, site.settings, RYE_START, RYE_START + RYE_HOURS * HOUR)
-    planner, stored_kwh = Planner(site.settings), {unit.name: 0.0 for unit in plant.batteries}
+    planner, stored_kwh = (
+        ScenarioPlanner(site.settings),
+        {unit.name: 0.0 for unit in plant.batteries},
+    )
     imports_kw = []
     for hour, net_load_kw in enumerate(past.net_load_kw):
         start = RYE_START + hour * HOUR
@@ -38,7 +41,7 @@ def print_rye(site: OperatedSite) -> None:
         forecast = forecast_by_lead(site.data, site.day_ahead, start, site.settings)
         plan = planner.plan(forecast, start, start + HOUR, state).plan
         spare_kw = max(plan.steps[IMPORT_CAP][0], state.peak_import_kw) - (
-            forecast.net_load_paths_kw[:, 0].max() - forecast.net_load_kw[0]
+            forecast.net_load_scenarios_kw[:, 0].max() - forecast.net_load_kw[0]
         )
         step = follow_table(
             plant,

@@ -14,8 +14,8 @@ from schedule_days import argument_parser, load_days, timed
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.conf.site import SiteSettings
+from gridmorrow.models.planning.paper.milp.solvers import SMALL_MODEL_OPTIONS
 from gridmorrow.models.scheduling import DayInputs, plan_day
-from gridmorrow.models.scheduling.milp.solvers import SMALL_MODEL_OPTIONS
 
 
 def build_network(site: SiteSettings, inputs: DayInputs) -> pypsa.Network:

@@ -32,9 +32,9 @@ from gridmorrow.flows.link.credentials import find_token
 from gridmorrow.flows.link.launch import LinkOptions, running_link, wait_for_link
 from gridmorrow.flows.servers import prefect_server
 from gridmorrow.flows.servers.processes import free_port
-from gridmorrow.models.control.controller import Condition, control_step
 from gridmorrow.models.scheduling import Plan, check_plan
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
+from gridmorrow.models.simulation.controller import Condition, control_step
 from gridmorrow.tasks.runtime.workspace import Workspace, open_sites
 from gridmorrow.tasks.sources.files import read_files
 

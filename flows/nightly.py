@@ -6,12 +6,12 @@ from typing import Any
 
 from prefect import flow
 
+from ..models.planning.plan_time import PlanTime
 from ..models.series.site_data import TargetKind
 from ..tasks.data.known_data import (
     tomorrow,
 )
 from ..tasks.planning.pipeline import make_plan
-from ..tasks.planning.plan_time import PlanTime
 from ..tasks.runtime.workspace import Workspace
 
 

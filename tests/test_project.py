@@ -15,8 +15,8 @@ ROOT = Path(__file__).parent.parent
 LAYERS = ["conf", "models", "tasks", "flows"]
 # Within each of these folders, an entry may import only the entries before it.
 GROUPS = {
-    "models": "progress series uncertainty forecasting tariffs control scheduling operation grid "
-    "sampling demand_response",
+    "models": "progress series uncertainty forecasting tariffs plant plans simulation "
+    "planning operation scheduling grid sampling demand_response",
     "models/forecasting": "features scores forecaster estimators within_hour selection by_lead "
     "evaluation",
     "tasks": "runtime report tracking data training sampling demand_response planning bill "

@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Price a meter's imports and exports on the site's tariff, month by month."""
     from ...conf.loading import load_model
-    from ...models.operation.starting_state import MeasuredState
+    from ...models.simulation.starting_state import MeasuredState
     from ...tasks.bill.meter_file import read_meter
     from ...tasks.bill.statement import price_meter, require_grid
     from ...tasks.runtime.summary import Summary

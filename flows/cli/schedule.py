@@ -21,7 +21,7 @@ from .common import (
 from .read_options import with_read_options
 
 if TYPE_CHECKING:
-    from ...models.scheduling import DayInputs
+    from ...models.planning.paper.day_inputs import DayInputs
 
 
 _FILE_HELP = "Table with time, net_load_kw, reserve_kw and perhaps price_per_kwh and pv_kw."
@@ -43,8 +43,8 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Plan a table of net load and reserve. Exits 3 if the plan is degraded."""
-    from ...models.scheduling import plan_day
-    from ...models.scheduling.stand_ins import describe_stand_ins
+    from ...models.planning.paper.fallbacks import describe_fallbacks
+    from ...models.planning.paper.planner import plan_day
     from ...tasks.planning.day_table import read_day_inputs
     from ...tasks.planning.schedule_output import describe_plan, write_plan
     from ...tasks.planning.start import find_start
@@ -66,7 +66,7 @@ def command(
         start = find_start(settings, inputs.local_times[0], record, state)
         plan = plan_day(inputs, settings.site, settings.schedule, start.state)
         doubts += [
-            *describe_stand_ins(inputs, settings),
+            *describe_fallbacks(inputs, settings),
             *settings.assumption_warnings(),
             *start.warnings,
         ]

@@ -7,11 +7,12 @@ import numpy as np
 
 from ...conf.errors import GridmorrowError, InputError
 from ...conf.settings import Settings
-from ..scheduling import DayInputs, PlantState
-from ..scheduling.milp.problem import Block, Problem, pyo
-from ..scheduling.milp.search import optimise
-from ..scheduling.milp.solvers import solve
-from ..scheduling.milp.system import build_model
+from ..planning.paper.day_inputs import DayInputs
+from ..planning.paper.milp.problem import Block, Problem, pyo
+from ..planning.paper.milp.search import optimise
+from ..planning.paper.milp.solvers import solve
+from ..planning.paper.milp.system import build_model
+from ..plant.state import PlantState
 from ..series.time_grid import Floats
 from .trained_model import ModelCard
 

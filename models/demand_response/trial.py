@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from ...conf.settings import Settings
+from ..planning.paper.day_inputs import DayInputs
+from ..planning.paper.planner import plan_day
+from ..plant.state import PlantState
 from ..progress import Progress, ignore_progress
-from ..scheduling import DayInputs, PlantState, plan_day
 from ..series.time_grid import Floats
 from .customers import SimulatedHistory
 from .history import History, Indices

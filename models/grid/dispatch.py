@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...conf.errors import InputError
-from ..scheduling import Plan
+from ..plans.plan import Plan
 from .network import Network
 from .power_flow import Demand
 

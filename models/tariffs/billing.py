@@ -11,7 +11,7 @@ import numpy as np
 from ...conf.site import GridSettings
 from ...conf.site.grid import DemandCharge
 from ..series.time_grid import Floats, TimeGrid
-from .clock import Clock, Flags
+from .calendar import Flags, TariffCalendar
 from .demand import (
     PeakLedger,
     Peaks,
@@ -47,8 +47,8 @@ class Billing:
         """Charges by steps."""
         if not self.grid.windows:
             return np.ones((len(self.grid.charges), len(self.local_times)), bool)
-        clock = Clock.of(self.grid, self.local_times, self.time_grid.step_minutes)
-        return find_charged(self.grid, clock)
+        calendar = TariffCalendar.of(self.grid, self.local_times, self.time_grid.step_minutes)
+        return find_charged(self.grid, calendar)
 
     def each_peak(self) -> Iterator[tuple[DemandCharge, str, list[int]]]:
         """For each month in turn, each charge and the steps that count towards it."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...conf.site import GridSettings
 from ...conf.site.grid import DemandCharge
-from .clock import Clock, Flags
+from .calendar import Flags, TariffCalendar
 
 Peaks = Mapping[str, Mapping[str, Any]]
 """In kW, by charge and billing month. A peak may be an array, for many cases at once."""
@@ -43,12 +43,12 @@ def ratchet_months(charge: DemandCharge, month: str) -> list[str]:
     return [add_months(month, -back) for back in range(1, count + 1)]
 
 
-def find_charged(grid: GridSettings, clock: Clock) -> Flags:
+def find_charged(grid: GridSettings, calendar: TariffCalendar) -> Flags:
     """Charges by steps. A step counts if a window touches it."""
-    is_charged = np.ones((len(grid.charges), len(clock.months)), bool)
+    is_charged = np.ones((len(grid.charges), len(calendar.months)), bool)
     for row, charge in zip(is_charged, grid.charges, strict=True):
         if charge.windows:
-            row[:] = np.any([clock.is_in(window) for window in charge.windows], axis=(0, 2))
+            row[:] = np.any([calendar.is_in(window) for window in charge.windows], axis=(0, 2))
     return is_charged
 
 

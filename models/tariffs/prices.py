@@ -10,7 +10,7 @@ from ...conf.errors import InputError
 from ...conf.money import LARGEST_AMOUNT
 from ...conf.site import GridSettings, SiteSettings
 from ..series.time_grid import Floats
-from .clock import Clock, Flags
+from .calendar import Flags, TariffCalendar
 
 _USUAL_DOLLARS_PER_KWH = 0.3
 
@@ -31,26 +31,28 @@ def find_prices(
     adder_per_kwh: float = 0,
 ) -> GridPrices:
     """The day-ahead price where one is `given`, else the tariff. Exports do not earn its adder."""
-    clock = Clock.of(grid, local_times, step_minutes)
+    calendar = TariffCalendar.of(grid, local_times, step_minutes)
     market = np.full(len(local_times), np.nan) if given is None else np.asarray(given, float)
     for index in np.flatnonzero(np.abs(market) > LARGEST_AMOUNT).tolist():
         raise InputError(
             f"The price at {local_times[index].isoformat()} is {market[index]:g}; give the price "
             f"of a kWh."
         )
-    tariff = _by_hour(grid.tariff_per_kwh, clock)
+    tariff = _by_hour(grid.tariff_per_kwh, calendar)
     if grid.weekend_tariff_per_kwh:
-        weekend = _by_hour(grid.weekend_tariff_per_kwh, clock)
-        tariff = np.where(clock.is_day(("weekend",)), weekend, tariff)
-    fee = _with_periods(_by_hour(grid.import_fee_per_kwh, clock), "import_fee_per_kwh", grid, clock)
-    tariff = _with_periods(tariff, "import_per_kwh", grid, clock)
+        weekend = _by_hour(grid.weekend_tariff_per_kwh, calendar)
+        tariff = np.where(calendar.is_day(("weekend",)), weekend, tariff)
+    fee = _with_periods(
+        _by_hour(grid.import_fee_per_kwh, calendar), "import_fee_per_kwh", grid, calendar
+    )
+    tariff = _with_periods(tariff, "import_per_kwh", grid, calendar)
     buying = np.where(np.isnan(market), tariff, market + fee)
     for index in np.flatnonzero(np.isnan(buying)).tolist():
         raise InputError(
             f"There is no price for imports at {local_times[index].isoformat()}; "
             "give a day-ahead price for that time or set site.grid.tariff_per_kwh."
         )
-    own = _with_periods(_by_hour(grid.export_per_kwh, clock), "export_per_kwh", grid, clock)
+    own = _with_periods(_by_hour(grid.export_per_kwh, calendar), "export_per_kwh", grid, calendar)
     return GridPrices(
         buying, np.nan_to_num(np.where(np.isnan(own), market - adder_per_kwh, own)), np.isnan(own)
     )
@@ -85,13 +87,13 @@ def money_scale(site: SiteSettings, import_per_kwh: Floats | None) -> float:
     return 10.0 ** np.trunc(np.log10(dearest / _USUAL_DOLLARS_PER_KWH)) if dearest else 1.0
 
 
-def _by_hour(prices: float | Sequence[float] | None, clock: Clock) -> Floats:
-    return np.full(24, np.nan if prices is None else prices, float)[clock.hours]
+def _by_hour(prices: float | Sequence[float] | None, calendar: TariffCalendar) -> Floats:
+    return np.full(24, np.nan if prices is None else prices, float)[calendar.hours]
 
 
-def _with_periods(usual: Floats, key: str, grid: GridSettings, clock: Clock) -> Floats:
+def _with_periods(usual: Floats, key: str, grid: GridSettings, calendar: TariffCalendar) -> Floats:
     """Each step's mean price, once the periods that give `key` are laid over the usual one."""
     for period in reversed(grid.periods):
         if (price := getattr(period, key)) is not None:
-            usual = np.where(clock.is_in(period), price, usual)
+            usual = np.where(calendar.is_in(period), price, usual)
     return usual.mean(1)

@@ -8,7 +8,7 @@ import numpy as np
 from ...conf.errors import InputError
 from ...conf.money import format_money
 from ...conf.site import GridSettings
-from ...models.scheduling import PlantState
+from ...models.plant.state import PlantState
 from ...models.series.local_time import to_local
 from ...models.series.time_grid import Floats
 from ...models.tariffs.billing import Billing

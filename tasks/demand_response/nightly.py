@@ -11,7 +11,9 @@ from ...conf.settings import Settings
 from ...models.demand_response.pricing import PricingDay, price_bounds, propose_prices
 from ...models.demand_response.tariff import TariffDay
 from ...models.demand_response.trained_model import ModelCard, ResponseModel
-from ...models.scheduling import DayInputs, PlantState, plan_day
+from ...models.planning.paper.day_inputs import DayInputs
+from ...models.planning.paper.planner import plan_day
+from ...models.plant.state import PlantState
 from ...models.series.site_data import SiteData
 from ...models.series.time_grid import UTC_TIME, Floats, day_range
 from ...models.uncertainty import SiteOutlook

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from ...models.control import instructions as names
-from ...models.scheduling import Plan
+from ...models.plans.plan import Plan
+from ...models.plant import instructions as names
 from ...models.series.local_time import label_times, to_local
 from ...models.series.time_grid import Floats, TimeGrid
 from ..report.charts import Chart

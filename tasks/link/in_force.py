@@ -6,10 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
-from ...models.control import instructions as names
-from ...models.operation.starting_state import MeasuredState
-from ...models.scheduling import Plan, list_actions
-from ...models.scheduling.following import flow_columns
+from ...models.plans.actions import list_actions
+from ...models.plans.plan import Plan
+from ...models.plant import instructions as names
+from ...models.simulation.simulator import flow_columns
+from ...models.simulation.starting_state import MeasuredState
 from ..planning.plan_folders import NIGHT_JSON, folders_in_force
 from ..planning.stored_plans import plan_in
 from ..runtime.summary import Summary

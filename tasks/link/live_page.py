@@ -11,10 +11,10 @@ import polars as pl
 
 from ...conf.errors import GridmorrowError
 from ...conf.money import currency_sign, format_money
-from ...models.control import instructions as names
+from ...models.plant import instructions as names
 from ...models.series.time_grid import UTC_TIME
 from ..data.posted.readings import newest_state
-from ..planning.day_course import DayCourse
+from ..planning.day_course import DayTrajectory
 from ..planning.plan_folders import FORECAST_CSV, folders_in_force, planned_days
 from ..planning.stored_plans import plan_in
 from ..report.page import Page, Section, Table
@@ -116,7 +116,7 @@ def _bill_facts(workspace: Workspace, month: MonthSoFar) -> dict[str, str]:
 
 
 def _day_section(
-    workspace: Workspace, day: date, course: DayCourse | None, current: InForce | None
+    workspace: Workspace, day: date, course: DayTrajectory | None, current: InForce | None
 ) -> Section:
     heading = "Today against the plan" if current else "The day against the plan"
     if not (folders := list(folders_in_force(workspace, day).values())):

@@ -9,19 +9,19 @@ import numpy as np
 import polars as pl
 
 from ...conf.site import SiteSettings
-from ...models.control import instructions as names
-from ...models.scheduling.following import flow_columns, follow_table
+from ...models.plant import instructions as names
 from ...models.series.site_data import SiteData
 from ...models.series.time_grid import TimeGrid, day_range
+from ...models.simulation.simulator import flow_columns, follow_table
 from ...models.tariffs.demand import billing_month, first_day_of
-from ..planning.day_course import DayCourse, course_of_day
+from ..planning.day_course import DayTrajectory, course_of_day
 from ..runtime.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
 class MonthSoFar:
     name: str
-    days: dict[date, DayCourse]
+    days: dict[date, DayTrajectory]
     """Those that had a plan."""
     rule_cost: float | None
     """From the same first state. None if the plant or the step has changed since."""
@@ -46,7 +46,7 @@ class MonthSoFar:
         return sum(int((~course.steps["is_measured"]).sum()) for course in self.days.values())
 
 
-def _rule_cost(site: SiteSettings, time_grid: TimeGrid, days: list[DayCourse]) -> float | None:
+def _rule_cost(site: SiteSettings, time_grid: TimeGrid, days: list[DayTrajectory]) -> float | None:
     if not days:
         return None
     steps = pl.concat([day.steps for day in days], how="diagonal_relaxed")

@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from ...models.forecasting.selection.forecasts import Forecasts
-from ...models.operation.planning.planner import Planner
+from ...models.planning.plan_time import PlanTime
+from ...models.planning.scenarios.planner import ScenarioPlanner
 from ...models.series.site_data import SiteData, TargetKind
 from ..data.ingestion import ingest_source
 from ..data.known_data import require_recent_load
@@ -17,7 +18,6 @@ from ..planning.champions import Champions, ready_champions
 from ..planning.extras import estimate_live_load
 from ..planning.pipeline import Train, plan_from_forecasts
 from ..planning.plan_folders import REPORT_HTML, day_folder, publish_files
-from ..planning.plan_time import PlanTime
 from ..planning.publication import PlanRun, briefing, plan_summary, plan_texts
 from ..planning.solving import forecast_targets
 from ..report.findings import Findings
@@ -51,7 +51,7 @@ class Replanner:
 
     def __init__(self, workspace: Workspace, train: Train) -> None:
         self._workspace, self._train = workspace, train
-        self._planner = Planner(workspace.settings)
+        self._planner = ScenarioPlanner(workspace.settings)
         self._day_ahead: _DayAhead | None = None
         self._source_warnings: list[str] = []
 

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from ...conf.errors import GridmorrowError
-from ...models.operation.course import Course, Meter
-from ...models.scheduling import PlantState
+from ...models.plant.state import PlantState
+from ...models.simulation.trajectory import Meter, Trajectory
 from ..data.store import digest_of
 from ..runtime.files import write_parquet
 from ..runtime.workspace import Workspace
@@ -22,7 +22,7 @@ from .stored_plans import plan_in, plans_since, read_checkpoint
 
 
 @dataclass(frozen=True, eq=False)
-class DayCourse:
+class DayTrajectory:
     start: PlantState
     steps: pl.DataFrame
     """The plans' columns with realised values, and `is_measured`."""
@@ -36,7 +36,7 @@ def course_path(workspace: Workspace, day: date) -> Path:
 
 def course_of_day(
     workspace: Workspace, day: date, meter: Meter, until: datetime
-) -> DayCourse | None:
+) -> DayTrajectory | None:
     """The steps that were over by `until`; None if no plan covers any."""
     if not (folders := list(folders_in_force(workspace, day).values())):
         return None
@@ -47,7 +47,7 @@ def course_of_day(
         kept = json.loads(pl.read_parquet_metadata(path)["gridmorrow"])
         if kept["key"] == key:
             steps = pl.read_parquet(path, glob=False)
-            return DayCourse(PlantState.model_validate(kept["start"]), steps, kept["totals"])
+            return DayTrajectory(PlantState.model_validate(kept["start"]), steps, kept["totals"])
     if course := _follow(workspace, day, folders, meter, end):
         kept = {"key": key, "start": course.start.model_dump(), "totals": course.totals}
         with suppress(GridmorrowError):  # a full disk must not cost the plan here
@@ -68,12 +68,14 @@ def _digest(workspace: Workspace, day: date, meter: Meter) -> str:
 
 def _follow(
     workspace: Workspace, day: date, folders: list[Path], meter: Meter, until: datetime
-) -> DayCourse | None:
+) -> DayTrajectory | None:
     plans = [plan_in(folder) for folder in folders]
     checkpoint, first = read_checkpoint(folders[0], plans[0]), plans[0].span_utc[0]
     leading = plans_since(workspace, checkpoint.time, day)
-    course = Course.follow(checkpoint, [*leading, *plans], meter, until)
+    course = Trajectory.follow(checkpoint, [*leading, *plans], meter, until)
     if not (runs := [run for run in course.runs if run.plan.span_utc[0] >= first]):
         return None
     steps = [run.steps.with_columns(is_measured=run.is_measured) for run in runs]
-    return DayCourse(runs[0].start, pl.concat(steps, how="diagonal_relaxed"), course.totals(first))
+    return DayTrajectory(
+        runs[0].start, pl.concat(steps, how="diagonal_relaxed"), course.totals(first)
+    )

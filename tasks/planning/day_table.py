@@ -9,7 +9,7 @@ from ...conf.compatibility import DOLLAR_NAMES
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
 from ...conf.settings import Settings
-from ...models.scheduling import DayInputs
+from ...models.planning.paper.day_inputs import DayInputs
 from ...models.series.time_grid import Floats, Times
 from ..data.parsing.table import Table, read_table
 from ..data.parsing.timestamps import find_time_column, read_times

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from datetime import datetime
 
 from ...conf.errors import GridmorrowError
-from ...models.scheduling import DayInputs, Plan
+from ...models.planning.paper.day_inputs import DayInputs
+from ...models.plans.plan import Plan
 from ...models.series.site_data import SiteData
 from ...models.uncertainty import SiteOutlook
 from ..report.findings import Findings

@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from ...models.forecasting.selection.forecasts import Forecasts
-from ...models.operation.planning.planner import Planner
+from ...models.planning.plan_time import PlanTime
+from ...models.planning.scenarios.planner import ScenarioPlanner
 from ...models.series.site_data import SiteData, TargetKind
 from ...models.uncertainty import SiteOutlook
 from ..data.known_data import check_not_early, ingest_for, load_known_data, require_recent_load
@@ -19,7 +20,6 @@ from ..runtime.workspace import Workspace
 from ..tracking.runs import Run, tracked_run
 from .champions import Champions, ready_champions
 from .extras import advise, estimate_live_load, respond_to_tariff
-from .plan_time import PlanTime
 from .publication import PlanRun, publish_plan
 from .scoring import score_earlier_days
 from .solving import estimate_errors, find_plan_start, forecast_targets, solve_schedule
@@ -91,7 +91,7 @@ def plan_from_forecasts(
     champions: Champions,
     forecasts: Mapping[TargetKind, Forecasts],
     state_file: str | None = None,
-    planner: Planner | None = None,
+    planner: ScenarioPlanner | None = None,
 ) -> tuple[PlanRun, SiteOutlook]:
     """The checked plan, and the outlook that it would have had without a customers' tariff."""
     settings = workspace.settings

@@ -10,9 +10,11 @@ import polars as pl
 
 from ...conf.compatibility import with_dollar_columns
 from ...models.forecasting.selection.forecasts import Forecasts
-from ...models.operation.planning.expectation import Expectation
-from ...models.scheduling import Plan, list_actions
+from ...models.planning.plan_time import PlanTime
+from ...models.plans.actions import list_actions
+from ...models.plans.plan import Plan
 from ...models.series.site_data import SiteData, TargetKind
+from ...models.simulation.expectation import Expectation
 from ...models.uncertainty import SiteOutlook
 from ..report.expectation import cost_facts
 from ..report.findings import Findings
@@ -35,7 +37,6 @@ from .plan_folders import (
     day_folder,
     publish_files,
 )
-from .plan_time import PlanTime
 from .scores_section import scores_section
 from .scoring import ScoredDay, forecast_scores, recent_steps
 from .start import FoundStart

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...conf.money import format_money
-from ...models.scheduling import Plan
+from ...models.plans.plan import Plan
 from ..report.page import write_page
 from ..report.schedule import dispatch_table, plan_page
 from ..runtime.files import write_csv, write_json

@@ -12,15 +12,15 @@ import polars as pl
 
 from ...conf.errors import InputError
 from ...conf.operations import OperationsSettings
-from ...models.operation.course import Meter
+from ...models.planning.plan_time import PlanTime
 from ...models.series.site_data import NET_LOAD_SIGN, SiteData, TargetKind
 from ...models.series.time_grid import UTC_TIME, day_range
+from ...models.simulation.trajectory import Meter
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
 from .day_course import course_of_day
 from .plan_folders import FORECAST_CSV, NIGHT_JSON, folders_in_force
-from .plan_time import PlanTime
 from .stored_plans import plan_in
 
 _logger = logging.getLogger(__name__)

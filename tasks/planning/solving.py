@@ -10,18 +10,22 @@ from ...conf.settings import Settings
 from ...models.forecasting.by_lead import LeadForecast, forecast_by_lead
 from ...models.forecasting.selection.day_ahead import forecast_for_plan
 from ...models.forecasting.selection.forecasts import Forecasts
-from ...models.operation.planning.expectation import Expectation
-from ...models.operation.planning.planner import Planner, forecast_hours
-from ...models.scheduling import DayInputs, Plan, PlantState, plan_day
-from ...models.scheduling.stand_ins import describe_stand_ins
+from ...models.planning.paper.day_inputs import DayInputs
+from ...models.planning.paper.fallbacks import describe_fallbacks
+from ...models.planning.paper.planner import plan_day
+from ...models.planning.plan_time import PlanTime
+from ...models.planning.planner import PlanRequest
+from ...models.planning.scenarios.planner import ScenarioPlanner, forecast_hours
+from ...models.plans.plan import Plan
+from ...models.plant.state import PlantState
 from ...models.series.site_data import SiteData, Target, TargetKind
 from ...models.series.time_grid import TimeGrid
+from ...models.simulation.expectation import Expectation
 from ...models.uncertainty import SiteOutlook, estimate_site
 from ..data.posted.readings import newest_state
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion
-from .plan_time import PlanTime
 from .start import FoundStart, find_start
 from .stored_plans import plans_before
 
@@ -83,17 +87,20 @@ def solve_schedule(
     outlook: SiteOutlook,
     when: PlanTime,
     start: PlantState,
-    planner: Planner | None = None,
+    planner: ScenarioPlanner | None = None,
 ) -> tuple[Plan, Expectation | None, list[str]]:
     """The plan, what to expect of its instructions, and warnings. `outlook` has the tariff's
     effect."""
     if settings.schedule.method == "paper" or usual.by_lead is None:
         inputs = DayInputs.from_outlook(outlook, data.price_per_kwh, settings, when.issued_at)
         plan = plan_day(inputs, settings.site, settings.schedule, start)
-        return plan, None, describe_stand_ins(inputs, settings)
+        return plan, None, describe_fallbacks(inputs, settings)
     shift_kw, end = (
         outlook.net_load_kw - usual.outlook.net_load_kw,
         TimeGrid.of(settings).day_span(when.day)[1],
     )
-    planned = (planner or Planner(settings)).plan(usual.by_lead, when.start, end, start, shift_kw)
-    return planned.plan, planned.expect(), [*planned.warnings, *settings.method_warnings()]
+    planned = (planner or ScenarioPlanner(settings)).plan(
+        PlanRequest(when, start, usual.by_lead, shift_kw)
+    )
+    plan = planned.until(end)
+    return plan, planned.expect(plan), [*planned.warn(plan), *settings.method_warnings()]

@@ -7,15 +7,15 @@ from pathlib import Path
 from ...conf.errors import InputError
 from ...conf.loading import load_model
 from ...conf.settings import Settings
-from ...models.operation.course import Checkpoint, Meter, no_meter
-from ...models.operation.starting_state import (
+from ...models.plant.state import PlantState
+from ...models.series.time_grid import TimeGrid
+from ...models.simulation.starting_state import (
     OLDEST_MEASUREMENT,
     MeasuredState,
     Start,
     starting_state,
 )
-from ...models.scheduling import PlantState
-from ...models.series.time_grid import TimeGrid
+from ...models.simulation.trajectory import Checkpoint, Meter, no_meter
 from ...models.tariffs.billing import Billing
 from .stored_plans import PlanRecord
 
@@ -67,7 +67,7 @@ def find_start(
         warnings.append(f"operations.state_file is not used. {error}")
         path, start = None, start_from(None)
 
-    warnings += _describe_stand_ins(settings, start, moment, is_measured=path is not None)
+    warnings += _describe_fallbacks(settings, start, moment, is_measured=path is not None)
 
     source = "the settings (generators off)"
     if record.plans:
@@ -111,7 +111,7 @@ def _start_from_posted(
     return replace(start, checkpoint=metered)
 
 
-def _describe_stand_ins(
+def _describe_fallbacks(
     settings: Settings, start: Start, moment: datetime, is_measured: bool
 ) -> list[str]:
     site, time_grid, warnings = settings.site, TimeGrid.of(settings), []

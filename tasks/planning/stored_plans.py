@@ -9,12 +9,12 @@ from pathlib import Path
 from ...conf.errors import InputError
 from ...conf.loading import load_model
 from ...conf.text import decode_text
-from ...models.operation.course import Checkpoint
-from ...models.scheduling import Plan
+from ...models.planning.plan_time import PlanTime
+from ...models.plans.plan import Plan
 from ...models.series.time_grid import day_range
+from ...models.simulation.trajectory import Checkpoint
 from ..runtime.workspace import Workspace
 from .plan_folders import CHECKPOINT_JSON, PLAN_JSON, folders_in_force
-from .plan_time import PlanTime
 
 # Further back than a billing month, a plan says nothing of today's state.
 _LOOK_BACK_DAYS = 35

@@ -1,8 +1,8 @@
 """What a plan costs and risks, as the headline figures of its page."""
 
 from ...conf.money import format_money
-from ...models.operation.planning.expectation import RANGE_PCT, Expectation
-from ...models.scheduling import Plan
+from ...models.plans.plan import Plan
+from ...models.simulation.expectation import RANGE_PCT, Expectation
 
 
 def cost_facts(plan: Plan, expected: Expectation | None = None) -> dict[str, str]:

@@ -7,8 +7,9 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from ...conf.money import currency_sign, format_money
-from ...models.control import instructions as names
-from ...models.scheduling import Plan, list_actions
+from ...models.plans.actions import list_actions
+from ...models.plans.plan import Plan
+from ...models.plant import instructions as names
 from ...models.series.local_time import label_times
 from ...models.series.time_grid import Floats
 from .expectation import cost_facts

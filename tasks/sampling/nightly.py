@@ -10,9 +10,9 @@ import polars as pl
 from ...conf.errors import InputError
 from ...models.grid.dispatch import place_plan
 from ...models.grid.simulation import Simulation
+from ...models.plans.plan import Plan
 from ...models.sampling.meters import MeterData
 from ...models.sampling.read_list import NightlySampler
-from ...models.scheduling import Plan
 from ...models.series.site_data import SiteData
 from ..report.findings import Findings
 from ..report.grid import dispatch_section

@@ -1,6 +1,7 @@
 """An invented shop whose best operation can be worked out by hand."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -10,7 +11,9 @@ from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.forecasting.selection.forecasts import Forecasts
 from gridmorrow.models.operation.backtest.history import Past
 from gridmorrow.models.operation.backtest.strategies import run_strategy
-from gridmorrow.models.operation.planning.planner import Planner
+from gridmorrow.models.planning.plan_time import PlanTime
+from gridmorrow.models.planning.planner import PlanRequest
+from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
 from gridmorrow.models.scheduling import PlantState
 from gridmorrow.models.series.site_data import SiteData, Target
 from gridmorrow.models.series.time_grid import TimeGrid
@@ -44,8 +47,14 @@ class Shop:
         return forecast_by_lead(self.data, self.day_ahead, issued_at, self.settings)
 
     def plan(self, number, **state):
-        span = self.time_grid.day_span(day(number))
-        return Planner(self.settings).plan(self.forecast(number), *span, PlantState(**state))
+        """The day's nightly plan, and what is expected of it."""
+        when = PlanTime.day_ahead(self.time_grid, day(number))
+        request = PlanRequest(when, PlantState(**state), self.forecast(number))
+        planned = ScenarioPlanner(self.settings).plan(request)
+        plan = planned.until(self.time_grid.day_span(day(number))[1])
+        return SimpleNamespace(
+            plan=plan, expect=lambda: planned.expect(plan), warnings=planned.warn(plan)
+        )
 
 
 def shop(daily_kw, spread_kw=0.01, memory=0.0, confidence_pct=95, **site):

@@ -15,8 +15,8 @@ from ...series.time_grid import Floats, TimeGrid, Times, to_datetime64
 from ...uncertainty import SiteOutlook
 from ...uncertainty.history import ForecastRecord, Windows, align_spread
 from ...uncertainty.net_load import net
-from ...uncertainty.paths import draw_errors
 from ...uncertainty.rolling import ErrorSize
+from ...uncertainty.scenarios import draw_errors
 from ...uncertainty.site import outlook_of
 from ...uncertainty.target import OTHER_SHARE, TargetFit, fit_errors
 from ..features.history import clip_forecast
@@ -86,21 +86,21 @@ class LeadForecast:
         return self.series["load"].windows.actuals.shape[-1]
 
     @cached_property
-    def net_load_paths_kw(self) -> Floats:
-        return net(self.paths_kw)
+    def net_load_scenarios_kw(self) -> Floats:
+        return net(self.scenarios_kw)
 
     @cached_property
-    def paths_kw(self) -> dict[TargetKind, Floats]:
-        """For each series, equally likely paths by leads."""
-        paths: dict[TargetKind, Floats] = {}
+    def scenarios_kw(self) -> dict[TargetKind, Floats]:
+        """For each series, equally likely scenarios by leads."""
+        scenarios: dict[TargetKind, Floats] = {}
         for kind, fit in self.fits.items():
             sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
             errors = draw_errors((fit.windows.errors / sizes)[0], fit.distribution[0])
-            paths[kind] = np.clip(fit.forecast - errors, *fit.limits)
+            scenarios[kind] = np.clip(fit.forecast - errors, *fit.limits)
             if np.isfinite(fit.other).any():
-                doubted = paths[kind][:: round(1 / OTHER_SHARE)]
+                doubted = scenarios[kind][:: round(1 / OTHER_SHARE)]
                 doubted[:] = np.where(np.isnan(fit.other), doubted, fit.other)
-        return paths
+        return scenarios
 
     def leads_between(self, start: datetime | None, end: datetime | None) -> slice:
         time_grid = TimeGrid.of(self.settings)

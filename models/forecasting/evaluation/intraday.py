@@ -86,7 +86,7 @@ def score_daily_energy(
         forecast = forecast_by_lead(data, {target.kind: day_ahead}, issued_at, settings, hours)
         steps = forecast.leads_between(start, end)
         actual = target.metered.truth(forecast.times_utc[steps]).sum() * time_grid.step_hours
-        energies = forecast.paths_kw[target.kind][:, steps].sum(1) * time_grid.step_hours
+        energies = forecast.scenarios_kw[target.kind][:, steps].sum(1) * time_grid.step_hours
         if np.isfinite(actual + energies.sum()):
             lower, median, upper = np.quantile(energies, [0.05, 0.5, 0.95])
             is_inside = lower <= actual <= upper

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....conf.site import SiteSettings
 from ....conf.strategies import PLANNED_STRATEGIES, OperationStrategy
-from ...scheduling.costs import price_steps
+from ...plans.ledger import price_steps
 from ...tariffs.billing import Billing
 from .history import Past
 from .strategies import StrategyRun

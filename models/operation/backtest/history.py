@@ -11,16 +11,16 @@ import polars as pl
 
 from ....conf.settings import Settings
 from ....conf.site import SiteSettings
-from ...control.instructions import EXPORT_PRICE, IMPORT_PRICE
-from ...scheduling import PlantState
-from ...scheduling.plant.conditions import Conditions
-from ...scheduling.settlement import Readings
+from ...planning.prices import draw_prices
+from ...planning.scenarios.terminal_value import bridge_gaps
+from ...plant.conditions import Conditions
+from ...plant.instructions import EXPORT_PRICE, IMPORT_PRICE
+from ...plant.state import PlantState
 from ...series.local_time import to_local
 from ...series.site_data import SiteData
 from ...series.time_grid import UTC_TIME, Floats, TimeGrid, Times, to_datetime64
+from ...simulation.settlement import Readings
 from ...tariffs.demand import billing_month
-from ..planning.long_view import bridge_gaps
-from ..planning.price_paths import draw_prices
 
 _END_OF_TIME = datetime.fromisoformat("2399-01-01T00:00Z")
 _BACKUP_DAYS = 28

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...control.instructions import EXPORT_PRICE, IMPORT_PRICE, STANDBY_BELOW, grid_carbon_per_kwh
-from ...scheduling import PlantState
-from ...scheduling.following import with_cost
-from ...scheduling.planner import checked_plan
-from ...scheduling.plant.flexible import find_jobs
-from ...scheduling.plant.leeway import Leeway
-from ...scheduling.plant.waste import find_waste
+from ...planning.peaks import PeakTerms
+from ...planning.program.constraints import Shape
+from ...planning.program.program import Program, shape_for, with_node_limit
+from ...planning.scenario_set import ScenarioSet
+from ...planning.scenarios.merit_order import Commitments
+from ...plans.checked import checked_plan
+from ...plant.flexibility import Flexibility
+from ...plant.flexible_loads import find_jobs
+from ...plant.instructions import EXPORT_PRICE, IMPORT_PRICE, STANDBY_BELOW, grid_carbon_per_kwh
+from ...plant.state import PlantState
+from ...plant.waste import find_waste
+from ...simulation.simulator import with_cost
 from ...tariffs.billing import Billing
-from ..planning.constraints import Shape
-from ..planning.offers import Commitments
-from ..planning.paths import Paths
-from ..planning.peaks import PeakTerms
-from ..planning.program import Program, shape_for, with_node_limit
 from .history import Past
 
 _GAP_PCT = 0.02
@@ -55,13 +55,16 @@ def _solve(
     past: Past, state: PlantState, commitments: Commitments | None
 ) -> tuple[pl.DataFrame, bool]:
     """Binaries against waste are added where prices invite it, and then wherever it shows."""
-    site, paths, count = past.settings.site, _as_path(past), len(past.prices)
-    terms, leeway = PeakTerms.none(count), Leeway.of(site, paths.conditions, paths.net_load_kw)
+    site, scenarios, count = past.settings.site, _as_scenario(past), len(past.prices)
+    terms, flexibility = (
+        PeakTerms.none(count),
+        Flexibility.of(site, scenarios.conditions, scenarios.net_load_kw),
+    )
     if site.grid:
         billing = Billing(site.grid, past.time_grid, past.local_times)
         terms = PeakTerms.exact(billing, state.peaks_by_charge)
-    buying, selling = paths.import_per_kwh[0], paths.export_per_kwh[0]
-    is_two_way = ((paths.conditions.export_limit_kw > 0) & (selling > buying)) | (buying < 0)
+    buying, selling = scenarios.import_per_kwh[0], scenarios.export_per_kwh[0]
+    is_two_way = ((scenarios.conditions.export_limit_kw > 0) & (selling > buying)) | (buying < 0)
     is_two_way |= site.dump_limit_kw is not None
     plain = Shape(
         1,
@@ -70,34 +73,36 @@ def _solve(
         len(terms.per_kw),
         [np.flatnonzero(column).tolist() for column in terms.is_counted.T],
         terms.ratchets,
-        most_lost_kw=float((leeway.most_dump_kw + leeway.spare_kw).max())
+        most_lost_kw=float((flexibility.most_dump_kw + flexibility.spare_kw).max())
         + sum(unit.max_kw for unit in site.generators),
         jobs=find_jobs(site, past.time_grid, past.local_times[0], count, state.delivered_kwh),
     )
     options, attempts = with_node_limit(past.settings.schedule), 0
     while True:
         shape = replace(plain, two_way_steps=np.flatnonzero(is_two_way).tolist())
-        program = Program(site, shape_for(site, paths, state, shape), options)
-        outcome = program.solve(paths, np.ones(1), state, terms, _GAP_PCT, commitments=commitments)
+        program = Program(site, shape_for(site, scenarios, state, shape), options)
+        outcome = program.solve(
+            scenarios, np.ones(1), state, terms, _GAP_PCT, commitments=commitments
+        )
         flows = {"net_load_kw": past.net_load_kw, **_read_flows(program), **program.deliveries()}
-        is_wasteful = find_waste(flows, site, leeway) & ~is_two_way
+        is_wasteful = find_waste(flows, site, flexibility) & ~is_two_way
         if not is_wasteful.any():
             orders = past.prices.with_columns(
-                pl.lit(0.0).alias(STANDBY_BELOW), **paths.conditions.columns(site)
+                pl.lit(0.0).alias(STANDBY_BELOW), **scenarios.conditions.columns(site)
             )
             return with_cost(site, past.time_grid, state, orders, flows), outcome.is_time_limited
         attempts += 1
         is_two_way |= is_wasteful | (attempts >= _MOST_ATTEMPTS)
 
 
-def _as_path(past: Past) -> Paths:
+def _as_scenario(past: Past) -> ScenarioSet:
     site, net_load_kw = past.settings.site, past.net_load_kw[None]
     buying = selling = np.zeros_like(net_load_kw)
     if site.grid:
         buying = past.prices[IMPORT_PRICE].to_numpy()[None] + grid_carbon_per_kwh(site)
         selling = past.prices[EXPORT_PRICE].to_numpy()[None]
     conditions = past.conditions(site, knows_load=True)
-    return Paths(
+    return ScenarioSet(
         past.time_grid, past.times_utc, net_load_kw, buying, selling, net_load_kw, conditions
     )
 

@@ -8,16 +8,18 @@ from itertools import pairwise
 
 import polars as pl
 
-from ...control.instructions import EXPORT_PRICE, IMPORT_PRICE
 from ...forecasting.by_lead import forecast_by_lead
+from ...planning.plan_time import PlanTime
+from ...planning.planner import PlanRequest
+from ...planning.scenarios.planner import ScenarioPlanner, forecast_hours
+from ...plans.plan import Plan
+from ...plant.instructions import EXPORT_PRICE, IMPORT_PRICE
 from ...progress import Progress, ignore_progress
-from ...scheduling import Plan
 from ...series.site_data import SiteData, TargetKind
 from ...series.time_grid import TimeGrid
+from ...simulation.starting_state import starting_state
+from ...simulation.trajectory import Checkpoint, Trajectory
 from ...uncertainty.history import ForecastRecord
-from ..course import Checkpoint, Course
-from ..planning.planner import Planner, forecast_hours
-from ..starting_state import starting_state
 from .history import Past
 
 
@@ -34,23 +36,24 @@ def run_plans(
     """
     settings, time_grid = past.settings, past.time_grid
     days = sorted({time.date() for time in past.local_times})
-    planner, plans, checkpoint = Planner(settings), list[Plan](), None
+    planner, plans, checkpoint = ScenarioPlanner(settings), list[Plan](), None
     real, runs = Checkpoint(time=time_grid.clock_time(days[0]), state=past.first_state), []
     for done, day in enumerate(days):
         of_day = []
         for issued_at, start, end in _plan_times(time_grid, day, replan_minutes):
+            when = PlanTime(day, start, issued_at, "replan" if replan_minutes else "nightly")
             meter = partial(data.readings_kw, known_at=issued_at)
             found = starting_state(settings.site, time_grid.local(start), plans, checkpoint, meter)
             forecast = forecast_by_lead(
                 data, day_ahead, issued_at, settings, forecast_hours(issued_at, start)
             )
             plan, checkpoint = (
-                planner.plan(forecast, start, end, found.state).plan,
+                planner.plan(PlanRequest(when, found.state, forecast)).until(end),
                 found.checkpoint,
             )
             plans = [each for each in plans if each.span_utc[1] > checkpoint.time] + [plan]
             of_day.append(plan)
-        course = Course.follow(real, [_joined(of_day)], past.meter, time_grid.day_span(day)[1])
+        course = Trajectory.follow(real, [_joined(of_day)], past.meter, time_grid.day_span(day)[1])
         real = course.last_metered()
         runs += [run.steps for run in course.runs]
         progress("Re-planning" if replan_minutes else "Planning", done + 1, len(days))

@@ -12,14 +12,14 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....conf.site import SiteSettings
-from ...control import instructions as names
-from ...control.units import Amount
-from ...scheduling.following import follow_table
-from ...scheduling.plant.flexible import Timer, find_jobs, timer_columns
+from ...plant import instructions as names
+from ...plant.flexible_loads import Timer, find_jobs, timer_columns
+from ...plant.units import Amount
 from ...series.site_data import SiteData
+from ...simulation.outcomes import add_up
+from ...simulation.simulator import follow_table
 from ...tariffs.billing import Billing
-from ...tariffs.clock import Flags
-from ..planning.outcomes import add_up
+from ...tariffs.calendar import Flags
 from .history import Past
 
 _TUNING_DAYS = 60

@@ -8,13 +8,13 @@ import polars as pl
 
 from ....conf.site import SiteSettings
 from ....conf.strategies import OperationStrategy
-from ...control import instructions as names
+from ...plans.checked import checked_plan
+from ...plans.plan import Plan
+from ...plant import instructions as names
+from ...plant.flexible_loads import delivery_columns
 from ...progress import Progress, ignore_progress
-from ...scheduling import Plan
-from ...scheduling.following import charged_steps, flow_columns
-from ...scheduling.planner import checked_plan
-from ...scheduling.plant.flexible import delivery_columns
 from ...series.site_data import SiteData, TargetKind
+from ...simulation.simulator import charged_steps, flow_columns
 from ...tariffs.demand import PeakLedger
 from ...uncertainty.history import ForecastRecord
 from .history import Past

@@ -12,8 +12,8 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ....conf.strategies import PaperStrategy
 from ...forecasting.features.history import fill_unknown
-from ...scheduling.day_inputs import DayInputs
-from ...scheduling.stand_ins import describe_stand_ins
+from ...planning.paper.day_inputs import DayInputs
+from ...planning.paper.fallbacks import describe_fallbacks
 from ...series.site_data import SiteData, TargetKind
 from ...series.time_grid import Floats, TimeGrid
 from ...uncertainty import ProbabilitySequence, SiteOutlook, estimate_site
@@ -121,7 +121,7 @@ class Period:
 
     def warnings(self) -> list[str]:
         """What stands in for prices and readings."""
-        warnings = describe_stand_ins(self._forecast, self.settings)
+        warnings = describe_fallbacks(self._forecast, self.settings)
         if count := int(np.isnan(self.actual_kw).sum()):
             warnings.append(
                 f"The net load of {count:,} of the replay's {len(self.actual_kw):,} steps is "

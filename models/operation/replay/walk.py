@@ -5,11 +5,12 @@ from functools import partial
 import polars as pl
 
 from ....conf.compatibility import current_name
+from ...planning.paper.planner import plan_day
+from ...plans.plan import Plan
 from ...progress import Progress, ignore_progress
-from ...scheduling import Plan, plan_day
 from ...series.time_grid import TimeGrid
-from ..course import Checkpoint, Course
-from ..starting_state import starting_state
+from ...simulation.starting_state import starting_state
+from ...simulation.trajectory import Checkpoint, Trajectory
 from .period import Period, Strategy
 
 
@@ -37,7 +38,7 @@ def replay_days(
         plans = [earlier for earlier in plans if earlier.span_utc[1] > checkpoint.time] + [plan]
 
         real = real or Checkpoint.at_start_of(plan)
-        (run,) = Course.follow(real, [plan], period.data.readings_kw, plan.span_utc[1]).runs
+        (run,) = Trajectory.follow(real, [plan], period.data.readings_kw, plan.span_utc[1]).runs
         real = Checkpoint(time=plan.span_utc[1], state=run.end_state)
         totals = {current_name(name): total for name, total in run.metrics().items()}
         rows.append({"day": day, **totals, "degraded_days": float(plan.is_degraded)})

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from ....conf.schedule import ScheduleSettings
-from ...scheduling.milp.problem import pyo
-from ...scheduling.milp.solvers import solve
+from ...planning.paper.milp.problem import pyo
+from ...planning.paper.milp.solvers import solve
 from ...series.time_grid import Floats
 from ..mdp import Mdp, Reads
 from ..meters import Hour, MeterData

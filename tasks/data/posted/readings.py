@@ -11,9 +11,9 @@ from ....conf.base import SettingsGroup
 from ....conf.data import PowerSeries
 from ....conf.errors import InputError
 from ....conf.settings import Settings
-from ....models.operation.starting_state import OLDEST_MEASUREMENT, MeasuredState
-from ....models.scheduling.state import GeneratorState
+from ....models.plant.state import GeneratorState
 from ....models.series.site_data import NET_LOAD_SIGN
+from ....models.simulation.starting_state import OLDEST_MEASUREMENT, MeasuredState
 from ...runtime.workspace import Workspace
 from .store import PostedStore, Value
 

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmorrow.models.control import instructions as names
+from gridmorrow.models.planning.paper.planner import checked_plan
+from gridmorrow.models.plant import instructions as names
+from gridmorrow.models.plant.conditions import Conditions, find_outages
+from gridmorrow.models.plant.flexible_loads import find_jobs, timer_columns
 from gridmorrow.models.scheduling import PlantState
-from gridmorrow.models.scheduling.following import follow_table
-from gridmorrow.models.scheduling.planner import checked_plan
-from gridmorrow.models.scheduling.plant.conditions import Conditions, find_outages
-from gridmorrow.models.scheduling.plant.flexible import find_jobs, timer_columns
 from gridmorrow.models.series.time_grid import TimeGrid
+from gridmorrow.models.simulation.simulator import follow_table
 from support.scheduling import bare_site, battery, day_inputs, generator, random_problems
 
 STORE = battery(name="B", min_kwh=0, max_kwh=100, max_charge_kw=40, max_discharge_kw=40)

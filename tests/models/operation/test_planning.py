@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridmorrow.models.operation.planning.pool import Pool
-from gridmorrow.models.operation.planning.reserve import needed_kwh
+from gridmorrow.models.planning.scenarios.reserve import needed_kwh
+from gridmorrow.models.planning.scenarios.storage import Storage
 from gridmorrow.models.scheduling import PlantState, check_plan
 from support.operation import CHEAP_NIGHTS, EVENING_PEAK_KW, shop
 from support.scheduling import generator
@@ -12,8 +12,10 @@ BASE_LOAD = generator("base", max_kw=13, fuel_per_kwh=0.5, must_run=True)
 
 
 def test_paths_have_the_spread_and_the_memory_of_the_real_errors():
-    paths_kw = shop(50, spread_kw=5, memory=0.9, grid=CHEAP_NIGHTS).forecast(110).net_load_paths_kw
-    later_kw = paths_kw[:, 20:44] - paths_kw[:, 20:44].mean(0)
+    scenarios_kw = (
+        shop(50, spread_kw=5, memory=0.9, grid=CHEAP_NIGHTS).forecast(110).net_load_scenarios_kw
+    )
+    later_kw = scenarios_kw[:, 20:44] - scenarios_kw[:, 20:44].mean(0)
     assert later_kw.std() == pytest.approx(5, rel=0.15)
     for lag in (1, 6):
         memory = np.mean(later_kw[:, lag:] * later_kw[:, :-lag]) / later_kw.var()
@@ -22,7 +24,7 @@ def test_paths_have_the_spread_and_the_memory_of_the_real_errors():
 
 def test_the_reserve_holds_what_the_worst_run_of_hours_takes():
     site = shop(10, grid=CHEAP_NIGHTS).settings.site
-    pool = Pool.of(site, PlantState(battery_kwh={"B": 0}))
+    pool = Storage.of(site, PlantState(battery_kwh={"B": 0}))
     open_kw = np.array([5.0, -3, 10, -50, 25])  # the surplus of 50 kW charges at 20 kW
     assert needed_kwh(pool, open_kw, 1.0).tolist() == [17, 12, 15, 5, 25, 0]
 

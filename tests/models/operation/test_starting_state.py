@@ -7,8 +7,8 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.operation.starting_state import MeasuredState, starting_state
 from gridmorrow.models.scheduling import plan_day
+from gridmorrow.models.simulation.starting_state import MeasuredState, starting_state
 from support.scheduling import ZONE, bare_site, battery, day_inputs, generator, solve
 
 GRID = {"import_limit_kw": 12, "tariff_per_kwh": 0.1}

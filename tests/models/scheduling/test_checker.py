@@ -7,8 +7,8 @@ import pytest
 
 from gridmorrow.conf.errors import GridmorrowError
 from gridmorrow.conf.site import SiteSettings
+from gridmorrow.models.planning.paper.milp import generator as generator_block
 from gridmorrow.models.scheduling import check_plan
-from gridmorrow.models.scheduling.milp import generator as generator_block
 from support.scheduling import bare_site, battery, day_inputs, generator, solve
 
 GRID = {"import_limit_kw": 10, "export_limit_kw": 5, "tariff_per_kwh": 0.5}

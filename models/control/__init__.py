@@ -1,1 +1,0 @@
-"""Instructions that a plant can obey by itself, and the one controller that carries them out."""

@@ -1,1 +1,0 @@
-"""From paths of net load and prices to instructions. docs/operation.md has the method."""

@@ -1,0 +1,53 @@
+"""Flexible loads, for this program and the one over scenarios."""
+
+from collections.abc import Sequence
+
+from .....conf.site import SiteSettings
+from ....plant.flexible_loads import Job, delivery_columns
+from ....series.time_grid import Floats
+from .problem import Block, pyo
+
+
+def add_jobs(block: Block, jobs: Sequence[Job], step_count: int, steps_at_once: int = 1) -> None:
+    """Offers `power`, as the mean of each group of `steps_at_once` steps, and `missed`."""
+    options = [job.options(step_count, steps_at_once) for job in jobs]
+    block.jobs, block.options, block.step_count = jobs, options, step_count
+    block.choices = [(j, n) for j, own in enumerate(options) for n in range(len(own))]
+    block.share = pyo.Var(
+        block.choices,
+        domain=lambda _, j, n: pyo.UnitInterval if jobs[j].load.may_pause else pyo.Binary,
+        bounds=lambda _, j, n: (int(jobs[j].is_under_way), 1),
+    )
+    block.missed = pyo.Var(range(len(jobs)), bounds=(0, None))
+    block.power = [0] * (step_count // steps_at_once)
+    block.delivery = pyo.ConstraintList()
+    for j, job in enumerate(jobs):
+        for n, option in enumerate(options[j]):
+            for step, kw in zip(range(option.first, step_count), option.powers_kw, strict=False):
+                block.power[step // steps_at_once] += kw / steps_at_once * block.share[j, n]
+        given_kwh = sum(
+            sum(option.powers_kw) * job.step_hours * block.share[j, n]
+            for n, option in enumerate(options[j])
+        )
+        least_kwh = job.due_kwh - job.deferrable_kwh(step_count) - 1e-7
+        block.delivery.add(given_kwh + block.missed[j] >= least_kwh)
+        if options[j]:
+            block.delivery.add(given_kwh <= job.due_kwh + 1e-7)
+
+
+def lateness(block: Block) -> list[float]:
+    """For each share, its kWh times how far through the steps it lies: sooner is safer."""
+    return [
+        sum(option.powers_kw) * job.step_hours * option.first / block.step_count
+        for job, own in zip(block.jobs, block.options, strict=True)
+        for option in own
+    ]
+
+
+def read_deliveries(block: Block, site: SiteSettings, shares: Sequence[float]) -> dict[str, Floats]:
+    """The loads' columns, from the value of each share."""
+    chosen: list[list] = [[] for _ in block.jobs]
+    for (j, n), share in zip(block.choices, shares, strict=True):
+        exact = min(max(share, 0.0), 1.0) if block.jobs[j].load.may_pause else round(share)
+        chosen[j].append((block.options[j][n], exact))
+    return delivery_columns(site, block.jobs, chosen, block.step_count)

@@ -1,0 +1,1 @@
+"""The default planner: from scenarios of net load and prices to instructions."""

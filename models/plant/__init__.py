@@ -1,0 +1,1 @@
+"""What a plant is and may do, for every planner, the controller and the simulator."""
