@@ -11,7 +11,7 @@ from schedule_days import argument_parser, load_days
 
 from gridmorrow.conf.schedule import ReplaySettings
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.operation.replay import Period, ReplayResult, Strategy, replay_days
+from gridmorrow.models.operation.paper_backtest import Period, ReplayResult, Strategy, replay_days
 
 TOTALS = [
     "strategy",

@@ -7,7 +7,7 @@ from schedule_days import RealDays, argument_parser, load_days, timed
 
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import BatterySettings, GeneratorSettings, SiteSettings
-from gridmorrow.models.operation.replay import Period, replay_days
+from gridmorrow.models.operation.paper_backtest import Period, replay_days
 from gridmorrow.models.scheduling import plan_day
 
 

@@ -28,8 +28,8 @@ import psutil
 import yaml
 
 from gridmorrow.conf.loading import PRESETS
-from gridmorrow.flows.link.credentials import find_token
-from gridmorrow.flows.link.launch import LinkOptions, running_link, wait_for_link
+from gridmorrow.flows.live.credentials import find_token
+from gridmorrow.flows.live.launch import LiveOptions, running_live, wait_for_api
 from gridmorrow.flows.servers import prefect_server
 from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.models.scheduling import Plan, check_plan
@@ -86,20 +86,20 @@ def write_prices(home: Path, days: list[date]) -> None:
     hours.select("time_utc", price_per_kwh=price).write_csv(home / "prices.csv")
 
 
-class Link:
-    """The link's process, and a client of it."""
+class LiveProcess:
+    """The live process, and a client of it."""
 
     def __init__(self, home: Path) -> None:
         self._home, self._stack = home, ExitStack()
 
     def start(self, now: datetime, has_mlflow: bool = True) -> None:
         self.stop()
-        options = LinkOptions.of(open_sites(None, self._home), now)
+        options = LiveOptions.of(open_sites(None, self._home), now)
         if not has_mlflow:
             os.environ["MLFLOW_TRACKING_URI"] = f"http://127.0.0.1:{free_port()}"
-        self.server = self._stack.enter_context(running_link(options))
+        self.server = self._stack.enter_context(running_live(options))
         os.environ.pop("MLFLOW_TRACKING_URI", None)
-        wait_for_link(self.server, options)
+        wait_for_api(self.server, options)
         headers = {"Authorization": f"Bearer {find_token(self._home)}"}
         self.api = self._stack.enter_context(
             httpx.Client(
@@ -136,20 +136,20 @@ class Soak:
         self._real = {row[0]: row[1:] for row in self.meter.iter_rows()}
         self._site = Workspace.open(home=self.home).settings.site
         self._condition = Condition([unit.start_kwh for unit in self._site.batteries], [])
-        self._link, self._held = Link(self.home), list[tuple[datetime, dict[str, Any]]]()
+        self._live, self._held = LiveProcess(self.home), list[tuple[datetime, dict[str, Any]]]()
         self._checked_plan, self._peak_kw = None, 0.0
 
     def run(self) -> Iterator[dict[str, Any]]:
         """The figures of each day."""
         self._publish_prices(self.days[0])
         try:
-            self._link.start(TIME_GRID.clock_time(self.days[0]))
+            self._live.start(TIME_GRID.clock_time(self.days[0]))
             self._fetch_instructions(TIME_GRID.clock_time(self.days[0]))
             for day in self.days:
                 yield self._run_day(day)
             self._check_stored()
         finally:
-            self._link.stop()
+            self._live.stop()
 
     def _publish_prices(self, last: date) -> None:
         known = day_range(self.days[0] - HISTORY, last)
@@ -162,10 +162,10 @@ class Soak:
         self._publish_prices(day + timedelta(days=1))
         self._peak_kw *= day.day != 1
         if "mlflow_down" in faults:
-            self._link.start(starts[0], has_mlflow=False)
+            self._live.start(starts[0], has_mlflow=False)
         kill_at = starts[self._random.integers(len(starts))] if "kill" in faults else None
         gap = starts[self._random.integers(len(starts)) :][:20] if "gap" in faults else []
-        began_s, began_cpu_s = time.perf_counter(), self._link.cpu_s()
+        began_s, began_cpu_s = time.perf_counter(), self._live.cpu_s()
         replan_s, yardstick_s = [], []
         for start in starts:
             yardstick_s.append(_yardstick_s())
@@ -181,15 +181,15 @@ class Soak:
             "day": day,
             "has_restart": bool(faults & {"kill", "mlflow_down"}),
             "time_s": time.perf_counter() - began_s,
-            "cpu_s": self._link.cpu_s() - began_cpu_s,
+            "cpu_s": self._live.cpu_s() - began_cpu_s,
             "yardstick_ms": 1000 * float(np.mean(yardstick_s)),
             "replans": len(replan_s),
             "replan_s": float(np.median(replan_s)),
-            "memory_mb": psutil.Process(self._link.server.process.pid).memory_info().rss / 1e6,
+            "memory_mb": psutil.Process(self._live.server.process.pid).memory_info().rss / 1e6,
             **{f"{part}_mb": _size_mb(self.home / folder) for part, folder in _PARTS.items()},
         }
         if "mlflow_down" in faults:
-            self._link.start(TIME_GRID.day_span(day)[1])
+            self._live.start(TIME_GRID.day_span(day)[1])
         return figures
 
     def _run_step(self, start: datetime, is_dead: bool, is_silent: bool) -> list[dict[str, Any]]:
@@ -220,7 +220,7 @@ class Soak:
         ]
 
     def _post(self, readings: list[dict[str, Any]]) -> None:
-        self._link.api.post("readings", json=readings).raise_for_status()
+        self._live.api.post("readings", json=readings).raise_for_status()
         for reading in readings:
             time_s = int(datetime.fromisoformat(reading["time"]).timestamp())
             for key in reading.keys() - {"time"}:
@@ -229,25 +229,25 @@ class Soak:
 
     def _kill_during(self, readings: list[dict[str, Any]], now: datetime) -> None:
         """Somewhere between taking readings in and the end of a re-plan."""
-        process = self._link.server.process
+        process = self._live.server.process
         timer = threading.Timer(self._random.uniform(0, 0.6), process.send_signal, [signal.SIGKILL])
         timer.start()
         with suppress(httpx.TransportError):
             self._post(readings)
-            self._link.api.post("replan")
+            self._live.api.post("replan")
         timer.join()
-        self._link.start(now)
+        self._live.start(now)
 
     def _fetch_instructions(self, start: datetime) -> None:
         """Those of the step, once they are shown to be a row of a plan that passes the checker."""
-        reply = self._link.api.get("instructions")
+        reply = self._live.api.get("instructions")
         assert reply.is_success, f"{start}: {reply.text}"
         current = reply.json()
         span = [current["valid_from_utc"], current["valid_until_utc"]]
         assert span == [start.isoformat(), (start + TIME_GRID.step).isoformat()], current
         # Today's last plan and tomorrow's first may be issued at one time.
         if (name := (current["issued_at_utc"], TIME_GRID.local_day(start))) != self._checked_plan:
-            self._plan = Plan.from_json(self._link.api.get("plan").json())
+            self._plan = Plan.from_json(self._live.api.get("plan").json())
             assert check_plan(self._plan) == []
             self._checked_plan = name
             self.counts["plans"] += 1

@@ -1,4 +1,4 @@
-"""Settings for running unattended: retraining, servers, the plant's link and clusters."""
+"""Settings for running unattended: retraining, servers, the API, MQTT and clusters."""
 
 from ipaddress import ip_address
 from typing import Annotated

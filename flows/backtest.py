@@ -16,11 +16,11 @@ from ..conf.strategies import (
 from ..models.forecasting.evaluation.rolling_origin import choose_test_days
 from ..tasks.backtest.evaluation import results_folder, write_summary
 from ..tasks.backtest.forecasts import hold_contest, load_history, score
-from ..tasks.backtest.operation import record_bills, simulate_strategies
 from ..tasks.backtest.page import backtest_page
-from ..tasks.backtest.replay import replay_schedules
+from ..tasks.backtest.paper import replay_schedules
 from ..tasks.data.ingestion import ingest_sources
-from ..tasks.planning.extras import estimate_live_load
+from ..tasks.operate.backtest import record_bills, simulate_strategies
+from ..tasks.operate.extras import estimate_live_load
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run

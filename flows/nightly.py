@@ -11,7 +11,7 @@ from ..models.series.site_data import TargetKind
 from ..tasks.data.known_data import (
     tomorrow,
 )
-from ..tasks.planning.pipeline import make_plan
+from ..tasks.operate.pipeline import make_plan
 from ..tasks.runtime.workspace import Workspace
 
 

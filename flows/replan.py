@@ -7,7 +7,7 @@ from typing import Any
 from prefect import flow
 
 from ..models.planning.plan_time import PlanTime
-from ..tasks.planning.pipeline import make_plan
+from ..tasks.operate.pipeline import make_plan
 from ..tasks.runtime.workspace import Workspace
 from .nightly import train_first
 

@@ -1,4 +1,4 @@
-"""Running unattended: the Prefect server, the MLflow UI, the deployments' runner and the link."""
+"""Running unattended: the Prefect server, the MLflow UI, the deployments' runner and the API."""
 
 import asyncio
 import logging
@@ -14,8 +14,8 @@ from ..conf.errors import GridmorrowError, InputError
 from ..tasks.runtime.files import write_text
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking import mlflow_store
-from .link.credentials import TOKEN_VARIABLE, link_dir, token_path
-from .link.launch import LinkOptions, running_link, wait_for_link
+from .live.credentials import TOKEN_VARIABLE, server_dir, token_path
+from .live.launch import LiveOptions, running_live, wait_for_api
 from .servers import prefect_server
 from .servers.processes import LOOPBACK, Server, is_port_free, running
 
@@ -86,7 +86,7 @@ def _warm_server(home: Path, digest: str) -> AbstractContextManager[object]:
     if sys.platform != "linux":
         return nullcontext()
     command = [f"{__package__}.servers.warm_server", str(home), digest]
-    return running("warm server", command, {}, link_dir(home) / "commands.log")
+    return running("warm server", command, {}, server_dir(home) / "commands.log")
 
 
 def _drop_runs_of_other_homes(sites: Mapping[Path | None, Workspace]) -> None:
@@ -154,23 +154,23 @@ def serve(
     # Runs read their own settings, which know nothing of a port given on the command line.
     os.environ[mlflow_store.UI_ADDRESS_VARIABLE] = mlflow_store.ui_address(first)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    link = LinkOptions.of(sites, simulated_start)
+    live = LiveOptions.of(sites, simulated_start)
     with suppress(KeyboardInterrupt), _servers(first) as servers, ExitStack() as stack:
         from ..tasks.tracking.prefect_links import ui_address
 
-        def start_link() -> None:
+        def start_live() -> None:
             """After the deployments, one of which it may run at once."""
-            servers.append(stack.enter_context(running_link(link)))
-            wait_for_link(servers[-1], link)
+            servers.append(stack.enter_context(running_live(live)))
+            wait_for_api(servers[-1], live)
             stack.enter_context(_warm_server(first.home, digest))
             has_own_token = bool(os.environ.get(TOKEN_VARIABLE, "").strip())
             announce(
                 {
                     "prefect_url": ui_address(),
                     "mlflow_url": mlflow_store.ui_address(first),
-                    "api_url": link.url,
+                    "api_url": live.url,
                     "token_file": None if has_own_token else str(token_path(first.home)),
                 }
             )
 
-        asyncio.run(_run_deployments(sites, servers, simulated_start is None, start_link))
+        asyncio.run(_run_deployments(sites, servers, simulated_start is None, start_live))

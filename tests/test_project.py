@@ -19,8 +19,8 @@ GROUPS = {
     "planning operation scheduling grid sampling demand_response",
     "models/forecasting": "features scores forecaster estimators within_hour selection by_lead "
     "evaluation",
-    "tasks": "runtime report tracking data training sampling demand_response planning bill "
-    "backtest upkeep link scheduling sources",
+    "tasks": "runtime report tracking data training sampling demand_response operate bill "
+    "backtest upkeep scheduling sources",
 }
 GROUPS = {folder: names.split() for folder, names in GROUPS.items()}
 OUTSIDE_WORLD = {

@@ -45,10 +45,10 @@ def command(
     """Plan a table of net load and reserve. Exits 3 if the plan is degraded."""
     from ...models.planning.paper.fallbacks import describe_fallbacks
     from ...models.planning.paper.planner import plan_day
-    from ...tasks.planning.day_table import read_day_inputs
-    from ...tasks.planning.schedule_output import describe_plan, write_plan
-    from ...tasks.planning.start import find_start
-    from ...tasks.planning.stored_plans import PlanRecord, read_plan
+    from ...tasks.operate.schedule.output import describe_plan, write_plan
+    from ...tasks.operate.schedule.table import read_day_inputs
+    from ...tasks.operate.start import find_start
+    from ...tasks.operate.stored.plans import PlanRecord, read_plan
     from ...tasks.runtime.summary import Summary
     from ...tasks.runtime.workspace import Workspace
 

@@ -7,11 +7,11 @@ from datetime import date
 from ...conf.settings import Settings
 from ...models.forecasting.evaluation.scoring import Evaluation
 from ...models.operation.backtest.bills import Bills
-from ...models.operation.replay import ReplayResult
+from ...models.operation.paper_backtest import ReplayResult
 from ..report.evaluation import evaluation_page
 from ..report.operation import saving_facts, saving_section
 from ..report.page import Page
-from ..report.replay import replay_sections
+from ..report.paper_backtest import replay_sections
 
 
 def backtest_page(

@@ -12,7 +12,7 @@ from ...conf.settings import Settings
 from ...models.series.time_grid import TimeGrid
 from ..data.parsing.table import Table, read_table
 from ..data.parsing.timestamps import find_time_column, read_times
-from ..planning.day_table import price_columns
+from ..operate.schedule.table import price_columns
 
 _ROW_MINUTES = (1, 5, 15, 30, 60)
 

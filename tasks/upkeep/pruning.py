@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...models.series.site_data import NET_LOAD_SIGN
 from ...models.tariffs.demand import add_months, billing_month, first_day_of
-from ..planning.day_course import course_path
-from ..planning.plan_folders import planned_days, remove_day
+from ..operate.stored.days import course_path
+from ..operate.stored.folders import planned_days, remove_day
 from ..runtime.files import explaining_write_errors, locked
 from ..runtime.workspace import Workspace
 from .old_runs import OldRuns, old_flow_runs, remove_flow_runs

@@ -13,7 +13,7 @@ import pytest
 
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.data.site_targets import load_site_data
-from gridmorrow.tasks.planning.plan_folders import folders_in_force
+from gridmorrow.tasks.operate.stored.folders import folders_in_force
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import mlflow_of, night, runs_of

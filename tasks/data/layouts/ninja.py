@@ -5,7 +5,7 @@ from zoneinfo import available_timezones
 
 from ....conf.errors import InputError
 from ..parsing.table import Table
-from ..parsing.timestamps import Clock, read_seconds
+from ..parsing.timestamps import TimeHints, read_seconds
 from .common import Readings
 from .intervals import Label, Timing, to_intervals
 
@@ -19,7 +19,7 @@ def read_ninja(table: Table) -> Readings | None:
     if not (time_column and output and ("renewables.ninja" in title or is_untitled)):
         return None
     kind = _kind_of_plant(table, title.partition("license")[0])
-    timing = Timing(read_seconds(table, time_column, Clock("UTC")))
+    timing = Timing(read_seconds(table, time_column, TimeHints("UTC")))
     values = table.numbers(output)
     if missing := table.find("missing"):
         # The provider fills these hours in and says so; they stay, as its own estimate.

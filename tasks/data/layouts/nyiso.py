@@ -8,7 +8,7 @@ import polars as pl
 
 from ..parsing.names import plain_name
 from ..parsing.table import Table
-from ..parsing.timestamps import Clock, read_seconds
+from ..parsing.timestamps import TimeHints, read_seconds
 from ..parsing.unpacking import ZipTime
 from .common import EASTERN, Readings, named_rows, on_the_eve
 from .intervals import Label, Timing, to_intervals
@@ -41,7 +41,7 @@ def read_nyiso(table: Table) -> Readings | None:
 
 def _read_by_zone(table: Table, time_column: str, name: str) -> Readings:
     names, codes = named_rows(table, name)
-    seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=codes))
+    seconds = read_seconds(table, time_column, TimeHints(EASTERN, "mdy", groups=codes))
     price = next((column for column in table.columns if column.startswith("lbmp")), None)
     if price:
         # Real-time prices share the layout, but come every five minutes, timestamped at the end.
@@ -61,7 +61,7 @@ def _read_by_zone(table: Table, time_column: str, name: str) -> Readings:
 
 
 def _read_forecast(table: Table, time_column: str) -> Readings:
-    seconds = read_seconds(table, time_column, Clock(EASTERN, "mdy", groups=table.part_of_row))
+    seconds = read_seconds(table, time_column, TimeHints(EASTERN, "mdy", groups=table.part_of_row))
     known_s = np.zeros(len(table), np.int64)
     for index in np.unique(table.part_of_row):
         rows = table.part_of_row == index

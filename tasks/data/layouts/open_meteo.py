@@ -8,7 +8,7 @@ import polars as pl
 from ....models.series.units import NO_UNIT, POWER_UNITS
 from ..parsing.names import split_unit
 from ..parsing.table import Table
-from ..parsing.timestamps import Clock, read_seconds
+from ..parsing.timestamps import TimeHints, read_seconds
 from ..parsing.vintages import find_issue_column
 from .common import Readings, label_of
 from .intervals import Label, Timing, to_intervals
@@ -41,7 +41,7 @@ def read_open_meteo(table: Table) -> Readings | None:
     if find_issue_column(table):  # a user's own archive of forecasts
         return None
     offset = re.search(r"utc_offset_seconds.*\n(?:[^,]*,){3}(-?\d+)", table.title)
-    seconds = read_seconds(table, "time", Clock("UTC" if offset else table.options.timezone))
+    seconds = read_seconds(table, "time", TimeHints("UTC" if offset else table.options.timezone))
     seconds -= int(offset[1]) if offset else 0
     series: _Series = {}
     for column, (stem, unit) in named.items():

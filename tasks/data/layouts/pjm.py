@@ -8,7 +8,7 @@ import polars as pl
 
 from ..parsing.names import split_unit
 from ..parsing.table import Integers, Table
-from ..parsing.timestamps import Clock, read_seconds
+from ..parsing.timestamps import TimeHints, read_seconds
 from .common import EASTERN, Readings, named_rows, on_the_eve
 from .intervals import Label, Timing, to_intervals
 
@@ -61,9 +61,11 @@ def read_data_miner(table: Table) -> Readings | None:
     if current := table.find("row_is_current"):
         values = values.set(table.text(current).str.to_lowercase().is_in(["false", "0"]), None)
     if issue := _find_timestamp(table, _ISSUES):
-        known_s = read_seconds(table, issue, Clock(EASTERN, "mdy", groups=np.arange(len(table))))
+        known_s = read_seconds(
+            table, issue, TimeHints(EASTERN, "mdy", groups=np.arange(len(table)))
+        )
         groups = np.unique(np.c_[codes, known_s], axis=0, return_inverse=True)[1]
-    seconds = read_seconds(table, start, Clock(EASTERN, "mdy", groups=groups))
+    seconds = read_seconds(table, start, TimeHints(EASTERN, "mdy", groups=groups))
     if column == "total_lmp_da":
         known_s = on_the_eve(seconds, EASTERN, PRICES_OUT)
     timing = Timing(seconds, _step_s(seconds), known_s=known_s)
@@ -90,7 +92,7 @@ def read_zone_file(table: Table) -> Readings | None:
     if not all(column.endswith("_mw") for column in zones if zones[column]) and len(zones) < 5:
         return None
     is_end = table.options.stamp != "start"
-    seconds = read_seconds(table, time_column, Clock(EASTERN, is_end=is_end))
+    seconds = read_seconds(table, time_column, TimeHints(EASTERN, is_end=is_end))
     timing = Timing(seconds, 3600, is_end)
     rows = (
         to_intervals(table, timing, table.numbers(column), [Label(zone, "load", False, "MW")])

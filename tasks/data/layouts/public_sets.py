@@ -7,7 +7,7 @@ import polars as pl
 
 from ..parsing.headers import is_timestamp
 from ..parsing.table import Table
-from ..parsing.timestamps import Clock, read_seconds
+from ..parsing.timestamps import TimeHints, read_seconds
 from .common import Readings, named_rows, on_the_eve
 from .intervals import Label, Timing, to_intervals
 
@@ -52,7 +52,7 @@ def read_london(table: Table) -> Readings | None:
         return None
     names, codes = named_rows(table, household)
     is_end = table.options.stamp == "end"
-    timing = Timing(read_seconds(table, time_column, Clock("UTC")), 1800, is_end)
+    timing = Timing(read_seconds(table, time_column, TimeHints("UTC")), 1800, is_end)
     labels = [Label(name, "load", False, "kWh") for name in names]
     return Readings(
         to_intervals(table, timing, table.numbers(energy), labels, codes), "Europe/London"
@@ -63,7 +63,7 @@ def read_spain(table: Table) -> Readings | None:
     """ENTSO-E's Spanish load, generation and prices, with the operator's forecasts."""
     if not (table.find("time") and table.find("total load actual")):
         return None
-    seconds = read_seconds(table, "time", Clock(table.options.timezone))
+    seconds = read_seconds(table, "time", TimeHints(table.options.timezone))
     rows = []
     for column in table.columns:
         if not column.startswith(("generation", "forecast", "total_load", "price")):
@@ -81,7 +81,7 @@ def read_observations(table: Table) -> Readings | None:
     """Weather Underground's reports of one station."""
     if not (table.find("valid_time_gmt") and table.find("obs_id") and table.find("temp")):
         return None
-    timing = Timing(read_seconds(table, "valid_time_gmt", Clock()), is_spot=True)
+    timing = Timing(read_seconds(table, "valid_time_gmt", TimeHints()), is_spot=True)
     stations, codes = named_rows(table, table.require("obs_id"))
     prefixes = [f"{station}/" for station in stations] if len(stations) > 1 else [""]
     # The replies do not state their units, but a pressure near 1000 is not in inches.

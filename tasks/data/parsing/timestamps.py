@@ -39,7 +39,7 @@ _TIME_OF_DAY = r"(?i)^(?:18\d\d-\d\d-\d\d |1900-01-0\d )?(\d{1,2}:\d\d.*)$"
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeHints:
     """What is known about a table's timestamps besides their text."""
 
     timezone: str | None = None
@@ -124,22 +124,22 @@ def counts_hours_from_one(table: Table, column: str) -> bool:
 
 def read_times(table: Table, column: str, timezone: str | None = None) -> pl.Series:
     """A column as UTC. `timezone` serves where neither the file nor its options name a zone."""
-    seconds = read_seconds(table, column, Clock(table.options.timezone or timezone))
+    seconds = read_seconds(table, column, TimeHints(table.options.timezone or timezone))
     return pl.Series("time_utc", seconds * 10**6).cast(UTC_TIME)
 
 
-def read_seconds(table: Table, column: str, clock: Clock) -> Integers:
+def read_seconds(table: Table, column: str, hints: TimeHints) -> Integers:
     """A column as seconds since 1970 in UTC."""
-    clock_s, offset_s = read_clock(table, column, clock)
+    clock_s, offset_s = read_clock(table, column, hints)
     is_local = np.isnan(offset_s)
     seconds = clock_s - np.where(is_local, 0, offset_s).astype(np.int64)
     if is_local.any():
-        seconds[is_local] = _localise(table, clock_s, np.flatnonzero(is_local), clock)
+        seconds[is_local] = _localise(table, clock_s, np.flatnonzero(is_local), hints)
     _check_span(table, seconds)
     return seconds
 
 
-def read_clock(table: Table, column: str, clock: Clock) -> tuple[Integers, np.ndarray]:
+def read_clock(table: Table, column: str, hints: TimeHints) -> tuple[Integers, np.ndarray]:
     """Each timestamp as its own clock shows it, and that clock's offset from UTC or NaN, in
     seconds."""
     texts = _timestamp_texts(table, column)
@@ -150,16 +150,16 @@ def read_clock(table: Table, column: str, clock: Clock) -> tuple[Integers, np.nd
         texts.gather(starts),
         lambda run: table.where(starts[run]),
         table.options.date_order,
-        clock.usual_order,
+        hints.usual_order,
     ).parse()
     clock_s = timestamps["clock_s"].to_numpy()[run_of_row]
     if timestamps["zone"].null_count() < len(timestamps):
         zones = timestamps["zone"].fill_null("")
         labels = zones.unique(maintain_order=True).to_list()
         codes = zones.cast(pl.Enum(labels)).to_physical().to_numpy()[run_of_row]
-        offset_s = _offsets(table, labels, codes, clock.timezone)
+        offset_s = _offsets(table, labels, codes, hints.timezone)
     elif marker := table.find("time_zone", "tz", "utc_offset"):
-        offset_s = _offsets(table, *table.labels(marker), clock.timezone)
+        offset_s = _offsets(table, *table.labels(marker), hints.timezone)
     else:
         offset_s = np.full(len(table), np.nan)
     return clock_s, np.nan_to_num(offset_s) if _UTC_NAME.search(column) else offset_s
@@ -221,24 +221,24 @@ def _offset_s(text: str) -> float | None:
     return found and float(f"{found[1]}1") * (int(found[2]) * 3600 + int(found[3] or 0) * 60)
 
 
-def _localise(table: Table, clock_s: Integers, rows: Integers, clock: Clock) -> Integers:
-    if clock.timezone is None:
+def _localise(table: Table, clock_s: Integers, rows: Integers, hints: TimeHints) -> Integers:
+    if hints.timezone is None:
         raise UnsettledError(
             f"{table.where(rows[0])}: the time has no time zone. Name the zone of the file's clock "
             "with --timezone (setting: timezone), such as Europe/Berlin or UTC.",
             timezone="UTC",
         )
-    groups = np.zeros(len(rows), np.int64) if clock.groups is None else clock.groups[rows]
-    seconds, is_skipped = to_utc(clock_s[rows], clock.timezone, groups)
-    if clock.is_end:
+    groups = np.zeros(len(rows), np.int64) if hints.groups is None else hints.groups[rows]
+    seconds, is_skipped = to_utc(clock_s[rows], hints.timezone, groups)
+    if hints.is_end:
         # An interval that ends at a clock change is timestamped by the old clock or by the new one.
-        before, was_skipped = to_utc(clock_s[rows] - 1, clock.timezone, groups)
+        before, was_skipped = to_utc(clock_s[rows] - 1, hints.timezone, groups)
         if _misfits(before, was_skipped, groups) < _misfits(seconds, is_skipped, groups):
             seconds, is_skipped = before + 1, was_skipped
     if is_skipped.any():
         error = SkippedTimeError(
             f"{table.where(rows[np.argmax(is_skipped)])}: this time did not exist in "
-            f"{clock.timezone}, where the clocks went forward. If the file follows that clock and "
+            f"{hints.timezone}, where the clocks went forward. If the file follows that clock and "
             "only fills the hour, give --drop-skipped-hour (setting: drop_skipped_hour). Only if "
             "its summer times are an hour off the wall clock does it keep one offset all year: "
             "then give that as --timezone (setting: timezone), such as Etc/GMT-1 for UTC+1.",

@@ -7,7 +7,7 @@ import yaml
 
 from gridmorrow.tasks.data.ingestion import ingest_source
 from gridmorrow.tasks.data.site_targets import load_site_data
-from gridmorrow.tasks.planning.extras import estimate_live_load
+from gridmorrow.tasks.operate.extras import estimate_live_load
 from gridmorrow.tasks.runtime.files import write_csv
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.sampling.nightly import plan_meter_reads

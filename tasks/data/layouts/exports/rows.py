@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...parsing.table import Table
-from ...parsing.timestamps import Clock, SkippedTimeError, read_clock
+from ...parsing.timestamps import SkippedTimeError, TimeHints, read_clock
 from .timing import TimeColumns
 
 _CLOCK = r"(\d\d?)_(\d\d)(?:_00)?_?([ap]m)?"
@@ -95,8 +95,8 @@ def _long_spans(table: Table, times: TimeColumns) -> np.ndarray:
     is_long = np.zeros(len(table), bool)
     if times.end is None or _is_empty(table, times.end).any():
         return is_long
-    clock = Clock(table.options.timezone)
-    start_s, end_s = (read_clock(table, column, clock)[0] for column in (times.start, times.end))
+    hints = TimeHints(table.options.timezone)
+    start_s, end_s = (read_clock(table, column, hints)[0] for column in (times.start, times.end))
     # A clock change makes one interval look an hour longer.
     is_long = end_s - start_s > 2 * 3600 + 60
     return is_long & (is_long.mean() <= 0.5)
@@ -138,7 +138,7 @@ def _is_filler(
         return True
     if not np.nan_to_num(own).any() and np.nan_to_num(before).any() and np.nan_to_num(after).any():
         return True
-    clock_s = read_clock(table, times.start, Clock(table.options.timezone))[0]
+    clock_s = read_clock(table, times.start, TimeHints(table.options.timezone))[0]
     counts = np.unique(clock_s, return_counts=True)[1]
     has_repeated_hour = 0 < (counts == 2 * np.median(counts)).sum() < 0.01 * len(counts)
     return has_repeated_hour or bool(re.search(r"cest|mesz|[ecmp]dt|bst", times.start))

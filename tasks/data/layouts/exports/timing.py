@@ -12,7 +12,7 @@ from ...parsing.doubts import UnsettledError
 from ...parsing.table import Integers, Table
 from ...parsing.timestamps import (
     END_NAME,
-    Clock,
+    TimeHints,
     counts_hours_from_one,
     find_time_column,
     find_time_of_day_column,
@@ -74,14 +74,16 @@ def read_timing(table: Table, times: TimeColumns, codes: Integers, values: list[
     step_s = (options.interval_minutes and options.interval_minutes * 60) or _stated_step_s(table)
     if times.issue:
         known_s = read_seconds(
-            table, times.issue, Clock(options.timezone, groups=np.arange(len(table)))
+            table, times.issue, TimeHints(options.timezone, groups=np.arange(len(table)))
         )
         codes = np.unique(np.c_[codes, known_s], axis=0, return_inverse=True)[1]
         if times.lead and times.start == times.issue:
             seconds = known_s + read_leads_s(table, times.lead)
             return Timing(seconds, step_s, options.stamp == "end", known_s)
     is_end = _has_end_timestamps(table, times, values)
-    seconds = read_seconds(table, times.start, Clock(options.timezone, is_end=is_end, groups=codes))
+    seconds = read_seconds(
+        table, times.start, TimeHints(options.timezone, is_end=is_end, groups=codes)
+    )
     return Timing(seconds, step_s, is_end, known_s)
 
 
@@ -102,7 +104,7 @@ def _has_end_timestamps(table: Table, times: TimeColumns, values: list[str]) -> 
         return True
     if _END_IN_TITLE.search(table.title) or counts_hours_from_one(table, column):
         return True
-    clock_s, offset_s = read_clock(table, times.start, Clock(table.options.timezone))
+    clock_s, offset_s = read_clock(table, times.start, TimeHints(table.options.timezone))
     if (is_end := _by_register(table, clock_s, values)) is not None:
         return is_end
     if not (table.options.cumulative or times.issue):

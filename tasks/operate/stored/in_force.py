@@ -1,0 +1,94 @@
+"""The plan that holds at a moment, and its instructions for that step."""
+
+import json
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+from ....models.plans.actions import list_actions
+from ....models.plans.plan import Plan
+from ....models.plant import instructions as names
+from ....models.simulation.simulator import flow_columns
+from ....models.simulation.starting_state import MeasuredState
+from ...runtime.summary import Summary
+from ...runtime.workspace import Workspace
+from .folders import NIGHT_JSON, folders_in_force
+from .plans import plan_in
+
+
+@dataclass(frozen=True, eq=False)
+class InForce:
+    plan: Plan
+    issued_at: datetime
+    folder: Path
+    now: datetime
+
+    @classmethod
+    def find(cls, workspace: Workspace, now: datetime) -> Self | None:
+        """The newest plan that was issued by `now` and covers it."""
+        folders = folders_in_force(workspace, workspace.time_grid.local_day(now))
+        for issued_at, link in reversed(folders.items()):
+            if issued_at <= now:
+                plan = plan_in(folder := link.resolve())
+                if plan.span_utc[0] <= now < plan.span_utc[1]:
+                    return cls(plan, issued_at, folder, now)
+        return None
+
+    @property
+    def step(self) -> int:
+        return (self.now - self.plan.span_utc[0]) // self.plan.time_grid.step
+
+    @property
+    def step_span(self) -> tuple[datetime, datetime]:
+        start = self.plan.time_grid.floor(self.now)
+        return start, start + self.plan.time_grid.step
+
+    def summary(self) -> dict[str, Any]:
+        return json.loads((self.folder / NIGHT_JSON).read_bytes())
+
+    def instructions(self) -> dict[str, float | bool]:
+        """By the plan's column names. A plan by the paper's method has set points instead."""
+        site, row = self.plan.site, self.plan.steps.row(self.step, named=True)
+        wanted = list(names.self_consumption(site))
+        wanted += [names.saved(unit) for unit in site.generators]
+        wanted += [names.BACKUP, names.IMPORT_LIMIT, names.EXPORT_LIMIT]
+        if not self.plan.has_instructions:
+            wanted = flow_columns(site)
+        wanted += [names.is_available(unit) for unit in site.batteries]
+        wanted += [names.power(load) for load in site.flexible_loads]
+        wanted += [names.IMPORT_PRICE, names.EXPORT_PRICE]
+        return {name: row[name] for name in wanted if name in row}
+
+    def actions(self) -> list[str]:
+        """In words, from this step on."""
+        rest = replace(self.plan, steps=self.plan.steps[self.step :])
+        return list_actions(replace(rest, start=self.plan.state_at(self.now)))
+
+    def to_json(self, site_name: str) -> dict[str, Any]:
+        start, end = self.step_span
+        results = {
+            "site": site_name,
+            "issued_at_utc": self.issued_at.isoformat(),
+            "valid_from_utc": start.isoformat(),
+            "valid_until_utc": end.isoformat(),
+            "method": "paths" if self.plan.has_instructions else "paper",
+            "is_degraded": self.plan.is_degraded,
+            "instructions": self.instructions(),
+        }
+        return Summary(results, self.summary()["warnings"]).to_json()
+
+    def is_left_by(self, state: MeasuredState, tolerance_pct: float) -> bool:
+        """Whether a state is off the course that the plan expects within this step."""
+        start, end = map(self.plan.state_at, self.step_span)
+        for unit in self.plan.site.batteries:
+            low_kwh, high_kwh = sorted(each.battery_kwh[unit.name] for each in (start, end))
+            slack_kwh = tolerance_pct / 100 * (unit.max_kwh - unit.min_kwh)
+            kwh = state.battery_kwh.get(unit.name, low_kwh)
+            if not low_kwh - slack_kwh <= kwh <= high_kwh + slack_kwh:
+                return True
+        return any(
+            each.is_on not in (start.generators[name].is_on, end.generators[name].is_on)
+            for name, each in state.generators.items()
+            if name in start.generators
+        )

@@ -1,1 +1,0 @@
-"""The steps of a nightly run, from the registered models to the published plan."""
