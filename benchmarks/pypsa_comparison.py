@@ -14,7 +14,7 @@ from schedule_days import argument_parser, load_days, timed
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.planning.paper.milp.solvers import SMALL_MODEL_OPTIONS
+from gridmorrow.models.planning.program.backends import SMALL_MODEL_OPTIONS
 from gridmorrow.models.scheduling import DayInputs, plan_day
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from ...conf.errors import GridmorrowError, InputError
 from ...conf.settings import Settings
 from ..planning.paper.day_inputs import DayInputs
-from ..planning.paper.milp.problem import Block, Problem, pyo
-from ..planning.paper.milp.search import optimise
-from ..planning.paper.milp.solvers import solve
-from ..planning.paper.milp.system import build_model
+from ..planning.paper.day_program import DayProgram
+from ..planning.paper.search import optimise
+from ..planning.program.solver import Block, Solver, pyo
 from ..plant.state import PlantState
 from ..series.time_grid import Floats
 from .trained_model import ModelCard
@@ -55,29 +54,45 @@ def propose_prices(day: PricingDay, settings: Settings, rebound_per_kwh: float) 
             f"bounds for proposals ({lowest:g} to {highest:g}). "
             "Set demand_response.price_bounds_per_kwh."
         )
-    is_for_cost = settings.demand_response.objective == "cost"
-    model: Block = _schedule_program(day, settings) if is_for_cost else pyo.ConcreteModel()
-    shift_kw, reluctance_kw = _add_prices(model, day)
-    if is_for_cost:
-        model.capacity.deactivate()  # it holds only for the load as it is
-        for hour, balance in model.balance.items():
-            supply, demand = balance.expr.args
-            balance.set_value(supply == demand + shift_kw[hour])
-        model.cost += rebound_per_kwh * (sum(shift_kw[hours:]) + reluctance_kw)
-        gap_pct = max(settings.schedule.gap_pct, _GAP_PCT)
-        optimise(model, settings.schedule.model_copy(update={"gap_pct": gap_pct}))
+    if settings.demand_response.objective == "cost":
+        model, solver = _lower_cost(day, settings, rebound_per_kwh)
     else:
-        model.goal = pyo.Objective(expr=_add_peak(model, day, shift_kw) + reluctance_kw / hours)
-        if solve(model, settings.schedule, settings.schedule.time_limit_seconds) is None:
-            raise GridmorrowError(f"{settings.schedule.solver} found no prices to propose.")
-    moves = np.array([model.rise[t].value - model.cut[t].value for t in range(hours)])
+        model, solver = _lower_peak(day, settings)
+    moves = solver.read(model.rise) - solver.read(model.cut)
     proposed = np.clip(usual + (highest - lowest) * moves, lowest, highest)
     return np.concatenate([proposed, day.usual_prices[hours:]])
 
 
-def _schedule_program(day: PricingDay, settings: Settings) -> Block:
+def _lower_cost(
+    day: PricingDay, settings: Settings, rebound_per_kwh: float
+) -> tuple[Block, Solver]:
+    def shift_load(model: Block) -> None:
+        shift_kw, reluctance_kw = _add_prices(model, day)
+        model.capacity.deactivate()  # it holds only for the load as it is
+        for (_, hour), balance in model.balance.items():
+            supply, demand = balance.expr.args
+            balance.set_value(supply == demand + shift_kw[hour])
+        model.rebound, later_kw = pyo.Var(), shift_kw[len(model.balance) :]
+        model.rebound_total = pyo.Constraint(expr=model.rebound == sum(later_kw) + reluctance_kw)
+
     start = (day.start or PlantState()).complete(settings.site, day.inputs.local_times[0])
-    return build_model(Problem(day.inputs, settings.site, settings.schedule, start))
+    gap_pct = max(settings.schedule.gap_pct, _GAP_PCT)
+    options = settings.schedule.model_copy(update={"gap_pct": gap_pct})
+    program = DayProgram(day.inputs, settings.site, options, start, extend=shift_load)
+    program.costs.append((program.model.rebound, rebound_per_kwh))
+    optimise(program, options)
+    return program.model, program.solver
+
+
+def _lower_peak(day: PricingDay, settings: Settings) -> tuple[Block, Solver]:
+    model: Block = pyo.ConcreteModel()
+    shift_kw, reluctance_kw = _add_prices(model, day)
+    loss_kw = _add_peak(model, day, shift_kw) + reluctance_kw / len(day.inputs.times_utc)
+    model.loss = pyo.Var()
+    model.loss_total = pyo.Constraint(expr=model.loss == loss_kw)
+    if not (solver := Solver(model)).minimise([(model.loss, 1)], settings.schedule):
+        raise GridmorrowError(f"{settings.schedule.solver} found no prices to propose.")
+    return model, solver
 
 
 def _add_prices(model: Block, day: PricingDay) -> tuple[list[Block], Block]:

@@ -26,18 +26,18 @@ def find_obligations(
     start: PlantState,
     is_available: Flags,
     days: Sequence[Hashable],
-    step_hours: float,
+    hours: Sequence[float],
 ) -> Obligations:
-    """Follows the least that the generator can do. `days` names each step's local day."""
+    """Follows the least that the generator can do. Each step has its local day and its length."""
     state, count = start.generators[unit.name], len(days)
-    fall_kw, stop_kw = unit.ramps_kw(step_hours)[1], unit.switching_kw(step_hours)[1]
     limit_kwh = math.inf if unit.max_kwh_per_day is None else unit.max_kwh_per_day
     is_on, output_kw = state.is_on, state.is_on * unit.within_range(state.output_kw or 0)
     held_hours = state.held_hours
     used_kwh = {days[0]: start.generated_kwh.get(unit.name, 0.0)}
-    may_start = is_on | (held_hours + step_hours * np.arange(count) >= unit.min_down_hours)
+    may_start = is_on | (held_hours + np.cumsum(hours) - hours >= unit.min_down_hours)
     must_run, is_out = np.zeros(count, bool), ~is_available
-    for step, day in enumerate(days):
+    for step, (day, step_hours) in enumerate(zip(days, hours, strict=True)):
+        fall_kw, stop_kw = unit.ramps_kw(step_hours)[1], unit.switching_kw(step_hours)[1]
         is_rested = is_on or held_hours >= unit.min_down_hours
         is_owed = is_on and (held_hours < unit.min_up_hours or output_kw > stop_kw + 1e-9)
         is_bound = is_rested and (is_owed or unit.must_run)

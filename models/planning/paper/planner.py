@@ -1,7 +1,6 @@
 """From a day's inputs to a checked plan."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -12,12 +11,12 @@ from ....conf.site import SiteSettings
 from ...plans.checked import checked_plan
 from ...plans.plan import Plan
 from ...plant.state import PlantState
-from ...plant.waste import NEGLIGIBLE_KW, find_waste
+from ...series.time_grid import UTC_TIME
 from .day_inputs import DayInputs
-from .milp.problem import Problem
-from .milp.readout import read_steps
-from .milp.search import Solution, optimise
-from .milp.system import build_model
+from .day_program import DayProgram
+from .search import optimise
+
+_NEGLIGIBLE_KW = 1e-4
 
 
 def plan_day(
@@ -45,48 +44,47 @@ def plan_day(
     """
     site.require_plant()
     start = (start or PlantState()).complete(site, inputs.local_times[0])
-    problem = Problem(inputs, site, options, start)
-    steps, solution = _solve(problem)
-    if _is_wasteful(steps, problem):
-        steps, solution = _solve(replace(problem, forbids_waste=True))
+    for forbids_waste in (False, True):
+        program = DayProgram(inputs, site, options, start, forbids_waste)
+        outcome = optimise(program, options)
+        steps = _read_steps(program)
+        if not _is_wasteful(program, steps):
+            break
+    cost, gap_pct = program.solver.total(program.costs), None
+    if outcome.bound is not None:
+        gap_pct = round(100 * max(cost - outcome.bound, 0) / max(abs(cost), 0.01), 6)
     plan = checked_plan(
-        site,
-        inputs.time_grid,
-        inputs.currency,
-        start,
-        steps,
-        _find_gap_pct(solution),
-        solution.is_time_limited,
+        site, inputs.time_grid, inputs.currency, start, steps, gap_pct, outcome.is_time_limited
     )
-    if not math.isclose(plan.cost, solution.cost, rel_tol=1e-4, abs_tol=0.01 * problem.money_scale):
+    if not math.isclose(plan.cost, cost, rel_tol=1e-4, abs_tol=0.01 * program.money_scale):
         raise GridmorrowError(
             f"The plan failed its check and is withheld: it costs {plan.cost}, but "
-            f"{options.solver} minimised {solution.cost}."
+            f"{options.solver} minimised {cost}."
         )
     return plan
 
 
-def _solve(problem: Problem) -> tuple[pl.DataFrame, Solution]:
-    model = build_model(problem)
-    solution = optimise(model, problem.options)
-    return read_steps(model, problem), solution
+def _read_steps(program: DayProgram) -> pl.DataFrame:
+    site, scenario = program.problem.site, program.problem.scenarios
+    columns: dict = {
+        "time_utc": pl.Series(scenario.times_utc.astype("datetime64[us]")).cast(UTC_TIME)
+    }
+    for name, values in program.flows().items():
+        columns |= {name: values, **(program.prices if name == "export_kw" else {})}
+    for name, required_kw in program.required_kw.items():
+        (held_kw,) = program.read(*(getattr(unit, name) for unit in program.model.units))
+        columns |= {f"{name}_required_kw": required_kw, f"{name}_kw": held_kw}
+    return pl.DataFrame(columns | program.deliveries() | scenario.conditions.columns(site))
 
 
-def _is_wasteful(steps: pl.DataFrame, problem: Problem) -> bool:
+def _is_wasteful(program: DayProgram, steps: pl.DataFrame) -> bool:
     """Whether stored energy is thrown away, or a default final charge stands in the way."""
-    site, flows = problem.site, {column.name: column.to_numpy() for column in steps}
+    site, flows = program.problem.site, {column.name: column.to_numpy() for column in steps}
     given_away_kw = flows["export_kw"] * (flows["export_price_per_kwh"] <= 0) if site.grid else 0
-    for unit in (
-        unit for unit in site.batteries if unit.is_end_a_floor and not unit.may_end_higher
-    ):
+    for unit in site.batteries:
         wasted_kw = np.minimum(flows[f"{unit.name}.discharge_kw"], given_away_kw).max()
-        if max(wasted_kw, flows[f"{unit.name}.energy_kwh"][-1] - unit.end_kwh) > NEGLIGIBLE_KW:
+        over_kwh = flows[f"{unit.name}.energy_kwh"][-1] - unit.end_kwh
+        is_default = unit.is_end_a_floor and not unit.may_end_higher
+        if is_default and max(wasted_kw, over_kwh) > _NEGLIGIBLE_KW:
             return True
-    return bool(find_waste(flows, site, problem.flexibility).any())
-
-
-def _find_gap_pct(solution: Solution) -> float | None:
-    if solution.cost_bound is None:
-        return None
-    excess_cost = max(solution.cost - solution.cost_bound, 0)
-    return round(100 * excess_cost / max(abs(solution.cost), 0.01), 6)
+    return bool(program.find_waste().any())

@@ -21,11 +21,9 @@ from ...series.time_grid import Floats, TimeGrid
 from ...simulation.simulator import follow_table
 from ...tariffs.billing import Billing
 from ...tariffs.demand import PeakLedger, billing_month
-from ..paper.milp.solvers import Outcome
 from ..peaks import PeakTerms
 from ..planner import Planned, PlanRequest
-from ..program.constraints import VALUE_BANDS
-from ..program.program import MOST_PCT_WITH_STANDBY
+from ..program.backends import Outcome
 from .commitments import cheapest_on_scenarios
 from .expectation import expect
 from .horizon import HOURS, Horizon
@@ -34,7 +32,7 @@ from .merit_order import Decisions
 from .reserve import quantiles
 from .storage import Storage
 from .terminal_value import LongView, view_day
-from .unit_commitment import UnitCommitment
+from .unit_commitment import MOST_PCT_WITH_STANDBY, VALUE_BANDS, UnitCommitment
 
 _ROUNDED = ("cap_kw", "keep_kwh", "reach_kwh", "above_kwh", "below_kwh", "saved_kwh")
 

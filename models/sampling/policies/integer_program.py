@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from ....conf.schedule import ScheduleSettings
-from ...planning.paper.milp.problem import pyo
-from ...planning.paper.milp.solvers import solve
+from ...planning.program.solver import Solver, pyo
 from ...series.time_grid import Floats
 from ..mdp import Mdp, Reads
 from ..meters import Hour, MeterData
@@ -23,9 +22,9 @@ def allot_reads(weights: Floats, reads_per_day: int) -> Floats:
     fewest = 1 if reads_per_day >= len(weights) else 0
     model.reads = pyo.Var(meters, within=pyo.Integers, bounds=(fewest, 24))
     model.budget = pyo.Constraint(expr=sum(model.reads.values()) <= reads_per_day)
-    model.loss = pyo.Objective(expr=-sum(weights[meter] * model.reads[meter] for meter in meters))
-    solve(model, _EXACT, _EXACT.time_limit_seconds)
-    return np.array([reads.value for reads in model.reads.values()], float).round()
+    solver = Solver(model)
+    solver.minimise([(model.reads, -weights)], _EXACT)
+    return solver.read(model.reads).round()
 
 
 @dataclass(eq=False)

@@ -7,7 +7,7 @@ import pytest
 
 from gridmorrow.conf.errors import GridmorrowError
 from gridmorrow.conf.site import SiteSettings
-from gridmorrow.models.planning.paper.milp import generator as generator_block
+from gridmorrow.models.planning.program import generator as generator_block
 from gridmorrow.models.scheduling import check_plan
 from support.scheduling import bare_site, battery, day_inputs, generator, solve
 

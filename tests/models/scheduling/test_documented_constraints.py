@@ -5,10 +5,9 @@ ROOT = Path(__file__).parents[3]
 
 
 def test_the_docs_print_every_constraint_under_its_name_in_the_code():
-    source = "".join(
-        path.read_text() for path in (ROOT / "models/planning/paper/milp").glob("*.py")
-    )
-    in_code = set(re.findall(r"\.(\w+) = pyo\.Constraint", source)) - {"ceilings"} | {"cost"}
+    folders = [ROOT / "models/planning" / name for name in ("program", "paper")]
+    source = "".join(path.read_text() for folder in folders for path in folder.glob("*.py"))
+    in_code = set(re.findall(r"\.(\w+) = pyo\.Constraint", source))
     page = (ROOT / "docs/scheduling.md").read_text(encoding="utf-8")
     tables = page.split("## The program")[1].split("### Departures")[0]
     first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", tables))

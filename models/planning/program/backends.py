@@ -1,4 +1,7 @@
-"""Hands a Pyomo model to a solver and loads its answer."""
+"""Runs HiGHS directly, and any other solver through its Pyomo plug-in.
+
+Pyomo's own plug-in for HiGHS is slower, and takes over the process's output while it runs.
+"""
 
 import logging
 import math
@@ -8,11 +11,9 @@ from typing import Any
 import highspy
 import numpy as np
 from pyomo.common.errors import ApplicationError
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
-from .....conf.errors import GridmorrowError, InputError
-from .....conf.schedule import ScheduleSettings
-from .problem import Block
+from ....conf.errors import GridmorrowError, InputError
+from ....conf.schedule import ScheduleSettings
 
 # On these programs, cuts past the first rounds cost more than they gain.
 _HIGHS_OPTIONS = {"mip_find_analytic_centre": False, "mip_pool_soft_limit": 1, "parallel": "off"}
@@ -27,7 +28,6 @@ SMALL_MODEL_OPTIONS = _HIGHS_OPTIONS | {
 }
 _SMALL_MODEL_BINARIES = 150
 _OVERTIME_SECONDS = 120.0
-_LARGEST_FACTOR = 2e4
 
 # What each family of solvers calls its relative gap and its time limit.
 _OPTION_NAMES = {
@@ -42,60 +42,30 @@ _OPTION_NAMES = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """A solution was found and is now in the model's variables."""
+    """A solution was found."""
 
     bound: float | None
     """No solution has a lower objective; None if the solver proved no bound."""
     is_time_limited: bool
 
 
-def solve(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | None:
-    """Minimise the model's objective; None if it is infeasible, or no solution came in time."""
-    if options.solver == "highs":
-        return _solve_with_highs(model, options, seconds)
-    return _solve_with_plugin(model, options, seconds)
-
-
-def _solve_with_highs(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | None:
-    """Pyomo's own HiGHS plug-in is slower, and takes over the process's output while it runs."""
-    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-    highs = open_highs(form, options, seconds)
-    _scale_power(highs, form, options)
-    known = [column.value for column in form.columns]
-    if any(column.is_integer() for column in form.columns) and None not in known:
-        highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), np.array(known, float))
-    if outcome := run_highs(highs, seconds):
-        for column, value in zip(form.columns, highs.getSolution().col_value, strict=True):
-            column.set_value(value, skip_validation=True)
-    return outcome
-
-
-def _scale_power(highs: highspy.Highs, form: Any, options: ScheduleSettings) -> None:
-    """With outputs of many thousand kW beside its binaries, HiGHS finds hardly any cuts."""
-    binaries = [n for n, column in enumerate(form.columns) if column.is_integer()]
-    largest = abs(form.A[:, binaries]).max() if binaries else 0
-    if largest > _LARGEST_FACTOR and "user_bound_scale" not in options.solver_options:
-        highs.setOptionValue("user_bound_scale", -math.ceil(math.log2(largest / 512)))
-
-
-def open_highs(form: Any, options: ScheduleSettings, seconds: float) -> highspy.Highs:
-    """HiGHS with a compiled model and the settings' options."""
-    binaries = sum(column.is_integer() for column in form.columns)
+def open_highs(form: Any, is_integer: np.ndarray, options: ScheduleSettings) -> highspy.Highs:
+    """HiGHS with a compiled model's rows and the settings' options."""
     highs = highspy.Highs()
     highs.silent()
-    chosen = {"mip_rel_gap": options.gap_pct / 100, "time_limit": seconds}
-    presets = SMALL_MODEL_OPTIONS if binaries <= _SMALL_MODEL_BINARIES else _HIGHS_OPTIONS
-    for name, value in (presets | chosen | options.solver_options).items():
+    presets = SMALL_MODEL_OPTIONS if is_integer.sum() <= _SMALL_MODEL_BINARIES else _HIGHS_OPTIONS
+    chosen = presets | {"mip_rel_gap": options.gap_pct / 100} | options.solver_options
+    for name, value in chosen.items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS refuses {name} = {value!r}; fix schedule.solver_options.")
-    highs.passModel(_to_highs(form))
+    highs.passModel(_to_highs(form, is_integer))
     return highs
 
 
 def run_highs(highs: highspy.Highs, seconds: float) -> Outcome | None:
-    """As `solve`, leaving the solution in `highs`."""
-    if spent_s := highs.getRunTime():  # its clock runs on from one solve to the next
-        highs.setOptionValue("time_limit", spent_s + seconds)
+    """Leaves the solution in `highs`. None if there is none, or none came in time."""
+    spent_s = highs.getRunTime()  # its clock runs on from one solve to the next
+    highs.setOptionValue("time_limit", spent_s + seconds)
     highs.run()
     states = highspy.HighsModelStatus
     is_time_limited = highs.getModelStatus() == states.kTimeLimit
@@ -127,28 +97,23 @@ def _has_solution(highs: highspy.Highs) -> bool:
     return highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
 
 
-def _to_highs(form: Any) -> highspy.HighsLp:
+def _to_highs(form: Any, is_integer: np.ndarray) -> highspy.HighsLp:
     sides = np.array([row.bound_type for row in form.rows])
-    bounds = np.array([column.bounds for column in form.columns], float)
     kinds = highspy.HighsVarType
     program = highspy.HighsLp()
     program.num_row_, program.num_col_ = form.A.shape
-    program.col_cost_ = form.c.toarray()[0]
-    program.offset_ = float(form.c_offset[0])
-    program.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-math.inf)
-    program.col_upper_ = np.nan_to_num(bounds[:, 1], nan=math.inf)
+    program.col_cost_ = program.col_lower_ = program.col_upper_ = np.zeros(len(is_integer))
     program.row_lower_ = np.where(sides <= 0, form.rhs, -math.inf)
     program.row_upper_ = np.where(sides >= 0, form.rhs, math.inf)
     program.a_matrix_.start_ = form.A.indptr
     program.a_matrix_.index_ = form.A.indices
     program.a_matrix_.value_ = form.A.data
-    program.integrality_ = [
-        kinds.kInteger if column.is_integer() else kinds.kContinuous for column in form.columns
-    ]
+    program.integrality_ = [kinds.kInteger if each else kinds.kContinuous for each in is_integer]
     return program
 
 
-def _solve_with_plugin(model: Block, options: ScheduleSettings, seconds: float) -> Outcome | None:
+def run_plugin(model: Any, options: ScheduleSettings, seconds: float) -> Outcome | None:
+    """Leaves the solution in the model's variables. None if there is none."""
     solver = _find_plugin(options.solver)
     for family, names in _OPTION_NAMES.items():
         if family in options.solver:

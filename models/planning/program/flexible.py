@@ -1,16 +1,19 @@
-"""Flexible loads, for this program and the one over scenarios."""
+"""Flexible loads: a share of each way in which a window's energy can be delivered."""
 
 from collections.abc import Sequence
 
-from .....conf.site import SiteSettings
-from ....plant.flexible_loads import Job, delivery_columns
-from ....series.time_grid import Floats
-from .problem import Block, pyo
+from ....conf.site import SiteSettings
+from ...plant.flexible_loads import delivery_columns
+from ...series.time_grid import Floats
+from .problem import Problem
+from .solver import Block, pyo
 
 
-def add_jobs(block: Block, jobs: Sequence[Job], step_count: int, steps_at_once: int = 1) -> None:
-    """Offers `power`, as the mean of each group of `steps_at_once` steps, and `missed`."""
-    options = [job.options(step_count, steps_at_once) for job in jobs]
+def add_jobs(block: Block, problem: Problem) -> None:
+    """Offers `power`, as the mean of each of the problem's steps, and `missed`."""
+    jobs, at_once = problem.jobs, problem.steps_at_once
+    step_count = len(problem.steps) * at_once
+    options = [job.options(step_count, at_once) for job in jobs]
     block.jobs, block.options, block.step_count = jobs, options, step_count
     block.choices = [(j, n) for j, own in enumerate(options) for n in range(len(own))]
     block.share = pyo.Var(
@@ -19,12 +22,13 @@ def add_jobs(block: Block, jobs: Sequence[Job], step_count: int, steps_at_once: 
         bounds=lambda _, j, n: (int(jobs[j].is_under_way), 1),
     )
     block.missed = pyo.Var(range(len(jobs)), bounds=(0, None))
-    block.power = [0] * (step_count // steps_at_once)
+    block.power = [0] * len(problem.steps)
     block.delivery = pyo.ConstraintList()
     for j, job in enumerate(jobs):
         for n, option in enumerate(options[j]):
             for step, kw in zip(range(option.first, step_count), option.powers_kw, strict=False):
-                block.power[step // steps_at_once] += kw / steps_at_once * block.share[j, n]
+                t = step // at_once
+                block.power[t] += kw * job.step_hours / problem.hours[t] * block.share[j, n]
         given_kwh = sum(
             sum(option.powers_kw) * job.step_hours * block.share[j, n]
             for n, option in enumerate(options[j])
