@@ -161,7 +161,7 @@ def test_the_checker_finds_a_store_emptied_into_a_dump():
 
 
 def test_kazarliss_ten_units_cost_the_published_optimum(real_data, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[4] / "benchmarks")
     cost, _ = importlib.import_module("unit_commitment").kazarlis(real_data / "unit_commitment")
     assert cost == pytest.approx(563_938, rel=1e-4)
 
