@@ -11,7 +11,7 @@ from schedule_days import argument_parser, load_days
 
 from gridmorrow.conf.schedule import ReplaySettings
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.operation.paper_backtest import Period, ReplayResult, Strategy, replay_days
+from gridmorrow.models.operation.paper_backtest import PaperResult, Period, Strategy, run_days
 
 TOTALS = [
     "strategy",
@@ -47,12 +47,12 @@ def main() -> None:
         name = f"{arguments.preset}-{arguments.reserve_hours}-{strategy}-{level_pct:g}.parquet"
         if arguments.keep and (arguments.keep / name).exists():
             return pl.read_parquet(arguments.keep / name)
-        days = replay_days(period, strategy, level_pct)
+        days = run_days(period, strategy, level_pct)
         if arguments.keep:
             days.write_parquet(arguments.keep / name, mkdir=True)
         return days
 
-    result = ReplayResult(pl.DataFrame(), ReplaySettings(confidence_levels_pct=arguments.levels))
+    result = PaperResult(pl.DataFrame(), ReplaySettings(confidence_levels_pct=arguments.levels))
     while missing := result.missing_runs():
         result = result.adding([replay(*run) for run in missing])
     print(result.totals.select(TOTALS).write_csv(float_precision=2))

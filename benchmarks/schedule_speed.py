@@ -7,7 +7,7 @@ from schedule_days import RealDays, argument_parser, load_days, timed
 
 from gridmorrow.conf.schedule import ScheduleSettings
 from gridmorrow.conf.site import BatterySettings, GeneratorSettings, SiteSettings
-from gridmorrow.models.operation.paper_backtest import Period, replay_days
+from gridmorrow.models.operation.paper_backtest import Period, run_days
 from gridmorrow.models.scheduling import plan_day
 
 
@@ -61,7 +61,7 @@ def time_year(real: RealDays) -> None:
     with timed(seconds):
         for _ in range(2):
             period = Period.prepare(real.data, real.forecasts, real.settings, real.days[0])
-            replay_days(period, "forecast", 95)
+            run_days(period, "forecast", 95)
     print("Replay of {} days: {:.1f} s wall, {:.1f} s CPU".format(2 * len(real.days), *seconds[0]))
 
 

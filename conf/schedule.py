@@ -1,4 +1,4 @@
-"""How the schedule is solved and replayed."""
+"""How the schedule is solved and backtested."""
 
 from typing import Annotated, Literal
 
@@ -14,11 +14,14 @@ class ReplaySettings(SettingsGroup):
     """How `backtest` plans past days and settles them against what happened."""
 
     confidence_levels_pct: tuple[_Confidence, ...] = Field(default=(90, 95, 99), min_length=1)
-    """The confidence levels at which each strategy is replayed."""
+    """The confidence levels at which the paper's strategies are run."""
     history_days: int = Field(default=30, ge=7, le=3660)
     """How many past days give the schedule without forecasting its distribution for each hour."""
     lost_load_per_kwh: Cost = 10
     """What a kWh unserved is held to cost, in the one figure that adds it to the realised cost."""
+    max_gap_hours: float = Field(default=3, ge=0, le=24)
+    """A straight line bridges a gap in the readings up to this long. A day that a longer gap
+    touches is left out of every strategy's bill."""
 
 
 class ScheduleSettings(SettingsGroup):
@@ -44,4 +47,4 @@ class ScheduleSettings(SettingsGroup):
     time_limit_seconds: float = Field(default=60, gt=0, le=86_400)
     """After this long the best plan so far is returned, with its gap."""
     replay: ReplaySettings = ReplaySettings()
-    """The replay of past days."""
+    """The backtest."""

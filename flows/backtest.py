@@ -17,7 +17,7 @@ from ..models.forecasting.evaluation.rolling_origin import choose_test_days
 from ..tasks.backtest.evaluation import results_folder, write_summary
 from ..tasks.backtest.forecasts import hold_contest, load_history, score
 from ..tasks.backtest.page import backtest_page
-from ..tasks.backtest.paper import replay_schedules
+from ..tasks.backtest.paper import run_paper_strategies
 from ..tasks.data.ingestion import ingest_sources
 from ..tasks.operate.backtest import record_bills, simulate_strategies
 from ..tasks.operate.extras import estimate_live_load
@@ -80,7 +80,7 @@ def backtest(
             evaluations.append(evaluation)
             champions[kind] = contest.forecasts[contest.champion]
         replayed = (
-            replay_schedules(run, data, champions, days[0])
+            run_paper_strategies(run, data, champions, days[0])
             if chosen & {*PAPER_STRATEGIES}
             else None
         )

@@ -20,7 +20,7 @@ def replan(
     config: str | None = None,
     home: str | None = None,
 ) -> dict[str, Any]:
-    """Plan the rest of the day again, from the newest readings and weather.
+    """Plan again from the current step, from the newest readings and weather.
 
     The day's earlier plans are kept. If this one fails, the last of them stays in force.
 

@@ -23,7 +23,7 @@ def command(
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Plan the rest of the day again from the newest readings. Exits 3 if the plan is degraded."""
+    """Plan the next 36 hours again from the newest readings. Exits 3 if the plan is degraded."""
     moment, state_file = parse_moment(now), existing_file(state, "--state-file")
     workspace = open_site(config, home).with_settings({"schedule": {"confidence_pct": confidence}})
     with prefect_session(workspace, "replan"):

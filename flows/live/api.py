@@ -1,6 +1,5 @@
 """The routes of the plant's API, and the live page."""
 
-import json
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
@@ -18,7 +17,6 @@ from ...conf.errors import GridmorrowError, InputError
 from ...tasks.data.posted.readings import MOST_READINGS, Reading
 from ...tasks.operate.live.page import live_page, page_address
 from ...tasks.operate.live.site_operator import SiteOperator
-from ...tasks.operate.stored.folders import PLAN_JSON
 from ...tasks.operate.stored.in_force import InForce
 from ...tasks.report.page import page_html
 from ...tasks.runtime.summary import Summary
@@ -55,11 +53,8 @@ class _Routes:
         return self._in_force(site).to_json(self._operator(site).workspace.settings.name)
 
     def plan(self, site: str) -> dict[str, Any]:
-        """The plan in force, as in its plan.json: every step up to midnight."""
-        current = self._in_force(site)
-        plan = json.loads((current.folder / PLAN_JSON).read_bytes())
-        issued = {"issued_at_utc": current.issued_at.isoformat()}
-        return Summary(plan | issued, current.summary()["warnings"]).to_json()
+        """The plan in force, as in its horizon.json: every step of at least 36 hours."""
+        return self._in_force(site).plan_json()
 
     def readings(
         self, site: str, readings: Annotated[list[Reading], Body(max_length=MOST_READINGS)]
@@ -70,7 +65,7 @@ class _Routes:
         return Summary({"readings": len(readings), "new_values": count}).to_json()
 
     def replan(self, site: str) -> dict[str, Any]:
-        """Plan the rest of the day now, and give the new instructions."""
+        """Plan again now, and give the new instructions."""
         try:
             self._operator(site).replan()
         except InputError as error:  # of the site's data or settings, and not of this request

@@ -6,6 +6,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -35,6 +36,7 @@ class MqttBridge:
         self._operator, self._options, self._on_readings = operator, options, on_readings
         self._base = f"{options.prefix}/{operator.workspace.settings.slug}"
         self._retained: dict[str, str] = {}
+        self._plan: tuple[Path | None, str] = None, ""
         self._lock = threading.Lock()
         # Under a lasting name and session, the broker keeps readings that come while we are down.
         name = f"gridmorrow-{hashlib.sha256(self._base.encode()).hexdigest()[:12]}"
@@ -64,7 +66,7 @@ class MqttBridge:
         self._client.loop_stop()
 
     def publish(self) -> None:
-        """Send the current instructions, unless the broker has them already."""
+        """Send the current instructions and their plan, unless the broker has them already."""
         with self._lock:
             if not self._client.is_connected() or not (current := self._operator.in_force()):
                 return
@@ -72,6 +74,9 @@ class MqttBridge:
             if prefix := self._options.discovery_prefix:
                 messages = discovery_messages(settings, prefix, self._base, current.instructions())
             messages[f"{self._base}/instructions"] = json.dumps(current.to_json(settings.name))
+            if current.folder != self._plan[0]:
+                self._plan = current.folder, json.dumps(current.plan_json())
+            messages[f"{self._base}/plan"] = self._plan[1]
             for topic in [*(self._retained.keys() - messages.keys()), *messages]:
                 if (text := messages.get(topic, "")) != self._retained.get(topic):
                     self._client.publish(topic, text, qos=1, retain=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 import uvicorn
 from prefect.deployments import run_deployment
 
-from ...tasks.operate.live.clock import Clock
+from ...models.operation.clock import Clock
 from ...tasks.operate.live.site_operator import Flows, SiteOperator
 from ...tasks.runtime.workspace import Workspace
 from ...tasks.upkeep.pruning import prune_site

@@ -15,7 +15,7 @@ Reason = Literal["nightly", "replan"]
 
 @dataclass(frozen=True)
 class PlanTime:
-    """A plan runs from `start` to the end of that local `day`. Moments are in UTC."""
+    """A plan starts at `start`, and is filed under that local `day`. Moments are in UTC."""
 
     day: date
     start: datetime
@@ -29,7 +29,7 @@ class PlanTime:
 
     @classmethod
     def from_hour(cls, time_grid: TimeGrid, day: date, hour: int, now: datetime) -> Self:
-        """The rest of `day`, from what is known at that hour, or by now if it is still to come."""
+        """From an hour of `day`, by what is known at that hour, or by now if it lies ahead."""
         if not 0 <= hour <= 23:
             raise InputError(f"The hour to re-plan from is {hour}; give one from 0 to 23.")
         if hour == 0:
@@ -39,7 +39,7 @@ class PlanTime:
 
     @classmethod
     def at(cls, time_grid: TimeGrid, moment: datetime) -> Self:
-        """The rest of the day from the current step. Without an offset, `moment` is local."""
+        """From the current step. Without an offset, `moment` is local."""
         moment = moment.replace(tzinfo=moment.tzinfo or ZoneInfo(time_grid.timezone), microsecond=0)
         return cls(
             time_grid.local_day(moment), time_grid.floor(moment), moment.astimezone(UTC), "replan"

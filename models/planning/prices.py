@@ -17,7 +17,7 @@ from ..uncertainty.scenarios import draw_errors
 from ..uncertainty.shaped import ErrorDistribution
 
 _DAY = np.timedelta64(24, "h")
-_LOOK_BACK_DAYS = 7
+_LOOK_BACK_DAYS, _LOOK_AHEAD_DAYS = 7, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class PriceScenarios:
     """By step, whether the day-ahead price was not yet out."""
     is_missing: np.ndarray
     """And whether the tariff stands in for it."""
+    market_per_kwh: Floats | None = None
+    """The day-ahead price, or that of another day in its place; NaN where the tariff stands in."""
 
     def warnings(self, rows: slice, times: Times, settings: Settings) -> list[str]:
         """What stands in for day-ahead prices in these of the steps."""
@@ -48,7 +50,14 @@ class PriceScenarios:
 def draw_prices(
     market: Timeline | None, times: Times, known_at: datetime, past_days: int, settings: Settings
 ) -> PriceScenarios:
-    """`times` are whole hours of steps. Scenario n is of the same past day as the net load's."""
+    """`times` are whole hours of steps. Scenario n is of the same past day as the net load's.
+
+    Without a tariff, the last published day of a week stands in for a missing price. Past weeks,
+    which only teach, may also take a later day's.
+
+    Raises:
+        InputError: Nothing can stand in for a price.
+    """
     grid, nothing = settings.site.grid, np.zeros((1, len(times)))
     never = nothing[0] > 0
     if grid is None:
@@ -64,6 +73,9 @@ def draw_prices(
         is_hole = np.logical_or.accumulate(np.isfinite(known[0])[::-1])[::-1]
         lag = np.where(is_hole & has_tariff(grid), 0, lag)
         prices, is_forecast = known[lag, steps], lag > 0
+        if not has_tariff(grid) and (is_open := np.isnan(prices)).any():
+            prices[is_open] = _of_later_days(market, times[is_open], known_at)
+            is_forecast = is_forecast | is_open
         if past_days and is_forecast.any():
             days = np.arange(1, past_days + 1)[:, None]
             errors = (
@@ -74,7 +86,15 @@ def draw_prices(
     buying = expected.import_per_kwh + grid_carbon_per_kwh(settings.site) - errors
     selling = expected.export_per_kwh - errors * expected.sells_at_market
     is_missing = np.isnan(prices) & bool(market or settings.data.price)
-    return PriceScenarios(expected, buying, selling, is_forecast, is_missing)
+    return PriceScenarios(expected, buying, selling, is_forecast, is_missing, prices)
+
+
+def _of_later_days(market: Timeline, times: Times, known_at: datetime) -> Floats:
+    """For steps of the last months, the price at that time of the next day that has one."""
+    moment = to_datetime64(known_at)
+    later = market.as_of(times + _DAY * np.arange(1, _LOOK_AHEAD_DAYS)[:, None], moment)
+    first = later[np.isfinite(later).argmax(0), np.arange(len(times))]
+    return np.where((moment - _LOOK_AHEAD_DAYS * _DAY < times) & (times < moment), first, np.nan)
 
 
 def _draw(past_errors: Floats, settings: Settings) -> Floats:

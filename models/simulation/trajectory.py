@@ -110,7 +110,6 @@ class Trajectory:
         is_measured = np.concatenate([np.zeros(0, bool), *(run.is_measured for run in self.runs)])
         return int((~is_measured[: np.flatnonzero(is_measured).max(initial=0)]).sum())
 
-    def totals(self, since: datetime) -> dict[str, float]:
-        """The sums of the metrics of the runs that begin at `since` or later."""
-        rows = [run.metrics() for run in self.runs if run.plan.span_utc[0] >= since]
-        return pl.DataFrame(rows).sum().row(0, named=True) if rows else {}
+    def totals(self) -> dict[str, float]:
+        """The sums of the runs' metrics."""
+        return pl.DataFrame(run.metrics() for run in self.runs).sum().row(0, named=True)

@@ -7,11 +7,11 @@ from datetime import date
 from ...conf.settings import Settings
 from ...models.forecasting.evaluation.scoring import Evaluation
 from ...models.operation.backtest.bills import Bills
-from ...models.operation.paper_backtest import ReplayResult
+from ...models.operation.paper_backtest import PaperResult
 from ..report.evaluation import evaluation_page
 from ..report.operation import saving_facts, saving_section
 from ..report.page import Page
-from ..report.paper_backtest import replay_sections
+from ..report.paper_backtest import paper_sections
 
 
 def backtest_page(
@@ -19,14 +19,14 @@ def backtest_page(
     days: Sequence[date],
     evaluations: Sequence[Evaluation],
     bills: Bills | None,
-    replayed: ReplayResult | None,
+    replayed: PaperResult | None,
     warnings: Sequence[str],
 ) -> Page:
     title = f"Backtest of {settings.name}"
     page = Page(title, f"{days[0]} to {days[-1]} ({settings.timezone})")
     if evaluations:
         page = evaluation_page(
-            title, evaluations, settings, replay_sections(replayed) if replayed else []
+            title, evaluations, settings, paper_sections(replayed) if replayed else []
         )
     if bills:
         page = replace(

@@ -5,7 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from ...models.operation.paper_backtest import Period, ReplayResult, Strategy, replay_days
+from ...models.operation.paper_backtest import PaperResult, Period, Strategy, run_days
 from ...models.series.site_data import SiteData, TargetKind
 from ...models.uncertainty.history import ForecastRecord
 from ..runtime.progress import progress_display
@@ -13,13 +13,13 @@ from ..runtime.steps import spread, step
 from ..tracking.runs import Run
 
 
-def replay_schedules(
+def run_paper_strategies(
     run: Run, data: SiteData, forecasts: Mapping[TargetKind, ForecastRecord], first_day: date
-) -> ReplayResult:
+) -> PaperResult:
     """Replay the forecasts' days from `first_day` on; the earlier ones calibrate and tune."""
     settings = run.workspace.settings
     period = Period.prepare(data, forecasts, settings, first_day)
-    result = ReplayResult(
+    result = PaperResult(
         pl.DataFrame(), settings.schedule.replay, settings.currency, period.warnings()
     )
     while missing := result.missing_runs():
@@ -32,10 +32,10 @@ def replay_schedules(
 @step("replay-{strategy}-{level_pct}")
 def _replay_strategy(period: Period, strategy: Strategy, level_pct: float) -> pl.DataFrame:
     with progress_display() as progress:
-        return replay_days(period, strategy, level_pct, progress)
+        return run_days(period, strategy, level_pct, progress)
 
 
-def _log_replay(run: Run, result: ReplayResult) -> None:
+def _log_replay(run: Run, result: PaperResult) -> None:
     for totals in result.totals.iter_rows(named=True):
         strategy, level_pct = totals.pop("strategy"), totals.pop("confidence_pct")
         with run.child(f"replay {strategy} {level_pct:g} %") as child:

@@ -1,12 +1,16 @@
-"""Finding the models for a plan, and having them trained when they are missing, old or drifting."""
+"""The models for a plan and their forecasts. Missing, old or drifting models are trained first."""
 
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 
 from ...conf.errors import GridmorrowError
+from ...conf.settings import Settings
+from ...models.forecasting.selection.day_ahead import forecast_for_plan
 from ...models.forecasting.selection.drift import Drift
-from ...models.series.site_data import SiteData, TargetKind
+from ...models.forecasting.selection.forecasts import Forecasts
+from ...models.series.site_data import SiteData, Target, TargetKind
 from ..report.findings import Findings
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
@@ -16,6 +20,34 @@ from .drift import describe_drifts, drift_calls_for_training, measure_drifts
 _logger = logging.getLogger(__name__)
 
 Champions = Mapping[TargetKind, Champion]
+Train = Callable[[date, list[TargetKind]], object]
+
+
+@dataclass(frozen=True, eq=False)
+class DayAhead:
+    champions: Champions
+    forecasts: Mapping[TargetKind, Forecasts]
+    """Of the day, each after the earlier ones whose errors size its bands."""
+    findings: Findings
+
+
+def forecast_day_ahead(
+    workspace: Workspace, data: SiteData, day: date, train: Train, may_retrain: bool
+) -> DayAhead:
+    """Without `may_retrain`, as in a re-plan that cannot wait, only a missing model is trained."""
+    champions, findings = _ready_champions(workspace, data, day, train, may_retrain)
+    forecasts: dict[TargetKind, Forecasts] = {
+        kind: _forecast_target(champion, data.targets[kind], day, workspace.settings)
+        for kind, champion in champions.items()
+    }
+    return DayAhead(champions, forecasts, findings)
+
+
+@step("forecast-{target.kind}")
+def _forecast_target(
+    champion: Champion, target: Target, day: date, settings: Settings
+) -> Forecasts:
+    return forecast_for_plan(champion.model, target, day, settings)
 
 
 @step("load-champions")
@@ -42,17 +74,10 @@ def _reason_to_train(
     return "it drifts" if drift_calls_for_training(drift, champion, day, options) else None
 
 
-def ready_champions(
-    workspace: Workspace,
-    data: SiteData,
-    day: date,
-    train: Callable[[list[TargetKind]], object],
-    may_retrain: bool = True,
+def _ready_champions(
+    workspace: Workspace, data: SiteData, day: date, train: Train, may_retrain: bool
 ) -> tuple[Champions, Findings]:
-    """A model for every target. If a retraining fails, the old models still plan the day.
-
-    Without `may_retrain`, as in a re-plan that cannot wait, only a missing model is trained.
-    """
+    """A model for every target. If a retraining fails, the old models still plan the day."""
     champions = _load_champions(workspace, data, day)
     drifts = measure_drifts(champions, data, day, workspace.settings)
     findings = describe_drifts(drifts)
@@ -67,7 +92,7 @@ def ready_champions(
     if not due:
         return champions, findings
     try:
-        train(due)
+        train(day, due)
     except Exception as error:
         if len(champions) < len(data.targets):
             raise

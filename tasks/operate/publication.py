@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 
 from ...conf.compatibility import with_dollar_columns
-from ...models.forecasting.selection.forecasts import Forecasts
 from ...models.planning.plan_time import PlanTime
 from ...models.plans.actions import list_actions
 from ...models.plans.plan import Plan
@@ -26,13 +25,15 @@ from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.prefect_pages import show_page
 from ..tracking.runs import Run
-from .champions import Champions
+from .champions import DayAhead
 from .scores_section import scores_section
 from .scoring import ScoredDay, forecast_scores, recent_steps
 from .start import FoundStart
 from .stored.folders import (
     CHECKPOINT_JSON,
     FORECAST_CSV,
+    HORIZON_CSV,
+    HORIZON_JSON,
     NIGHT_JSON,
     PLAN_CSV,
     PLAN_JSON,
@@ -46,15 +47,18 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class PlanRun:
-    """All that a nightly run worked out."""
+    """All that a turn of the loop worked out."""
 
     when: PlanTime
     data: SiteData
-    earlier: Sequence[ScoredDay]
-    champions: Champions
-    forecasts: Mapping[TargetKind, Forecasts]
+    ahead: DayAhead
+    usual_outlook: SiteOutlook
+    """Without a customers' tariff."""
     outlook: SiteOutlook
     plan: Plan
+    """To the end of the local day."""
+    horizon: Plan
+    """The same plan, to its very end."""
     expectation: Expectation | None
     start: FoundStart
     findings: Findings
@@ -67,13 +71,13 @@ class PlanRun:
         """What forecast each target: its champion, or the fallback that stood in."""
         return {
             kind: each.fallbacks[self.day].model if self.day in each.fallbacks else each.model
-            for kind, each in self.forecasts.items()
+            for kind, each in self.ahead.forecasts.items()
         }
 
     def fallback_reasons(self) -> dict[TargetKind, str]:
         return {
             kind: each.fallbacks[self.day].reason
-            for kind, each in self.forecasts.items()
+            for kind, each in self.ahead.forecasts.items()
             if self.day in each.fallbacks
         }
 
@@ -124,9 +128,9 @@ def briefing(workspace: Workspace, planned: PlanRun) -> Page:
     )
 
 
-def _morning_page(workspace: Workspace, planned: PlanRun) -> Page:
+def _morning_page(workspace: Workspace, planned: PlanRun, earlier: Sequence[ScoredDay]) -> Page:
     sections = [
-        scores_section(planned.earlier, planned.day, planned.plan.currency),
+        scores_section(earlier, planned.day, planned.plan.currency),
         forecast_section(planned.outlook, planned.model_names()),
         *plan_sections(planned.plan),
         *planned.findings.sections,
@@ -150,23 +154,25 @@ def plan_summary(run: Run, planned: PlanRun) -> dict[str, Any]:
         "models": {
             kind: {
                 "model": name,
-                "version": planned.champions[kind].version,
+                "version": planned.ahead.champions[kind].version,
                 "fallback_reason": planned.fallback_reasons().get(kind),
             }
             for kind, name in planned.model_names().items()
         },
         "plan_csv": str(folder / PLAN_CSV),
         "plan_json": str(folder / PLAN_JSON),
+        "horizon_csv": str(folder / HORIZON_CSV),
+        "horizon_json": str(folder / HORIZON_JSON),
         "report_html": str(folder / REPORT_HTML),
         "run_id": run.run_id,  # the released name of `mlflow_run_id`
     }
     return run.summary(results, planned.warnings())
 
 
-def _log_plan(run: Run, planned: PlanRun) -> None:
-    recent = forecast_scores(recent_steps(planned.earlier, run.workspace.settings.operations))
+def _log_plan(run: Run, planned: PlanRun, earlier: Sequence[ScoredDay]) -> None:
+    recent = forecast_scores(recent_steps(earlier, run.workspace.settings.operations))
     reasons = planned.fallback_reasons()
-    last_outcome = next((day.outcome for day in reversed(planned.earlier) if day.outcome), {})
+    last_outcome = next((day.outcome for day in reversed(earlier) if day.outcome), {})
     run.log_metrics(
         {
             **planned.metrics(),
@@ -180,7 +186,10 @@ def _log_plan(run: Run, planned: PlanRun) -> None:
             "is_degraded": planned.plan.is_degraded,
             "uses_observed_weather": bool(stand_in_warnings(planned.data.targets.values())),
             **{f"{kind}.model": name for kind, name in planned.model_names().items()},
-            **{f"{kind}.model_version": each.version for kind, each in planned.champions.items()},
+            **{
+                f"{kind}.model_version": each.version
+                for kind, each in planned.ahead.champions.items()
+            },
             **{f"{kind}.fallback_reason": reason for kind, reason in reasons.items()},
         }
     )
@@ -195,6 +204,8 @@ def plan_texts(planned: PlanRun, summary: Mapping[str, Any]) -> dict[str, str]:
     return {
         PLAN_CSV: csv_text(planned.plan.table()),
         PLAN_JSON: json_text(planned.plan.to_json()),
+        HORIZON_CSV: csv_text(planned.horizon.table()),
+        HORIZON_JSON: json_text(planned.horizon.to_json()),
         FORECAST_CSV: csv_text(forecast),
         CHECKPOINT_JSON: json_text(planned.start.checkpoint.model_dump(mode="json")),
         NIGHT_JSON: json_text(summary),
@@ -206,9 +217,9 @@ def plan_texts(planned: PlanRun, summary: Mapping[str, Any]) -> dict[str, str]:
 
 
 @step("publish-plan-for-{planned.day}")
-def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
+def publish_plan(run: Run, planned: PlanRun, earlier: Sequence[ScoredDay]) -> dict[str, Any]:
     """Write the day's folder first, so that no tracking fault can cost the plan."""
-    page, summary = _morning_page(run.workspace, planned), plan_summary(run, planned)
+    page, summary = _morning_page(run.workspace, planned, earlier), plan_summary(run, planned)
     texts = plan_texts(planned, summary)
     folder = publish_files(
         run.workspace, planned.day, planned.when.issued_at, {**texts, REPORT_HTML: page_html(page)}
@@ -216,7 +227,7 @@ def publish_plan(run: Run, planned: PlanRun) -> dict[str, Any]:
     _logger.info("The plan for %s is in %s.", planned.day, folder)
     for warning in page.warnings:
         _logger.warning("%s", warning)
-    _log_plan(run, planned)
+    _log_plan(run, planned, earlier)
     for name in texts:
         run.log_file(folder / name)
     run.log_page(page, folder / REPORT_HTML)

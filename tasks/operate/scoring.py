@@ -19,7 +19,7 @@ from ...models.simulation.trajectory import Meter
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..tracking.runs import Run
-from .stored.days import course_of_day
+from .stored.days import follow_day
 from .stored.folders import FORECAST_CSV, NIGHT_JSON, folders_in_force
 from .stored.plans import plan_in
 
@@ -79,8 +79,8 @@ def _outcome(workspace: Workspace, day: date, meter: Meter) -> Mapping[str, floa
     last_step = workspace.time_grid.steps([day])["time_utc"][-1:].to_numpy()
     if np.isnan(meter(last_step)["net_load_kw"]).all():
         return {}
-    course = course_of_day(workspace, day, meter, workspace.time_grid.day_span(day)[1])
-    return course.totals if course else {}
+    trajectory = follow_day(workspace, day, meter, workspace.time_grid.day_span(day)[1])
+    return trajectory.totals if trajectory else {}
 
 
 def _score_day(workspace: Workspace, day: date, data: SiteData, meter: Meter) -> ScoredDay | None:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ...conf.money import currency_sign
-from ...models.operation.paper_backtest import ReplayResult, Strategy
+from ...models.operation.paper_backtest import PaperResult, Strategy
 from .page import Plot, Section, Table
 from .plots import add_legend, new_figure
 
@@ -15,7 +15,7 @@ _NAMES: dict[Strategy, str] = {
 }
 
 
-def replay_sections(result: ReplayResult) -> list[Section]:
+def paper_sections(result: PaperResult) -> list[Section]:
     introduction = (
         f"Each of {result.days['day'].n_unique()} days was planned from what was known at its "
         "issue time, and then run against what happened, with no generator started that the plan "
@@ -27,7 +27,7 @@ def replay_sections(result: ReplayResult) -> list[Section]:
     return [Section("Replay of the schedule", [introduction, *_warn_of_draining(result), *blocks])]
 
 
-def _warn_of_draining(result: ReplayResult) -> list[str]:
+def _warn_of_draining(result: PaperResult) -> list[str]:
     ours = result.runs_of("forecast").row(-1, named=True)
     failed_pct = ours["reserve_sufficed_pct"] - ours["reserve_delivered_pct"]
     if failed_pct < 1 or not ours["battery_drained_hours"]:
@@ -43,7 +43,7 @@ def _level() -> pl.Expr:
     return pl.col("confidence_pct").cast(pl.String).str.strip_suffix(".0").alias("Level, %")
 
 
-def _tabulate_totals(result: ReplayResult) -> Table:
+def _tabulate_totals(result: PaperResult) -> Table:
     sign = currency_sign(result.currency)
     frame = result.totals.select(
         pl.col("strategy").replace(_NAMES).alias("Strategy"),
@@ -61,7 +61,7 @@ def _tabulate_totals(result: ReplayResult) -> Table:
     return Table("replay_totals", "Totals over the test days.", frame)
 
 
-def _tabulate_savings(result: ReplayResult) -> Table:
+def _tabulate_savings(result: PaperResult) -> Table:
     frame = result.savings().select(
         _level(),
         pl.col("baseline").replace(_NAMES).alias("Against"),
@@ -83,7 +83,7 @@ def _tabulate_savings(result: ReplayResult) -> Table:
     return Table("replay_savings", caption, frame)
 
 
-def _plot_trade_off(result: ReplayResult) -> Plot:
+def _plot_trade_off(result: PaperResult) -> Plot:
     figure, (axes,) = new_figure()
     for (strategy, name), marker in zip(_NAMES.items(), "ox^*", strict=True):
         runs = result.runs_of(strategy)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...models.series.site_data import NET_LOAD_SIGN
 from ...models.tariffs.demand import add_months, billing_month, first_day_of
-from ..operate.stored.days import course_path
+from ..operate.stored.days import trajectory_path
 from ..operate.stored.folders import planned_days, remove_day
 from ..runtime.files import explaining_write_errors, locked
 from ..runtime.workspace import Workspace
@@ -42,7 +42,7 @@ def prune_site(
         if not is_dry_run:
             for day in days:
                 remove_day(workspace, day)
-            for path in [*files, *(course_path(workspace, day) for day in days)]:
+            for path in [*files, *(trajectory_path(workspace, day) for day in days)]:
                 with explaining_write_errors(path):
                     path.unlink(missing_ok=True)
     # Outside the locks, as a first pruning takes long and no plan rests on these.

@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from gridmorrow.flows.nightly import nightly, train_first
-from gridmorrow.tasks.operate.live.clock import Clock
+from gridmorrow.models.operation.clock import Clock
 from gridmorrow.tasks.operate.live.site_operator import Flows, SiteOperator
 from gridmorrow.tasks.upkeep.pruning import prune_site
 from support.site import profiles, write_site

@@ -50,6 +50,8 @@ class LeadForecast:
     series: Mapping[TargetKind, SeriesByLead]
     data: SiteData
     settings: Settings
+    day_ahead: Mapping[TargetKind, ForecastRecord]
+    """The forecasts that this one revises."""
 
     @cached_property
     def fits(self) -> dict[TargetKind, TargetFit]:
@@ -133,7 +135,7 @@ def forecast_by_lead(
     series: dict[TargetKind, SeriesByLead] = {
         kind: _forecast_series(data.targets[kind], record, at) for kind, record in day_ahead.items()
     }
-    return LeadForecast(issued_at, at.steps, series, data, settings)
+    return LeadForecast(issued_at, at.steps, series, data, settings, day_ahead)
 
 
 def _forecast_series(target: Target, day_ahead: ForecastRecord, at: Situations) -> SeriesByLead:

@@ -2,41 +2,51 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 import polars as pl
 
+from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ....conf.site import SiteSettings
 from ...planning.prices import draw_prices
 from ...planning.scenarios.terminal_value import bridge_gaps
 from ...plant.conditions import Conditions
+from ...plant.flexible_loads import Job, find_jobs
 from ...plant.instructions import EXPORT_PRICE, IMPORT_PRICE
 from ...plant.state import PlantState
 from ...series.local_time import to_local
 from ...series.site_data import SiteData
 from ...series.time_grid import UTC_TIME, Floats, TimeGrid, Times, to_datetime64
 from ...simulation.settlement import Readings
+from ...tariffs.calendar import Flags
 from ...tariffs.demand import billing_month
 
 _END_OF_TIME = datetime.fromisoformat("2399-01-01T00:00Z")
 _BACKUP_DAYS = 28
 
 
+class NoReadingsError(InputError):
+    """No day of a period has the readings that a bill needs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Past:
-    """Consecutive steps with their metered net load and their prices."""
+    """Steps with their metered net load and their prices, less the days with a long gap."""
 
     settings: Settings
+    data: SiteData
     prices: pl.DataFrame
     """`time_utc` and, on a grid, the prices of imports and exports."""
     net_load_kw: Floats
-    """Gaps are bridged by a straight line."""
+    """Short gaps are bridged by a straight line."""
     generation_kw: Mapping[str, Floats]
     bridged_steps: int
+    left_out_days: Sequence[date]
     price_warnings: Sequence[str]
     earlier_load_kw: Floats
     """For a backup: the load of the weeks before the first step."""
@@ -50,25 +60,47 @@ class Past:
         end: datetime,
         known_at: datetime = _END_OF_TIME,
     ) -> Self:
-        step = np.timedelta64(settings.step_minutes, "m")
-        times = np.arange(to_datetime64(start), to_datetime64(end), step)
+        """The steps from `start` up to `end`, as they were known at `known_at`.
+
+        Raises:
+            NoReadingsError: Every day has a gap of over `schedule.replay.max_gap_hours`.
+            InputError: A price is missing, and nothing can stand in for it.
+        """
+        time_grid, longest_hours = TimeGrid.of(settings), settings.schedule.replay.max_gap_hours
+        longest = int(longest_hours * time_grid.steps_per_hour)
+        # With a margin, a gap at either end has its true length and is bridged like any other.
+        margin = (longest + 1) * time_grid.step
+        wider = _steps(start - margin, end + margin, time_grid)
+        is_missing = np.isnan(data.until(known_at).net_load_kw(wider))
+        rows = np.arange(longest + 1, len(wider) - longest - 1)
+        days = np.array([time.date() for time in to_local(wider[rows], settings.timezone)])
+        left_out = sorted(set(days[_is_in_long_run(is_missing, longest)[rows]]))
+        if not len(rows := rows[~np.isin(days, left_out)]):
+            raise NoReadingsError(
+                f"Every day from {time_grid.local_day(start)} to "
+                f"{time_grid.local_day(end - time_grid.step)} lacks readings for more than "
+                f"{longest_hours:g} hours on end, so none can be billed. Choose other days, or "
+                "raise schedule.replay.max_gap_hours."
+            )
+        times, known_kw = wider[rows], data.readings_kw(wider, known_at)
         prices = pl.DataFrame({"time_utc": pl.Series(times).cast(UTC_TIME)})
         found = draw_prices(data.price_per_kwh, times, known_at, 0, settings)
         if settings.site.grid:
             buying, selling = found.expected.import_per_kwh, found.expected.export_per_kwh
             prices = prices.with_columns(**{IMPORT_PRICE: buying, EXPORT_PRICE: selling})
-        bridged_steps = int(np.isnan(data.until(known_at).net_load_kw(times)).sum())
-        readings_kw = {k: bridge_gaps(kw) for k, kw in data.readings_kw(times, known_at).items()}
+        readings_kw = {name: bridge_gaps(kw)[rows] for name, kw in known_kw.items()}
         first = start - timedelta(days=_BACKUP_DAYS * bool(settings.site.backup))
-        earlier = np.arange(to_datetime64(first), to_datetime64(start), step)
+        load, earlier = data.targets["load"].metered, _steps(first, start, time_grid)
         return cls(
             settings,
+            data,
             prices,
             readings_kw.pop("net_load_kw"),
             readings_kw,
-            bridged_steps,
+            int(is_missing[rows].sum()),
+            left_out,
             found.warnings(slice(None), times, settings),
-            bridge_gaps(data.targets["load"].metered.as_of(earlier, to_datetime64(start))),
+            bridge_gaps(load.as_of(earlier, to_datetime64(start))),
         )
 
     @property
@@ -82,6 +114,29 @@ class Past:
     @cached_property
     def local_times(self) -> list[datetime]:
         return to_local(self.times_utc, self.settings.timezone)
+
+    @cached_property
+    def days(self) -> list[date]:
+        return sorted({time.date() for time in self.local_times})
+
+    @property
+    def end(self) -> datetime:
+        return self.prices["time_utc"][-1] + self.time_grid.step
+
+    @cached_property
+    def stretches(self) -> list[slice]:
+        """The runs of consecutive steps."""
+        gaps = np.flatnonzero(np.diff(self.times_utc) > np.timedelta64(self.time_grid.step)) + 1
+        return [slice(*edges) for edges in pairwise([0, *gaps.tolist(), len(self.prices)])]
+
+    def jobs(self, delivered_kwh: Mapping[str, float]) -> list[Job]:
+        """The flexible loads' windows, less those that close on a day that is left out."""
+        site, jobs = self.settings.site, []
+        for rows in self.stretches:
+            start, done_kwh = self.local_times[rows.start], {} if rows.start else delivered_kwh
+            own = find_jobs(site, self.time_grid, start, rows.stop, done_kwh, rows.start)
+            jobs += [job for job in own if job.end <= rows.stop or rows.stop == len(self.prices)]
+        return jobs
 
     @property
     def first_state(self) -> PlantState:
@@ -127,3 +182,12 @@ class Past:
         rows = self.times_utc.searchsorted(times)
         readings_kw = {"net_load_kw": self.net_load_kw, **self.generation_kw}
         return {name: kw[rows] for name, kw in readings_kw.items()}
+
+
+def _steps(start: datetime, end: datetime, time_grid: TimeGrid) -> Times:
+    return np.arange(to_datetime64(start), to_datetime64(end), np.timedelta64(time_grid.step))
+
+
+def _is_in_long_run(is_missing: Flags, longest: int) -> Flags:
+    runs = np.cumsum(~is_missing)
+    return is_missing & (np.bincount(runs, is_missing)[runs] > longest)

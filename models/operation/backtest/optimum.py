@@ -10,7 +10,6 @@ from ...planning.program.penalties import minimise_with_penalties
 from ...planning.program.problem import Problem
 from ...planning.program.program import Program
 from ...planning.scenario_set import ScenarioSet
-from ...plans.checked import checked_plan
 from ...plant.instructions import (
     EXPORT_PRICE,
     IMPORT_PRICE,
@@ -46,9 +45,7 @@ def _commit_by_window(past: Past) -> Columns:
         window = past.select(slice(first, first + kept + ahead))
         state = state.complete(settings.site, window.local_times[0])
         parts.append(_solve(window, state, {})[0][:kept])
-        state = checked_plan(
-            settings.site, time_grid, settings.currency, state, parts[-1]
-        ).end_state
+        state = state.after(parts[-1], time_grid.timezone, time_grid.step_minutes, settings.site)
     steps = pl.concat(parts)
     return {unit.name: steps[f"{unit.name}.is_on"].to_numpy() for unit in settings.site.generators}
 
@@ -63,7 +60,8 @@ def _solve(past: Past, state: PlantState, commitments: Columns) -> tuple[pl.Data
     buying, selling = scenarios.import_per_kwh[0], scenarios.export_per_kwh[0]
     is_careful = ((scenarios.conditions.export_limit_kw > 0) & (selling > buying)) | (buying < 0)
     is_careful |= site.dump_limit_kw is not None
-    plain, attempts = Problem(site, state, scenarios, terms), 0
+    jobs = past.jobs(state.delivered_kwh)
+    plain, attempts = Problem(site, state, scenarios, terms, given_jobs=jobs), 0
     while True:
         steps = np.flatnonzero(is_careful).tolist()
         program = Program(

@@ -1,8 +1,10 @@
 """What a site can do without forecasts: the rules that a battery's own controller offers."""
 
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cache, partial
 from itertools import product
 from typing import Any, get_args
@@ -11,22 +13,26 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ....conf.errors import InputError
 from ....conf.site import SiteSettings
+from ...planning.planner import Planned, PlanRequest
+from ...plans.checked import checked_plan
+from ...plans.plan import Plan
 from ...plant import instructions as names
-from ...plant.flexible_loads import Timer, find_jobs, timer_columns
+from ...plant.flexible_loads import Timer, timer_columns
 from ...plant.units import Amount
-from ...series.site_data import SiteData
+from ...series.time_grid import to_datetime64
 from ...simulation.outcomes import add_up
 from ...simulation.simulator import follow_table
 from ...tariffs.billing import Billing
 from ...tariffs.calendar import Flags
-from .history import Past
+from .history import NoReadingsError, Past
 
 _TUNING_DAYS = 60
 _CHEAP_SHARE = 0.2
 _FLOORS, _FILLS, _CAPS = np.linspace(0, 1, 6), np.linspace(0, 1, 11), np.linspace(0, 1, 11)
 _ALIKE_EFFICIENCY = 0.85
-"""Stores whose round trip keeps this share of what the best one's does are filled with it."""
+"""Batteries whose round trip keeps this share of what the best one's does are filled with it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class _Tuning:
 
     floor: Amount
     fill: Amount
-    """With `floor`, shares of the efficient stores' range."""
+    """With `floor`, shares of the efficient batteries' range."""
     cap_kw: Amount
     window_cap_kw: Amount
     """For the hours of demand charges that have windows."""
@@ -56,7 +62,7 @@ class _Tuning:
             )
             row |= {names.reach(unit): level_kwh for unit in filled}
             return row | {names.IMPORT_CAP: cap_kw, names.KEEP: level_kwh}
-        # On an island, those that run hold the floor and fill the stores.
+        # On an island, those that run hold the floor and fill the batteries.
         for unit in site.generators:
             row |= {
                 names.keep(unit): level_kwh,
@@ -65,44 +71,86 @@ class _Tuning:
         return row | {names.INTERRUPTION_KEEP: lowest_kwh + self.floor * size_kwh}
 
 
-def run_rule(past: Past, site: SiteSettings) -> pl.DataFrame:
-    """Charge on a surplus, discharge on a deficit. Generators start when the charge is low, and
-    flexible loads as soon as they may."""
-    start, given = past.first_state.fitted_to(site, past.local_times[0]), _given(past, site)
-    values = names.self_consumption(site, given.get(names.BACKUP))
-    orders = _table(past, values | given | _timed(past, "earliest"))
-    return follow_table(site, past.time_grid, start, orders, past.net_load_kw)
+@dataclass(frozen=True)
+class RulePlanner:
+    """Charge on a surplus, discharge on a deficit. Generators start when the stored energy is low,
+    and flexible loads as soon as they may."""
+
+    past: Past
+
+    def plan(self, request: PlanRequest) -> Planned:
+        given = _given(self.past)
+        values = names.self_consumption(self.past.settings.site, given.get(names.BACKUP))
+        return _planned(self.past, request, values | given | _timed(self.past, "earliest"))
 
 
-def run_tuned_rule(past: Past, data: SiteData) -> pl.DataFrame:
-    """The rule with a floor kept for imports above a cap, and a level to fill to in cheap hours.
+class TunedRulePlanner:
+    """The rule with a floor kept for imports above a cap, and a charge target for cheap hours.
 
-    Each month takes the values that would have been cheapest in the 60 days before it. The flexible
+    Each plan takes the values that would have been cheapest in the 60 days before it. The flexible
     loads' time switch is chosen once, in the same way.
     """
-    site, months, orders, timer = past.settings.site, np.array(past.months), [], None
-    for month in dict.fromkeys(past.months):
-        rows = np.flatnonzero(months == month)
-        start = past.prices["time_utc"][int(rows[0])]
-        first_known = max(target.metered.span()[0] for target in data.targets.values())  # pyright: ignore[reportOptionalSubscript]
-        since = max(start - timedelta(days=_TUNING_DAYS), first_known)
-        before = Past.between(data, past.settings, since, start, known_at=start)
-        timers = [timer] if timer else get_args(Timer)[: 3 if site.flexible_loads else 1]
-        _, tuning, timer = min(((*_tune(before, t), t) for t in timers), key=lambda each: each[0])
-        part = past.select(slice(int(rows[0]), int(rows[-1]) + 1))
-        is_cheap, given = _find_cheap_steps(before, part)[-len(rows) :], _given(part, site)
-        values = tuning.instructions(site, given.get(names.BACKUP), is_cheap, _is_in_window(part))
-        orders.append(_table(part, values | given))
-    table = pl.concat(orders).with_columns(**_timed(past, timer or "earliest"))
-    return follow_table(site, past.time_grid, past.first_state, table, past.net_load_kw)
+
+    def __init__(self, past: Past) -> None:
+        self._past = past
+        self._timers: Sequence[Timer] = get_args(Timer)[
+            : 3 if past.settings.site.flexible_loads else 1
+        ]
+
+    def plan(self, request: PlanRequest) -> Planned:
+        past, site = self._past, self._past.settings.site
+        before = _days_before(past, request.when.start)
+        tried = ((*_tune(before, timer), timer) for timer in self._timers)
+        _, tuning, timer = min(tried, key=lambda each: each[0])
+        self._timers = [timer]
+        first = int(past.times_utc.searchsorted(to_datetime64(request.when.start)))
+        is_cheap = np.zeros(len(past.prices), bool)
+        rest = past.select(slice(first, None))
+        is_cheap[first:] = _find_cheap_steps(before, rest)[len(before.prices) :]
+        given = _given(past)
+        values = tuning.instructions(site, given.get(names.BACKUP), is_cheap, _is_in_window(past))
+        return _planned(past, request, values | given | _timed(past, timer))
+
+
+def _days_before(past: Past, start: datetime) -> Past:
+    """The days to tune on. After a gap that has swallowed them all, those before the gap."""
+    known = (target.metered.span() for target in past.data.targets.values())
+    first_known, end = max(span[0] for span in known if span), start
+    while end > first_known:
+        since = max(end - timedelta(days=_TUNING_DAYS), first_known)
+        with suppress(NoReadingsError):
+            return Past.between(past.data, past.settings, since, end, known_at=start)
+        end = since
+    raise InputError(
+        f"The tuned rule needs whole days of readings before {past.time_grid.local_day(start)}. "
+        "Start later, or leave tuned_rule out of --strategies."
+    )
+
+
+def _planned(past: Past, request: PlanRequest, values: dict[str, Any]) -> Planned:
+    """`values` are for all of the test's steps. A rule has no forecast, so the flows of its table
+    are those on the metered load."""
+    table = _table(past, values | {"net_load_kw": past.net_load_kw})
+    site, time_grid, state = past.settings.site, past.time_grid, request.state
+
+    def orders(end: datetime) -> pl.DataFrame:
+        return table.filter(pl.col("time_utc").is_between(request.when.start, end, "left"))
+
+    def until(end: datetime) -> Plan:
+        own = orders(end)
+        steps = follow_table(site, time_grid, state, own, own["net_load_kw"].to_numpy())
+        return checked_plan(site, time_grid, past.settings.currency, state, steps)
+
+    return Planned(past.end, until, lambda _: None, lambda _: [], orders)
 
 
 def _round_trips(site: SiteSettings) -> dict[str, float]:
     return {u.name: u.charge_efficiency * u.discharge_efficiency for u in site.batteries}
 
 
-def _given(past: Past, site: SiteSettings) -> dict[str, Any]:
+def _given(past: Past) -> dict[str, Any]:
     """The columns that no rule chooses."""
+    site = past.settings.site
     conditions = past.conditions(site)
     is_available = {names.is_available(u): conditions.is_available[u.name] for u in site.generators}
     return conditions.columns(site) | is_available
@@ -111,8 +159,7 @@ def _given(past: Past, site: SiteSettings) -> dict[str, Any]:
 def _timed(past: Past, timer: Timer) -> dict[str, Any]:
     site, count = past.settings.site, len(past.prices)
     prices = past.prices[names.IMPORT_PRICE].to_numpy() if site.grid else np.zeros(count)
-    jobs = find_jobs(site, past.time_grid, past.local_times[0], count, {})
-    return timer_columns(site, jobs, timer, prices)
+    return timer_columns(site, past.jobs({}), timer, prices)
 
 
 def _table(past: Past, values: dict[str, Any]) -> pl.DataFrame:
@@ -159,7 +206,7 @@ def _tune(past: Past, timer: Timer) -> tuple[float, _Tuning]:
 def _cheapest(past: Past, timer: Timer, tried: _Tuning) -> tuple[float, _Tuning]:
     site, time_grid = past.settings.site, past.time_grid
     instructions = cache(partial(tried.instructions, site))
-    rows = _table(past, _given(past, site) | _timed(past, timer)).to_dicts()
+    rows = _table(past, _given(past) | _timed(past, timer)).to_dicts()
     kinds = zip(_find_cheap_steps(past).tolist(), _is_in_window(past).tolist(), strict=True)
     orders = [
         instructions(row.get(names.BACKUP), *kind) | row

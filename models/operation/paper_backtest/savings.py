@@ -20,9 +20,9 @@ _SAME_KWH = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class ReplayResult:
+class PaperResult:
     days: pl.DataFrame
-    """The rows of `replay_days` for every strategy and level."""
+    """The rows of `run_days` for every strategy and level."""
     options: ReplaySettings
     currency: str = "USD"
     warnings: Sequence[str] = ()
@@ -44,7 +44,7 @@ class ReplayResult:
             .sort(pl.col("strategy").cast(order), "confidence_pct")
         )
 
-    def adding(self, runs: Sequence[pl.DataFrame]) -> "ReplayResult":
+    def adding(self, runs: Sequence[pl.DataFrame]) -> "PaperResult":
         return replace(self, days=pl.concat([self.days, *runs], how="diagonal"))
 
     def runs_of(self, strategy: Strategy) -> pl.DataFrame:

@@ -41,6 +41,8 @@ class Problem:
     """For each generator that may give power without being committed."""
     reserves: Sequence[str] = ()
     """Those that each unit has a variable for, of `reserve` and `down_reserve`."""
+    given_jobs: list[Job] | None = None
+    """For steps that are not consecutive."""
     # Each of the rest takes binaries, which most problems can do without.
     one_way_grid_steps: Sequence[int] = ()
     """In these the site may not buy and sell at once."""
@@ -124,6 +126,8 @@ class Problem:
 
     @cached_property
     def jobs(self) -> list[Job]:
+        if self.given_jobs is not None:
+            return self.given_jobs
         coarse, count = self.scenarios.time_grid, len(self.steps) * self.steps_at_once
         time_grid = replace(coarse, step_minutes=coarse.step_minutes // self.steps_at_once)
         passed = np.timedelta64(self.steps_over * time_grid.step_minutes, "m")

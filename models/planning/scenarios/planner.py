@@ -106,6 +106,7 @@ class ScenarioPlanner:
             lambda plan: horizon.prices.warnings(
                 rows(plan.span_utc[1]), scenarios.times_utc, self._settings
             ),
+            lambda end: self._orders(horizon, columns, rows(end)),
         )
 
     def _view(self, forecast: LeadForecast) -> LongView:
@@ -143,6 +144,21 @@ class ScenarioPlanner:
             month, caps_kw, (last.hour + 1) % 24, len(horizon.scenarios.net_load_kw)
         )
 
+    def _orders(self, horizon: Horizon, columns: Columns, rows: slice) -> pl.DataFrame:
+        orders = {
+            name: each[rows].round(3) if name.endswith(_ROUNDED) else each[rows]
+            for name, each in columns.items()
+        }
+        if self._settings.site.grid:
+            prices = horizon.prices.expected
+            orders |= {
+                names.IMPORT_PRICE: prices.import_per_kwh[rows],
+                names.EXPORT_PRICE: prices.export_per_kwh[rows],
+            }
+        times = pl.Series(horizon.scenarios.times_utc[rows]).dt.replace_time_zone("UTC")
+        net_load_kw = horizon.net_load_kw[rows].round(6)
+        return pl.DataFrame({"time_utc": times, "net_load_kw": net_load_kw, **orders})
+
     def _follow(
         self,
         horizon: Horizon,
@@ -152,25 +168,9 @@ class ScenarioPlanner:
         outcome: Outcome | None,
     ) -> Plan:
         settings, time_grid = self._settings, self._time_grid
-        orders = {
-            name: each[rows].round(3) if name.endswith(_ROUNDED) else each[rows]
-            for name, each in columns.items()
-        }
-        if settings.site.grid:
-            prices = horizon.prices.expected
-            orders |= {
-                names.IMPORT_PRICE: prices.import_per_kwh[rows],
-                names.EXPORT_PRICE: prices.export_per_kwh[rows],
-            }
-        times = pl.Series(horizon.scenarios.times_utc[rows]).dt.replace_time_zone("UTC")
-        net_load_kw = horizon.net_load_kw[rows].round(6)
-        steps = follow_table(
-            settings.site,
-            time_grid,
-            state,
-            pl.DataFrame({"time_utc": times, **orders}),
-            net_load_kw,
-        )
+        orders = self._orders(horizon, columns, rows)
+        net_load_kw = orders["net_load_kw"].to_numpy()
+        steps = follow_table(settings.site, time_grid, state, orders, net_load_kw)
         high_kw = quantiles(
             horizon.scenarios.net_load_kw[:, rows], settings.schedule.confidence_pct
         )

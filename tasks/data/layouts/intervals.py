@@ -196,7 +196,7 @@ def _intervals(
 
 
 def _without_glitches(readings: _Readings) -> _Readings:
-    """A register without the readings that leave its course and come back, as a logger's zero
+    """A register without the readings that leave its trajectory and come back, as a logger's zero
     does. Their way back would count as the whole total. Slight dips are held level instead."""
     values, groups = readings.values.copy(), readings.groups
     steps, is_kept = np.diff(values), np.ones(len(values), bool)

@@ -1,6 +1,7 @@
-"""A plan's net load, imports and charge as charts, beside what happened where that is known."""
+"""A plan in charts, beside what happened where that is known."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -14,12 +15,13 @@ from ...report.charts import Chart
 
 def day_charts(
     time_grid: TimeGrid,
+    day: date,
     plan: Plan,
     forecast: pl.DataFrame,
     others: Mapping[str, pl.DataFrame] | None = None,
 ) -> list[Chart]:
-    """Over the plan's whole day. `others` are more tables of steps, by their name in the legend."""
-    site, times = plan.site, time_grid.steps([plan.local_times[0].date()]).select("time_utc")
+    """Over the whole day. `others` are more tables of steps, by their name in the legend."""
+    site, times = plan.site, time_grid.steps([day]).select("time_utc")
     labels = label_times(to_local(times["time_utc"].to_numpy(), time_grid.timezone))
     tables = {"Planned": plan.steps, **(others or {})}
 
@@ -47,5 +49,5 @@ def day_charts(
         charts.append(Chart("Generators", "kW", labels, lines(outputs)))
     if site.batteries:
         charges = {f"{unit.name}.energy_kwh": 1 for unit in site.batteries}
-        charts.append(Chart("In store at the step's end", "kWh", labels, lines(charges)))
+        charts.append(Chart("Stored energy at the step's end", "kWh", labels, lines(charges)))
     return charts

@@ -48,7 +48,9 @@ def live_page(
     )
     if current:
         warnings += current.summary()["warnings"]
-        subtitle = f"{page.subtitle} The plan is of {time_grid.local(current.issued_at):%H:%M}."
+        issued = time_grid.local(current.issued_at)
+        when = f"{issued:%H:%M}" if issued.date() == today else f"{issued:%H:%M on %Y-%m-%d}"
+        subtitle = f"{page.subtitle} The plan is of {when}."
         facts = _orders(workspace, current)
         page = replace(page, subtitle=subtitle, facts=facts, actions=current.actions())
     elif day == today:
@@ -116,38 +118,44 @@ def _bill_facts(workspace: Workspace, month: MonthSoFar) -> dict[str, str]:
 
 
 def _day_section(
-    workspace: Workspace, day: date, course: DayTrajectory | None, current: InForce | None
+    workspace: Workspace, day: date, trajectory: DayTrajectory | None, current: InForce | None
 ) -> Section:
     heading = "Today against the plan" if current else "The day against the plan"
     if not (folders := list(folders_in_force(workspace, day).values())):
-        return Section(heading, [f"There is no plan for {day}."])
+        return Section(
+            heading,
+            [
+                f"No plan was made for {day}."
+                + " An earlier one holds." * bool(trajectory or current)
+            ],
+        )
     forecast = pl.read_csv(
         folders[0] / FORECAST_CSV, schema_overrides={"time_utc": UTC_TIME}, glob=False
     )
     others = {}
-    if course:
+    if trajectory:
         metered = pl.when("is_measured").then("net_load_kw")
-        others["As it went"] = course.steps.with_columns(metered)
+        others["As it went"] = trajectory.steps.with_columns(metered)
     if current and len(folders) > 1:
         others["Planned now"] = current.plan.steps[current.step :]
     note = f"Planned is the first of the day's {len(folders)} plans." * (len(folders) > 1)
-    charts = day_charts(workspace.time_grid, plan_in(folders[0]), forecast, others)
+    charts = day_charts(workspace.time_grid, day, plan_in(folders[0]), forecast, others)
     return Section(heading, [f"{note} Point at a chart, or tap it, for its values.", *charts])
 
 
 def _month_section(workspace: Workspace, month: MonthSoFar) -> Section:
     sign, step_hours = currency_sign(workspace.settings.currency), workspace.time_grid.step_hours
     rows = []
-    for day, course in reversed(month.days.items()):
-        peak_cost = course.totals.get("realised_demand_charge", 0.0)
-        row = {"Day": str(day), f"Cost, {sign}": course.totals["realised_cost"] - peak_cost}
+    for day, trajectory in reversed(month.days.items()):
+        peak_cost = trajectory.totals.get("realised_demand_charge", 0.0)
+        row = {"Day": str(day), f"Cost, {sign}": trajectory.totals["realised_cost"] - peak_cost}
         if workspace.settings.site.demand_charges:
             row[f"Added to the demand charge, {sign}"] = peak_cost
-        if "import_kw" in course.steps.columns:
-            imports_kw = course.steps["import_kw"].to_numpy()
+        if "import_kw" in trajectory.steps.columns:
+            imports_kw = trajectory.steps["import_kw"].to_numpy()
             row |= {"Import, kWh": imports_kw.sum() * step_hours, "Peak, kW": imports_kw.max()}
         else:
-            row["Unserved, kWh"] = course.totals["unserved_kwh"]
+            row["Unserved, kWh"] = trajectory.totals["unserved_kwh"]
         rows.append(row)
     links = {str(day): page_address(workspace, day) for day in month.days}
     note = (

@@ -9,14 +9,14 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from ....conf.errors import GridmorrowError, InputError
+from ....models.operation.clock import Clock, replan_due_at
 from ...data.posted.readings import Reading, newest_state, state_series, time_of, values_of
 from ...data.posted.store import PostedStore
 from ...runtime.files import BusyError, locked
 from ...runtime.workspace import Workspace
-from ..pipeline import Train
+from ..champions import Train
 from ..stored.folders import day_folder
 from ..stored.in_force import InForce
-from .clock import Clock
 from .recording import ReplanRecord
 from .replanning import Replanner
 
@@ -73,7 +73,8 @@ class SiteOperator:
             self.clock.note_reading(time_of(reading, settings.timezone, latest))
         if count and set(state_series(settings)) & {value.series for value in values}:
             self._has_new_state = True
-        if count and not self.in_force():  # they may be what the failed plan lacked
+        current = self.in_force() if count and self._failed_at else None
+        if count and not (current and current.is_of_today):  # they may be what a failed plan lacked
             self._pause = _FIRST_PAUSE
         return count
 
@@ -94,7 +95,7 @@ class SiteOperator:
             self._is_first_turn = False
 
     def replan(self, reason: str = "on request", patience_s: float = _PATIENCE_S) -> None:
-        """Plan the rest of the day now. If that fails, the last plan stays in force."""
+        """Plan again now. If that fails, the last plan stays in force."""
         with _WORK:
             with locked(self.workspace.data_dir / "night", patience_s):
                 now, self._has_new_state = self.clock.now(), False
@@ -102,8 +103,8 @@ class SiteOperator:
                     replanner = self._ready_replanner()
                     if reason != _STRAYED:  # which cannot wait for a provider
                         replanner.ingest(now)
-                    planned = replanner.plan(now)
-                    replanner.publish(self._record.known_run(planned.day), planned)
+                    today = self.workspace.time_grid.local_day(now)
+                    planned = replanner.plan(now, self._record.known_run(today))
                 except Exception as error:
                     self._pause_after_failure(now)
                     if self.faults.get("Planning") != str(error):
@@ -170,7 +171,7 @@ class SiteOperator:
             return False
         with locked(self.workspace.data_dir / "night", patience_s=0):
             try:
-                self._ready_replanner().plan(now)
+                self._ready_replanner().plan(now, None)
             except Exception:
                 self._pause_after_failure(now)
                 raise
@@ -180,6 +181,8 @@ class SiteOperator:
     def _reason_to_replan(self) -> str | None:
         if (current := self.in_force()) is None:
             return "as no plan was in force"
+        if not current.is_of_today:
+            return "as the day had no plan"
         if self._is_scheduled(current):
             return "on schedule"
         times, now = self._stray_times, current.now
@@ -197,9 +200,7 @@ class SiteOperator:
     def _is_scheduled(self, current: InForce) -> bool:
         """Once the readings of the step before have come, or have had their time."""
         settings, time_grid, now = self.workspace.settings, self.workspace.time_grid, current.now
-        midnight = time_grid.clock_time(time_grid.local_day(now))
-        every = timedelta(minutes=settings.schedule.replan_minutes)
-        due_at = time_grid.floor(midnight + (now - midnight) // every * every)
+        due_at = replan_due_at(time_grid, now, settings.schedule.replan_minutes)
         if current.issued_at >= due_at:
             return False
         series = ["load_kw", *state_series(settings)]

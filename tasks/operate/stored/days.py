@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +12,13 @@ import polars as pl
 
 from ....conf.errors import GridmorrowError
 from ....models.plant.state import PlantState
-from ....models.simulation.trajectory import Meter, Trajectory
+from ....models.simulation.trajectory import Checkpoint, Meter, Trajectory
 from ...data.store import digest_of
 from ...runtime.files import write_parquet
 from ...runtime.workspace import Workspace
 from ...tracking.provenance import provenance_tags
-from .folders import PLAN_JSON, folders_in_force
-from .plans import plan_in, plans_since, read_checkpoint
+from .folders import PLAN_JSON, days_reaching, folders_in_force
+from .plans import plan_in, plans_before
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,34 +29,34 @@ class DayTrajectory:
     totals: Mapping[str, float]
 
 
-def course_path(workspace: Workspace, day: date) -> Path:
+def trajectory_path(workspace: Workspace, day: date) -> Path:
     """Where a finished day is kept. It saves reading the day's many plans, and may be deleted."""
     return workspace.data_dir / "days" / f"{day}.parquet"
 
 
-def course_of_day(
+def follow_day(
     workspace: Workspace, day: date, meter: Meter, until: datetime
 ) -> DayTrajectory | None:
     """The steps that were over by `until`; None if no plan covers any."""
-    if not (folders := list(folders_in_force(workspace, day).values())):
+    if not any(folders_in_force(workspace, each) for each in days_reaching(day)):
         return None
     if until < (end := workspace.time_grid.day_span(day)[1]):
-        return _follow(workspace, day, folders, meter, until)
-    path, key = course_path(workspace, day), _digest(workspace, day, meter)
+        return _follow(workspace, day, meter, until)
+    path, key = trajectory_path(workspace, day), _digest(workspace, day, meter)
     with suppress(OSError, KeyError, ValueError, pl.exceptions.PolarsError):
         kept = json.loads(pl.read_parquet_metadata(path)["gridmorrow"])
         if kept["key"] == key:
             steps = pl.read_parquet(path, glob=False)
             return DayTrajectory(PlantState.model_validate(kept["start"]), steps, kept["totals"])
-    if course := _follow(workspace, day, folders, meter, end):
-        kept = {"key": key, "start": course.start.model_dump(), "totals": course.totals}
+    if trajectory := _follow(workspace, day, meter, end):
+        kept = {"key": key, "start": trajectory.start.model_dump(), "totals": trajectory.totals}
         with suppress(GridmorrowError):  # a full disk must not cost the plan here
-            write_parquet(path, course.steps, {"gridmorrow": json.dumps(kept)})
-    return course
+            write_parquet(path, trajectory.steps, {"gridmorrow": json.dumps(kept)})
+    return trajectory
 
 
 def _digest(workspace: Workspace, day: date, meter: Meter) -> str:
-    days = [day - timedelta(days=1), day]
+    days = days_reaching(day)
     plans = [
         (str(issued_at), (folder / PLAN_JSON).stat().st_mtime_ns)
         for each in days
@@ -66,16 +66,25 @@ def _digest(workspace: Workspace, day: date, meter: Meter) -> str:
     return digest_of(provenance_tags(), plans, np.array(list(readings.values())).tobytes())
 
 
-def _follow(
-    workspace: Workspace, day: date, folders: list[Path], meter: Meter, until: datetime
-) -> DayTrajectory | None:
-    plans = [plan_in(folder) for folder in folders]
-    checkpoint, first = read_checkpoint(folders[0], plans[0]), plans[0].span_utc[0]
-    leading = plans_since(workspace, checkpoint.time, day)
-    course = Trajectory.follow(checkpoint, [*leading, *plans], meter, until)
-    if not (runs := [run for run in course.runs if run.plan.span_utc[0] >= first]):
+def _follow(workspace: Workspace, day: date, meter: Meter, until: datetime) -> DayTrajectory | None:
+    """Until the day's first plan begins, the horizon of an earlier one holds."""
+    own = [plan_in(folder) for folder in folders_in_force(workspace, day).values()]
+    begin = workspace.time_grid.clock_time(day)
+    record = plans_before(workspace, begin)
+    if own and not (record.plans and record.plans[-1].span_utc[1] > begin):
+        begin = own[0].span_utc[0]
+        record = plans_before(workspace, begin)
+    if not record.checkpoint:
+        return None
+    last, local = record.plans[-1], workspace.time_grid.local(begin)
+    state = Trajectory.follow(record.checkpoint, record.plans, meter, begin).state_at(
+        last.site, local
+    )
+    plans = [last, *(plan for plan in own if plan.span_utc[0] > begin)]
+    trajectory = Trajectory.follow(Checkpoint(time=begin, state=state), plans, meter, until)
+    if not (runs := trajectory.runs):
         return None
     steps = [run.steps.with_columns(is_measured=run.is_measured) for run in runs]
     return DayTrajectory(
-        runs[0].start, pl.concat(steps, how="diagonal_relaxed"), course.totals(first)
+        runs[0].start, pl.concat(steps, how="diagonal_relaxed"), trajectory.totals()
     )

@@ -11,7 +11,7 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from ....conf.errors import GridmorrowError
@@ -20,6 +20,8 @@ from ...runtime.workspace import Workspace
 
 PLAN_CSV = "plan.csv"
 PLAN_JSON = "plan.json"
+HORIZON_CSV = "horizon.csv"
+HORIZON_JSON = "horizon.json"
 FORECAST_CSV = "forecast.csv"
 REPORT_HTML = "report.html"
 NIGHT_JSON = "night.json"
@@ -53,6 +55,11 @@ def folders_in_force(workspace: Workspace, day: date) -> dict[datetime, Path]:
         for path in _issue_folders(workspace, day)
     }
     return {time: path for time, path in issued.items() if time < last} | {last: newest}
+
+
+def days_reaching(day: date) -> list[date]:
+    """The days whose plans' horizons may reach into `day`, in order."""
+    return [day - timedelta(days=count) for count in (2, 1, 0)]
 
 
 def publish_files(

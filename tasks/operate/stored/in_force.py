@@ -13,27 +13,33 @@ from ....models.simulation.simulator import flow_columns
 from ....models.simulation.starting_state import MeasuredState
 from ...runtime.summary import Summary
 from ...runtime.workspace import Workspace
-from .folders import NIGHT_JSON, folders_in_force
-from .plans import plan_in
+from .folders import NIGHT_JSON, days_reaching, folders_in_force
+from .plans import plan_in, plan_path
 
 
 @dataclass(frozen=True, eq=False)
 class InForce:
     plan: Plan
+    """Over its whole horizon."""
     issued_at: datetime
     folder: Path
     now: datetime
 
     @classmethod
     def find(cls, workspace: Workspace, now: datetime) -> Self | None:
-        """The newest plan that was issued by `now` and covers it."""
-        folders = folders_in_force(workspace, workspace.time_grid.local_day(now))
-        for issued_at, link in reversed(folders.items()):
-            if issued_at <= now:
-                plan = plan_in(folder := link.resolve())
-                if plan.span_utc[0] <= now < plan.span_utc[1]:
-                    return cls(plan, issued_at, folder, now)
+        """The newest plan that was issued by `now` and covers it. Today's come before the
+        horizons of earlier days'."""
+        for day in reversed(days_reaching(workspace.time_grid.local_day(now))):
+            for issued_at, link in reversed(folders_in_force(workspace, day).items()):
+                if issued_at <= now:
+                    plan = plan_in(folder := link.resolve())
+                    if plan.span_utc[0] <= now < plan.span_utc[1]:
+                        return cls(plan, issued_at, folder, now)
         return None
+
+    @property
+    def is_of_today(self) -> bool:
+        return self.plan.local_times[0].date() == self.plan.time_grid.local_day(self.now)
 
     @property
     def step(self) -> int:
@@ -61,25 +67,35 @@ class InForce:
         return {name: row[name] for name in wanted if name in row}
 
     def actions(self) -> list[str]:
-        """In words, from this step on."""
-        rest = replace(self.plan, steps=self.plan.steps[self.step :])
+        """In words, from this step to midnight."""
+        time_grid = self.plan.time_grid
+        midnight = time_grid.day_span(time_grid.local_day(self.now))[1]
+        rows = self.plan.rows_between(self.step_span[0], midnight)
+        rest = replace(self.plan, steps=self.plan.steps[rows])
         return list_actions(replace(rest, start=self.plan.state_at(self.now)))
 
+    def plan_json(self) -> dict[str, Any]:
+        """The whole horizon, which a plant can keep for when it cannot reach us."""
+        plan = json.loads(plan_path(self.folder).read_bytes())
+        issued = {"issued_at_utc": self.issued_at.isoformat()}
+        return Summary(plan | issued, self.summary()["warnings"]).to_json()
+
     def to_json(self, site_name: str) -> dict[str, Any]:
-        start, end = self.step_span
+        (start, end), summary = self.step_span, self.summary()
         results = {
             "site": site_name,
             "issued_at_utc": self.issued_at.isoformat(),
             "valid_from_utc": start.isoformat(),
             "valid_until_utc": end.isoformat(),
+            "planned_until_utc": self.plan.span_utc[1].isoformat(),
             "method": "paths" if self.plan.has_instructions else "paper",
-            "is_degraded": self.plan.is_degraded,
+            "is_degraded": summary["is_degraded"] if self.is_of_today else self.plan.is_degraded,
             "instructions": self.instructions(),
         }
-        return Summary(results, self.summary()["warnings"]).to_json()
+        return Summary(results, summary["warnings"]).to_json()
 
     def is_left_by(self, state: MeasuredState, tolerance_pct: float) -> bool:
-        """Whether a state is off the course that the plan expects within this step."""
+        """Whether a state is off the trajectory that the plan expects within this step."""
         start, end = map(self.plan.state_at, self.step_span)
         for unit in self.plan.site.batteries:
             low_kwh, high_kwh = sorted(each.battery_kwh[unit.name] for each in (start, end))

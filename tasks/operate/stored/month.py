@@ -15,7 +15,7 @@ from ....models.series.time_grid import TimeGrid, day_range
 from ....models.simulation.simulator import flow_columns, follow_table
 from ....models.tariffs.demand import billing_month, first_day_of
 from ...runtime.workspace import Workspace
-from .days import DayTrajectory, course_of_day
+from .days import DayTrajectory, follow_day
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +31,21 @@ class MonthSoFar:
         site, meter = workspace.settings.site, partial(data.readings_kw, known_at=now)
         month = billing_month(last, site.billing_day)
         days = {
-            day: course
+            day: trajectory
             for day in day_range(first_day_of(month, site.billing_day), last)
-            if (course := course_of_day(workspace, day, meter, now))
+            if (trajectory := follow_day(workspace, day, meter, now))
         }
         return cls(month, days, _rule_cost(site, workspace.time_grid, [*days.values()]))
 
     @property
     def cost(self) -> float:
-        return sum(course.totals["realised_cost"] for course in self.days.values())
+        return sum(trajectory.totals["realised_cost"] for trajectory in self.days.values())
 
     @property
     def unmetered_steps(self) -> int:
-        return sum(int((~course.steps["is_measured"]).sum()) for course in self.days.values())
+        return sum(
+            int((~trajectory.steps["is_measured"]).sum()) for trajectory in self.days.values()
+        )
 
 
 def _rule_cost(site: SiteSettings, time_grid: TimeGrid, days: list[DayTrajectory]) -> float | None:

@@ -2,19 +2,17 @@
 
 import json
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 
 from ....conf.errors import InputError
 from ....conf.loading import load_model
 from ....conf.text import decode_text
-from ....models.planning.plan_time import PlanTime
 from ....models.plans.plan import Plan
-from ....models.series.time_grid import day_range
 from ....models.simulation.trajectory import Checkpoint
 from ...runtime.workspace import Workspace
-from .folders import CHECKPOINT_JSON, PLAN_JSON, folders_in_force
+from .folders import CHECKPOINT_JSON, HORIZON_JSON, PLAN_JSON, folders_in_force
 
 # Further back than a billing month, a plan says nothing of today's state.
 _LOOK_BACK_DAYS = 35
@@ -44,9 +42,14 @@ def read_plan(path: Path) -> Plan:
         ) from None
 
 
+def plan_path(folder: Path) -> Path:
+    """That of the whole horizon. The plans of earlier releases end with their day."""
+    return folder / (HORIZON_JSON if (folder / HORIZON_JSON).exists() else PLAN_JSON)
+
+
 def plan_in(folder: Path) -> Plan:
     """The plan of a published folder. Re-plans read the same few again and again."""
-    path = (folder / PLAN_JSON).resolve()
+    path = plan_path(folder).resolve()
     return _read_once(path, path.stat().st_mtime_ns) if path.is_file() else read_plan(path)
 
 
@@ -55,37 +58,29 @@ def _read_once(path: Path, _written_ns: int) -> Plan:
     return read_plan(path)
 
 
-def plans_before(workspace: Workspace, when: PlanTime) -> PlanRecord:
-    """The plans that lead up to a new one, back to the checkpoint of the newest of them."""
+def plans_before(
+    workspace: Workspace, start: datetime, issued_before: datetime | None = None
+) -> PlanRecord:
+    """The plans that lead up to `start`, back to the checkpoint of the newest of them."""
     plans: list[Plan] = []
     checkpoint = None
     for days_back in range(_LOOK_BACK_DAYS):
-        day = when.day - timedelta(days=days_back)
+        day = workspace.time_grid.local_day(start) - timedelta(days=days_back)
         for issued_at, folder in reversed(folders_in_force(workspace, day).items()):
-            is_later = issued_at >= when.issued_at and not days_back
+            is_later = issued_before and issued_at >= issued_before and not days_back
             if is_later or not (folder / PLAN_JSON).exists():
                 continue
             plan = plan_in(folder)
-            if plan.span_utc[0] > when.start:
+            if plan.span_utc[0] > start:
                 continue
-            checkpoint = checkpoint or read_checkpoint(folder, plan)
+            checkpoint = checkpoint or _read_checkpoint(folder, plan)
             plans.insert(0, plan)
             if plan.span_utc[0] <= checkpoint.time:
                 return PlanRecord(plans, checkpoint)
     return PlanRecord(plans, checkpoint)
 
 
-def plans_since(workspace: Workspace, moment: datetime, day: date) -> list[Plan]:
-    """The plans that were in force from `moment` until `day` began."""
-    first = max(workspace.time_grid.local_day(moment), day - timedelta(days=_LOOK_BACK_DAYS))
-    return [
-        plan_in(folder)
-        for earlier in day_range(first, day)[:-1]
-        for folder in folders_in_force(workspace, earlier).values()
-    ]
-
-
-def read_checkpoint(folder: Path, plan: Plan) -> Checkpoint:
+def _read_checkpoint(folder: Path, plan: Plan) -> Checkpoint:
     """The one kept with a plan. The first release kept none."""
     path = folder / CHECKPOINT_JSON
     return load_model(path, Checkpoint) if path.exists() else Checkpoint.at_start_of(plan)

@@ -12,10 +12,10 @@ from gridmorrow.flows.live.api import create_api
 from gridmorrow.flows.live.credentials import find_token, token_path
 from gridmorrow.flows.live.guard import Guard
 from gridmorrow.flows.replan import replan
+from gridmorrow.models.operation.clock import Clock
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.site_series import load_site_series
 from gridmorrow.tasks.data.site_targets import load_site_data
-from gridmorrow.tasks.operate.live.clock import Clock
 from gridmorrow.tasks.operate.live.replanning import recent_data
 from gridmorrow.tasks.operate.stored.folders import folders_in_force
 from gridmorrow.tasks.operate.stored.month import MonthSoFar
@@ -178,7 +178,7 @@ def test_by_the_real_clock_the_models_are_loaded_before_they_are_needed(shop, mo
     monkeypatch.setattr(Clock, "is_simulated", False)
     operator = operator_of(shop)
     operator.catch_up()
-    monkeypatch.delattr("gridmorrow.tasks.operate.live.replanning.ready_champions")
+    monkeypatch.delattr("gridmorrow.tasks.operate.live.replanning.forecast_day_ahead")
     post(client_of(operator), {"time": "2016-09-20T00:05", "battery_kwh": 2})
     assert (operator.faults, operator.in_force().plan.start.battery_kwh) == ({}, {"battery": 2})
 
@@ -188,7 +188,7 @@ def test_a_failed_warm_up_is_tried_again_after_a_pause(shop, monkeypatch):
     monkeypatch.setattr(Clock, "is_simulated", False)
     monkeypatch.setattr(Clock, "now", lambda _: START)
     with monkeypatch.context() as broken:
-        broken.delattr("gridmorrow.tasks.operate.live.replanning.ready_champions")
+        broken.delattr("gridmorrow.tasks.operate.live.replanning.forecast_day_ahead")
         operator.catch_up()
     operator.catch_up()
     assert list(operator.faults) == ["Planning"]
@@ -210,7 +210,7 @@ def test_a_warm_replan_is_the_command_s(shop):
     post(client_of(operator), *readings, {"time": now.isoformat(), "battery_kwh": 71})
     warm = operator.in_force()
     assert (warm.issued_at, warm.plan.start.battery_kwh) == (now, {"battery": 71})
-    cold = read_plan(shop / replan(now, home=str(shop))["plan_json"])
+    cold = read_plan(shop / replan(now, home=str(shop))["horizon_json"])
     assert warm.plan.steps.equals(cold.steps)
 
 

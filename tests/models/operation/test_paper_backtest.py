@@ -8,7 +8,7 @@ import pytest
 from gridmorrow.conf.errors import InputError
 from gridmorrow.conf.schedule import ReplaySettings
 from gridmorrow.conf.settings import Settings
-from gridmorrow.models.operation.paper_backtest import Period, ReplayResult, replay_days
+from gridmorrow.models.operation.paper_backtest import PaperResult, Period, run_days
 from gridmorrow.models.operation.paper_backtest.baselines import tune_fixed_rule
 from support.uncertainty import forecast_site
 
@@ -32,7 +32,7 @@ def period():
 
 
 def test_perfect_foresight_costs_what_it_planned_across_a_clock_change(period):
-    days = replay_days(period, "perfect_foresight", 100)
+    days = run_days(period, "perfect_foresight", 100)
     assert days["measured_hours"].to_list() == [24, 25, 24]
     assert days["unserved_kwh"].sum() == 0
     np.testing.assert_allclose(days["realised_cost"], days["planned_cost"], atol=1e-3)
@@ -53,7 +53,7 @@ def test_each_strategys_reserve_fits_its_own_error(period, strategy, spread_kw):
 def test_no_plan_sees_what_follows_its_issue_time(period, strategy):
     extra_kw = np.zeros((40, 24))
     extra_kw[-3, 22:] = extra_kw[-2:] = 70
-    calm, stormy = (replay_days(p, strategy, 95) for p in (period, prepare(extra_kw)))
+    calm, stormy = (run_days(p, strategy, 95) for p in (period, prepare(extra_kw)))
     assert stormy["planned_cost"][:2].equals(calm["planned_cost"][:2])
     assert stormy["realised_cost"][1] > calm["realised_cost"][1]
 
@@ -75,7 +75,7 @@ def result_of(*runs):
     days = pl.DataFrame(runs, names, orient="row").with_columns(
         day=FIRST_DAY, **dict.fromkeys([*HOURS, "planned_cost"], 1.0)
     )
-    return ReplayResult(days, ReplaySettings())
+    return PaperResult(days, ReplaySettings())
 
 
 def test_baselines_are_replayed_until_they_span_our_unserved_energy():
