@@ -20,7 +20,7 @@ from ..plant.instructions import STANDBY_BELOW
 from ..plant.state import PlantState
 from ..series.local_time import label_times, to_local
 from ..series.time_grid import TimeGrid
-from .ledger import count_emissions_kg
+from .ledger import total_emissions_kg
 from .shortfalls import Shortfall
 from .wording import describe_instructions
 
@@ -66,7 +66,7 @@ class Plan:
 
     @property
     def emissions_kg(self) -> float:
-        return float(count_emissions_kg(self.steps, self.site, self.time_grid).sum())
+        return total_emissions_kg(self.steps, self.site, self.time_grid)
 
     @property
     def is_degraded(self) -> bool:

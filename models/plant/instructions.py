@@ -60,6 +60,11 @@ def power(load: FlexibleLoad) -> str:
     return f"{load.name}.power_kw"
 
 
+def set_point(column: str) -> str:
+    """Where a flow, or a battery's energy, is to be if the load is as forecast."""
+    return f"{column}.set_point"
+
+
 def limits_kw(grid: GridSettings, order: Instruction) -> tuple[Any, Any]:
     """Of the step's imports and exports."""
     return order.get(IMPORT_LIMIT, grid.import_limit_kw), order.get(

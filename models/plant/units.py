@@ -4,7 +4,7 @@ Every quantity is a number, or an array with a value for each of many cases.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -53,7 +53,7 @@ class Battery:
         self._lowest_kw: Amount = -unit.max_charge_kw * is_available
         self._highest_kw: Amount = unit.max_discharge_kw * is_available
 
-    def share_inverter(self, pv_kw: Amount, most_kw: float = math.inf) -> Amount:
+    def share_inverter(self, pv_kw: Amount, most_kw: Amount) -> Amount:
         """Take up to `most_kw` of the PV that the inverter cannot pass, and return the rest."""
         spare_kw = (self.unit.inverter_kw or math.inf) - pv_kw
         above_kw = greater(-spare_kw, 0.0)
@@ -81,10 +81,11 @@ class Battery:
 
 
 class Batteries:
-    """The site's batteries, in the order in which they are used. A level is their total charge."""
+    """The site's batteries, in the order in which they are used. A level is the energy in all."""
 
     def __init__(self, batteries: Sequence[Battery]) -> None:
         self.batteries = batteries
+        self._bans: list[tuple[int, list[Battery], Amount]] = []
 
     def discharge(self, wanted_kw: Amount, level_kwh: Amount, is_export: bool = False) -> Amount:
         """Give up to `wanted_kw` more, down to the level, and return what was given."""
@@ -110,9 +111,41 @@ class Batteries:
             battery.flow_kw = flow_kw
         return total_kw
 
+    def steer(self, targets_kwh: Mapping[str, Amount], spare_kw: Amount, load_kw: Amount) -> Amount:
+        """Head for each one's own target, and return how much more they give.
+
+        From then on, those that may not use the grid share the site's own surplus and its load.
+        """
+        self._bans = [
+            (-1, [each for each in self.batteries if not each.unit.may_charge_from_grid], spare_kw),
+            (1, [each for each in self.batteries if not each.unit.may_export], load_kw),
+        ]
+        given_kw = 0.0
+        for battery in self.batteries:
+            flow_kw = self._flow_to(battery, targets_kwh[battery.unit.name])
+            battery.flow_kw, given_kw = flow_kw, given_kw + flow_kw - battery.flow_kw
+        return given_kw
+
+    def hold_back(self, most_kw: Amount) -> Amount:
+        """Discharge up to `most_kw` less, and return how much."""
+        held_kw = 0.0
+        for battery in reversed(self.batteries):
+            less_kw = between(battery.flow_kw, 0.0, most_kw - held_kw)
+            battery.flow_kw, held_kw = battery.flow_kw - less_kw, held_kw + less_kw
+        return held_kw
+
     def _change_kw(self, battery: Battery, level_kwh: Amount) -> Amount:
         others_kwh = sum(other.end_kwh for other in self.batteries if other is not battery)
-        return battery.flow_to(level_kwh - others_kwh) - battery.flow_kw
+        return self._flow_to(battery, level_kwh - others_kwh) - battery.flow_kw
+
+    def _flow_to(self, battery: Battery, energy_kwh: Amount) -> Amount:
+        flow_kw = battery.flow_to(energy_kwh)
+        for side, banned, allowed_kw in self._bans:
+            if battery in banned:
+                others_kw = (side * other.flow_kw for other in banned if other is not battery)
+                left_kw = allowed_kw - sum(greater(kw, 0.0) for kw in others_kw)
+                flow_kw = side * lesser(side * flow_kw, left_kw)
+        return flow_kw
 
 
 @dataclass(frozen=True)
@@ -150,7 +183,7 @@ class Engine:
         self.usual_kw = self.highest_kw
         if unit.max_kwh_per_day is not None:
             fuelled_kw = (unit.max_kwh_per_day - before.today_kwh) / step_hours
-            is_available = is_available & (fuelled_kw >= self.lowest_kw - 1e-6)
+            is_available = is_available & (fuelled_kw >= self.lowest_kw - 1e-4)
             unsaved_kw = fuelled_kw - saved_kwh / step_hours
             self.highest_kw = between(fuelled_kw, self.lowest_kw, self.highest_kw)
             self.usual_kw = between(unsaved_kw, self.lowest_kw, self.highest_kw)

@@ -1,26 +1,29 @@
 """Carries out instructions against the net load of the current step. It looks no further ahead.
 
 1. The generators that should run do. Another starts if the load, or the standby level, needs it.
-2. A surplus charges the batteries. The rest is exported or curtailed.
-3. A deficit is met from the cheapest source up, but before each source the batteries give what
-   they hold above its *keep* level. The grid counts up to the import cap.
-4. What is still missing comes from the batteries' reserve, then from the grid above the cap, and
-   last from the charge that is kept for backup.
-5. Each source with room charges the batteries to its *reach* level.
+2. Where the instructions have set points, each source and battery begins at its own.
+3. A surplus lowers the dearest source that is above its least, and then charges the batteries.
+   The rest is exported or curtailed.
+4. A deficit is met from the cheapest source up, but before each source the batteries give what
+   they hold above its reserve, `keep_kwh`. The grid counts up to the import cap.
+5. What is still missing comes from the batteries' reserve, then from the grid above the cap, and
+   last from the energy that is kept for backup.
+6. Each source with room charges the batteries to its charge target, `reach_kwh`.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, repeat
+from itertools import repeat
 
 import numpy as np
 
 from ...conf.site import SiteSettings
 from ..plant import fuel, renewables
 from ..plant import instructions as names
-from ..plant.instructions import Instruction
+from ..plant.instructions import Instruction, set_point
 from ..plant.units import Amount, Batteries, Battery, Engine, Running, between, greater, lesser
+from .sources import SET_DUMP, Source, begin_at_set_points, generator_sources, standing_sources
 
 _NEGLIGIBLE_KW = 1e-6
 
@@ -31,20 +34,6 @@ class Condition:
 
     energy_kwh: Sequence[Amount]
     generators: Sequence[Running]
-
-
-@dataclass
-class _Source:
-    column: str
-    price_per_kwh: float
-    room_kw: Amount
-    keep_kwh: Amount
-    reach_kwh: Iterable[Amount] = ()
-    output_kw: Amount = 0.0
-
-    def give(self, kw: Amount) -> Amount:
-        self.room_kw, self.output_kw = self.room_kw - kw, self.output_kw + kw
-        return kw
 
 
 def control_step(
@@ -69,22 +58,28 @@ def control_step(
         Engine(u, running, order[names.is_available(u)], step_hours, order.get(names.saved(u), 0.0))
         for u, running in zip(site.generators, before.generators, strict=True)
     ]
-    clipped_kw = sum(
-        battery.share_inverter(renewables.pv_kw(order, net_load_kw))
-        for battery in batteries.batteries
-        if battery.unit.inverter_kw
-    )
-    taken_kw = net_load_kw + names.flexible_kw(site, order)
-    taken_kw = taken_kw + renewables.above_inverter_kw(site, order, net_load_kw)
-    sources = _standing_sources(site, order, paid_kw, net_load_kw)
+    above_kw = renewables.above_inverter_kw(site, order, net_load_kw)
+    clipped_kw = _share_inverter(order, batteries, net_load_kw, above_kw)
+    taken_kw = net_load_kw + names.flexible_kw(site, order) + above_kw
+    sources = standing_sources(site, order, paid_kw, net_load_kw)
     statuses = _switch(site, order, engines, batteries, taken_kw - sum(s.room_kw for s in sources))
     for engine, is_on in zip(engines, statuses, strict=True):
-        sources += _generator_sources(site, order, engine, is_on)
+        sources += generator_sources(site, order, engine, is_on)
+    if SET_DUMP in order:  # exports and the dump then join the sources
+        taken_kw = taken_kw - begin_at_set_points(
+            site, order, sources, batteries, net_load_kw, clipped_kw
+        )
+        export_kw = dump_kw = 0.0
+    else:
+        least_kw = sum(source.output_kw for source in sources)
+        dump_kw = renewables.dump_room_kw(site, order, net_load_kw, least_kw) - clipped_kw
+        export_kw = 0.0
+        if site.grid and order[names.EXPORT_PRICE] >= 0:  # else a surplus is curtailed
+            _, export_kw = names.limits_kw(site.grid, order)
     sources.sort(key=lambda source: source.price_per_kwh)
-    least_kw = sum(source.output_kw for source in sources)
-    dump_kw = renewables.dump_room_kw(site, order, net_load_kw, least_kw) - clipped_kw
+    open_kw = taken_kw - sum(source.output_kw for source in sources)
 
-    flows = _dispatch(site, order, batteries, sources, taken_kw - least_kw, dump_kw)
+    flows = _dispatch(site, order, batteries, sources, open_kw, export_kw, dump_kw)
     flows["dumped_kw"] = flows["dumped_kw"] + clipped_kw
     for name, battery in by_name.items():
         flows[f"{name}.charge_kw"] = greater(-battery.flow_kw, 0.0)
@@ -92,57 +87,28 @@ def control_step(
         flows[f"{name}.energy_kwh"] = battery.end_kwh
     running = []
     for engine, is_on in zip(engines, statuses, strict=True):
-        column = f"{engine.unit.name}.output_kw"
+        name, column = engine.unit.name, f"{engine.unit.name}.output_kw"
         if engine.unit.max_kwh_per_day is not None:  # no load is lost to save fuel
             more_kw = between(is_on * engine.highest_kw - flows[column], 0.0, flows["unserved_kw"])
-            flows[column], flows["unserved_kw"] = (
-                flows[column] + more_kw,
-                flows["unserved_kw"] - more_kw,
-            )
-        flows[f"{engine.unit.name}.is_on"] = is_on
+            flows[column] = flows[column] + more_kw
+            flows["unserved_kw"] = flows["unserved_kw"] - more_kw
+        flows[f"{name}.is_on"], flows[f"{name}.was_on"] = is_on, engine.before.is_on
+        flows[f"{name}.held_hours"] = engine.before.held_hours
         running.append(engine.after(is_on, flows[column]))
     energy_kwh = [flows[f"{name}.energy_kwh"] for name in by_name]
     return flows, Condition(energy_kwh, running)
 
 
-def _standing_sources(
-    site: SiteSettings, order: Instruction, paid_kw: Amount, net_load_kw: Amount
-) -> list[_Source]:
-    """The grid up to its cap, and the load that may be interrupted."""
-    sources = []
-    if site.grid:
-        limit_kw, _ = names.limits_kw(site.grid, order)
-        cap_kw = lesser(greater(order[names.IMPORT_CAP], paid_kw), limit_kw)
-        price = order[names.IMPORT_PRICE] + names.grid_carbon_per_kwh(site)
-        levels_kwh = [
-            order[names.reach(unit)] if unit.may_charge_from_grid else -math.inf
-            for unit in names.by_efficiency(site)
-        ]
-        sources.append(_Source("import_kw", price, cap_kw, order[names.KEEP], levels_kwh))
-    if site.interruptible_pct:
-        room_kw = site.interruptible_pct / 100 * greater(net_load_kw, 0.0)
-        keep = order[names.INTERRUPTION_KEEP]
-        sources.append(_Source("interrupted_kw", site.interruption_per_kwh, room_kw, keep))
-    return sources
-
-
-def _generator_sources(
-    site: SiteSettings, order: Instruction, engine: Engine, is_on: Amount
-) -> Iterator[_Source]:
-    """One for each stretch of its fuel curve. None counts as cheaper than one below it."""
-    unit, segments = engine.unit, fuel.curve_segments(engine.unit)
-    given_kw = is_on * engine.lowest_kw
-    for segment, more in zip(segments, accumulate((s.per_kwh for s in segments), max), strict=True):
-        from_kw = greater(engine.lowest_kw, segment.from_kw)
-        yield _Source(
-            f"{unit.name}.output_kw",
-            fuel.steady_per_kwh(unit, site) + more,
-            is_on * greater(lesser(engine.usual_kw, segment.to_kw) - from_kw, 0.0),
-            order[names.keep(unit)],
-            repeat(order[names.reach(unit)]),
-            given_kw,
-        )
-        given_kw = 0.0
+def _share_inverter(
+    order: Instruction, batteries: Batteries, net_load_kw: Amount, above_kw: Amount
+) -> Amount:
+    """The PV that is clipped. What a set point means to clip is not stored."""
+    clipped_kw = 0.0
+    for battery in (each for each in batteries.batteries if each.unit.inverter_kw):
+        set_kw = order.get(set_point(f"{battery.unit.name}.charge_kw"), math.inf)
+        most_kw = greater(set_kw, above_kw - order.get(SET_DUMP, 0.0))
+        clipped_kw += battery.share_inverter(renewables.pv_kw(order, net_load_kw), most_kw)
+    return clipped_kw
 
 
 def _switch(
@@ -176,23 +142,31 @@ def _switch(
     return statuses
 
 
+def _lower(sources: Iterable[Source], surplus_kw: Amount) -> Amount:
+    """Take a surplus off the sources in turn, and return what is left of it."""
+    for source in sources:
+        surplus_kw = surplus_kw + source.give(-lesser(surplus_kw, source.may_fall_kw))
+    return surplus_kw
+
+
 def _dispatch(
     site: SiteSettings,
     order: Instruction,
     batteries: Batteries,
-    sources: Sequence[_Source],
+    sources: Sequence[Source],
     open_kw: Amount,
+    export_room_kw: float,
     dump_kw: Amount,
 ) -> dict[str, Amount]:
-    surplus_kw, short_kw = greater(-open_kw, 0.0), greater(open_kw, 0.0)
-    limit_kw, export_room_kw = names.limits_kw(site.grid, order) if site.grid else (0.0, 0.0)
-    # Exports that cost money are curtailed instead.
-    may_export, export_kw = export_room_kw and order[names.EXPORT_PRICE] >= 0, 0.0
-    if may_export:
+    surplus_kw, short_kw, export_kw = greater(-open_kw, 0.0), greater(open_kw, 0.0), 0.0
+    raised = [source for source in reversed(sources) if source.may_fall_kw is not None]
+    surplus_kw = _lower([each for each in raised if each.price_per_kwh > 0], surplus_kw)
+    if export_room_kw:
         surplus_kw = surplus_kw - batteries.charge(surplus_kw, repeat(order[names.EXPORT_ABOVE]))
         export_kw = lesser(surplus_kw, export_room_kw)
         surplus_kw = surplus_kw - export_kw
     surplus_kw = surplus_kw - batteries.charge(surplus_kw, repeat(math.inf))
+    surplus_kw = _lower([each for each in raised if each.price_per_kwh <= 0], surplus_kw)
 
     for source in sources:
         short_kw = short_kw - batteries.discharge(short_kw, source.keep_kwh)
@@ -200,15 +174,20 @@ def _dispatch(
     short_kw = short_kw - batteries.discharge(short_kw, order.get(names.BACKUP, -math.inf))
     for source in sources:
         source.give(batteries.charge(source.room_kw * (short_kw <= 0), source.reach_kwh))
+    for dump in (source for source in raised if source.column == "dumped_kw"):
+        dump.give(batteries.hold_back(-dump.output_kw))  # no battery is emptied into it
 
     flows = {"interrupted_kw": 0.0, "dumped_kw": between(surplus_kw, 0.0, dump_kw)}
     flows["surplus_kw"] = surplus_kw - flows["dumped_kw"]
     for source in sources:
-        flows[source.column] = flows.get(source.column, 0.0) + source.output_kw
+        flows[source.column] = flows.get(source.column, 0.0) + abs(source.output_kw)
     if site.grid:
-        above_cap_kw = between(limit_kw - flows["import_kw"], 0.0, short_kw)
+        export_kw = export_kw + flows.get("export_kw", 0.0)
+        above_cap_kw = between(
+            names.limits_kw(site.grid, order)[0] - flows["import_kw"], 0.0, short_kw
+        )
         short_kw, net_kw = short_kw - above_cap_kw, flows["import_kw"] + above_cap_kw - export_kw
-        if may_export:
+        if export_room_kw:
             room_kw = (export_room_kw + net_kw) * (net_kw <= 0)
             net_kw = net_kw - batteries.discharge(
                 room_kw, order[names.EXPORT_ABOVE], is_export=True

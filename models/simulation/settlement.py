@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ...conf.compatibility import keeps_released_names, with_dollar_names
 from ...conf.site import BatterySettings
-from ..plans.ledger import count_emissions_kg, price_steps
+from ..plans.ledger import price_steps, total_emissions_kg
 from ..plans.plan import Plan
 from ..plant.state import PlantState
 from ..series.time_grid import Floats
-from .set_points import follow_set_points
+from .set_points import instruct_set_points
 from .simulator import follow_table
 
 Readings = Mapping[str, Floats]
@@ -86,7 +86,7 @@ class Settlement:
                     "realised_demand_charge": self._demand_charge(),
                 }
             ),
-            "emissions_kg": float(count_emissions_kg(self.steps, site, time_grid).sum()),
+            "emissions_kg": total_emissions_kg(self.steps, site, time_grid),
             **{name: float(total) * time_grid.step_hours for name, total in by_step.items()},
         }
         return with_dollar_names(totals, self.currency)
@@ -114,17 +114,14 @@ def settle_rows(plan: Plan, wanted: slice, readings: Readings, start: PlantState
     """As `settle`, for one or more of the plan's steps, from the state before the first of them."""
     part = _part_of(plan, wanted)
     start = start.complete(plan.site, part.local_times[0])
-    steps = part.steps.with_columns(
-        pl.Series(name, np.where(np.isnan(values), part.steps[name], values))
+    orders = (plan.steps if plan.has_instructions else instruct_set_points(plan))[wanted]
+    orders = orders.with_columns(
+        pl.Series(name, np.where(np.isnan(values), orders[name], values))
         for name, values in readings.items()
-        if name in part.steps.columns
+        if name in orders.columns
     )
-    if plan.has_instructions:
-        steps = follow_table(
-            plan.site, plan.time_grid, start, steps, steps["net_load_kw"].to_numpy()
-        )
-    else:
-        steps = follow_set_points(part, plan, steps, start)
+    steps = follow_table(plan.site, plan.time_grid, start, orders, orders["net_load_kw"].to_numpy())
+    steps = steps.select(plan.steps.columns)
     return Settlement(part, start, steps, ~np.isnan(readings["net_load_kw"]))
 
 

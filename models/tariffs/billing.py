@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,16 @@ from .demand import (
     ratchet_months,
     rate_per_kw,
 )
+
+
+def energy_parts(
+    step_hours: float, import_kw: Any, export_kw: Any, import_per_kwh: Any, export_per_kwh: Any
+) -> dict[str, Any]:
+    """The parts of the bill that each step settles by itself, for numbers or arrays."""
+    return {
+        "imports": step_hours * import_per_kwh * import_kw,
+        "exports": 0.0 - step_hours * export_per_kwh * export_kw,
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +94,14 @@ class Billing:
         peaks_kw: Peaks,
     ) -> dict[str, Floats]:
         """Each step's cost, by part of the bill. What exports earn is negative."""
-        step_hours = self.time_grid.step_hours
+        metered = import_kw, export_kw, import_per_kwh, export_per_kwh
+        return energy_parts(self.time_grid.step_hours, *metered) | self.month_parts(
+            import_kw, peaks_kw
+        )
+
+    def month_parts(self, import_kw: Floats, peaks_kw: Peaks) -> dict[str, Floats]:
+        """Those of `parts` that are billed by the month."""
         return {
-            "imports": step_hours * import_per_kwh * import_kw,
-            "exports": 0.0 - step_hours * export_per_kwh * export_kw,
             "demand_charge": self._demand_costs(import_kw, peaks_kw),
             "fixed": self.fixed_costs(),
         }
