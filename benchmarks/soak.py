@@ -34,7 +34,7 @@ from gridmorrow.flows.servers import prefect_server
 from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.models.scheduling import Plan, check_plan
 from gridmorrow.models.series.time_grid import TimeGrid, day_range
-from gridmorrow.models.simulation.controller import Condition, control_step
+from gridmorrow.models.simulation.controller import StepState, control_step
 from gridmorrow.tasks.runtime.workspace import Workspace, open_sites
 from gridmorrow.tasks.sources.files import read_files
 
@@ -135,7 +135,7 @@ class Soak:
         }
         self._real = {row[0]: row[1:] for row in self.meter.iter_rows()}
         self._site = Workspace.open(home=self.home).settings.site
-        self._condition = Condition([unit.start_kwh for unit in self._site.batteries], [])
+        self._condition = StepState([unit.start_kwh for unit in self._site.batteries], [])
         self._live, self._held = LiveProcess(self.home), list[tuple[datetime, dict[str, Any]]]()
         self._checked_plan, self._peak_kw = None, 0.0
 

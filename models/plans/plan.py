@@ -1,6 +1,6 @@
 """A schedule, with all that is needed to check it, show it and continue from it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from ..plant.instructions import STANDBY_BELOW
 from ..plant.state import PlantState
 from ..series.local_time import label_times, to_local
 from ..series.time_grid import TimeGrid
-from .ledger import total_emissions_kg
+from .ledger import price_steps, total_emissions_kg
 from .shortfalls import Shortfall
 from .wording import describe_instructions
 
@@ -35,7 +35,7 @@ class Plan:
     `plan_day` makes one and `read_plan` loads one. Amounts of money are in `currency`.
 
     Example:
-        plan.steps["battery.energy_kwh"]  # the charge at the end of each step
+        plan.steps["battery.energy_kwh"]  # the stored energy at the end of each step
         plan_day(tomorrow, site, options, start=plan.end_state)
     """
 
@@ -123,6 +123,15 @@ class Plan:
         """The steps that lie wholly between two moments."""
         first, step = self.span_utc[0], self.time_grid.step
         return slice(max(-((first - start) // step), 0), max((end - first) // step, 0))
+
+    def part(self, rows: slice) -> "Plan":
+        """Some consecutive steps as a plan of their own, from the state that they start in."""
+        steps = self.steps[rows]
+        if len(steps) == len(self.steps):
+            return self
+        start = self.state_at(self.local_times[rows][0])
+        parts = price_steps(steps, self.site, start, self.time_grid).sum().row(0, named=True)
+        return replace(self, start=start, steps=steps, cost_by_part=parts)
 
     def warnings(self) -> list[str]:
         """What an operator should worry about, in sentences."""

@@ -49,7 +49,7 @@ def find_shortfalls(
     local = to_local(steps["time_utc"].to_numpy(), timezone)
     labels = label_times(local)
     found = []
-    charges_kwh = [
+    energies_kwh = [
         (unit, [start.battery_kwh[unit.name], *steps[f"{unit.name}.energy_kwh"]])
         for unit in site.batteries
     ]
@@ -59,15 +59,15 @@ def find_shortfalls(
             if kw > _NEGLIGIBLE:
                 message = words.format(f"{format_amount(kw)} kW at {label}")
                 found.append(Shortfall(time, limit, round(kw, 4), "kW", None, message))
-        for limit, kwh, words in _duty_misses(row, site):
+        for limit, kwh, words in _obligation_misses(row, site):
             if kwh > _NEGLIGIBLE:
                 message = f"After the step from {label}, {words} {format_amount(kwh)} kWh."
                 found.append(Shortfall(time, limit, round(kwh, 4), "kWh", None, message))
-        for battery, energy_kwh in charges_kwh:
+        for battery, energy_kwh in energies_kwh:
             for limit, kwh, words in _energy_misses(battery, energy_kwh, index, label):
                 if kwh > _NEGLIGIBLE:
                     found.append(Shortfall(time, limit, round(kwh, 4), "kWh", battery.name, words))
-    # Instructions put a value on what is left in store, in place of a final charge.
+    # Instructions put a value on the energy that is left, in place of a final charge.
     is_free = STANDBY_BELOW in steps.columns
     return tuple(miss for miss in found if not (is_free and miss.limit == "final_charge"))
 
@@ -95,7 +95,7 @@ def _power_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float,
         )
 
 
-def _duty_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:
+def _obligation_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, str]]:
     for load in site.flexible_loads:
         yield "flexible_load", row[f"{load.name}.missed_kwh"], f"{load.name}'s window ends short by"
     if BACKUP in row and row[BACKUP] > site.empty_kwh:
@@ -106,7 +106,7 @@ def _duty_misses(row: dict, site: SiteSettings) -> Iterator[tuple[Limit, float, 
 def _energy_misses(
     battery: BatterySettings, energy_kwh: list[float], index: int, label: str
 ) -> Iterator[tuple[Limit, float, str]]:
-    """`energy_kwh` has the charge before each step, and then the last."""
+    """`energy_kwh` has the stored energy before each step, and then the last."""
 
     def describe(kwh: float, bound_kwh: float, setting: str) -> tuple[float, str]:
         side = "below" if kwh < bound_kwh else "above"

@@ -10,7 +10,7 @@ from ...conf.site import SiteSettings
 from ..plant import instructions as names
 
 _WORTH_SAYING_SHARE = 0.1
-"""Of the batteries' range. A level nearer to empty than this is left to the table."""
+"""Of the batteries' range. An amount nearer to empty than this is left to the table."""
 
 
 def find_spells(values: np.ndarray, least: float) -> Iterator[tuple[int, int, float]]:
@@ -28,61 +28,52 @@ def describe_instructions(
     empty_kwh = site.empty_kwh
     full_kwh = sum(unit.max_kwh for unit in site.batteries)
     margin_kwh = _WORTH_SAYING_SHARE * (full_kwh - empty_kwh)
-    timed: list[tuple[int, str]] = []
+    timed: list[tuple[int, int, str]] = []
 
-    def say(first: int, after: int, words: str) -> None:
-        timed.append((first, f"{labels[first]} to {labels[after]}: {words}"))
-
-    def say_levels(column: str, before: str, behind: str = "") -> None:
-        levels_kwh = steps[column].to_numpy()
+    def say_energies(column: str, before: str, behind: str = "") -> None:
+        energies_kwh = steps[column].to_numpy()
         for first, after, top_kwh in (
-            find_spells(levels_kwh, empty_kwh + margin_kwh) if site.batteries else ()
+            find_spells(energies_kwh, empty_kwh + margin_kwh) if site.batteries else ()
         ):
-            at = first + int(levels_kwh[first:after].argmax())
-            level = f"{_figure(top_kwh)} kWh"
-            if np.ptp(levels_kwh[first:after]) > margin_kwh:
-                level = f"as much as {level} (at {labels[at]})"
-            say(first, after, f"{before} {level} {behind}".strip())
+            at = first + int(energies_kwh[first:after].argmax())
+            amount = f"{_figure(top_kwh)} kWh"
+            if np.ptp(energies_kwh[first:after]) > margin_kwh:
+                amount = f"as much as {amount} (at {labels[at]})"
+            timed.append((first, after, f"{before} {amount} {behind}".strip()))
 
     if site.grid:
-        say_levels(names.KEEP, "keep", "in store, and import instead")
+        say_energies(names.KEEP, "keep", "stored, and import instead")
         for unit in site.batteries:
-            say_levels(
-                names.reach(unit),
-                f"charge {unit.name} from the grid to",
-            )
+            say_energies(names.reach(unit), f"charge {unit.name} from the grid to")
         if site.batteries and site.grid.most_kw[1]:
             for first, after, deepest in find_spells(
                 full_kwh - steps[names.EXPORT_ABOVE].to_numpy(), margin_kwh
             ):
-                say(first, after, f"export from store, down to {_figure(full_kwh - deepest)} kWh")
+                words = f"export from storage, down to {_figure(full_kwh - deepest)} kWh"
+                timed.append((first, after, words))
     for unit in site.generators:
         runs = steps[names.should_run(unit)].to_numpy()
         for first, after, _ in find_spells(runs, 1):
             top_kwh = steps[names.reach(unit)].to_numpy()[first:after].max()
-            charging = f", and let it charge the store to at most {_figure(top_kwh)} kWh"
+            charging = f", and let it charge the batteries to at most {_figure(top_kwh)} kWh"
             is_charging = site.batteries and top_kwh >= empty_kwh + margin_kwh
-            say(first, after, f"run {unit.name}{charging if is_charging else ''}")
-    timed += [
-        (first, f"{labels[first]} to {labels[after]}: {words}")
-        for first, after, words in _timed_limits(steps, site)
-    ]
+            timed.append((first, after, f"run {unit.name}{charging if is_charging else ''}"))
+    timed += _timed_limits(steps, site)
     if site.generators:
-        say_levels(names.STANDBY_BELOW, "start a standby generator if the store falls under")
-    return [
-        *_standing_orders(steps, site),
-        *(words for _, words in sorted(timed, key=lambda each: each[0])),
-    ]
+        say_energies(names.STANDBY_BELOW, "start a standby generator if stored energy falls under")
+    timed.sort(key=lambda spell: spell[0])
+    spells = (f"{labels[first]} to {labels[after]}: {words}" for first, after, words in timed)
+    return [*_standing_orders(steps, site), *spells]
 
 
 def _standing_orders(steps: pl.DataFrame, site: SiteSettings) -> Iterator[str]:
     if site.batteries:
-        yield "Charge on a surplus and discharge on a deficit, within the levels below"
+        yield "Charge on a surplus and discharge on a deficit, within the limits below"
     if names.BACKUP in steps.columns:
         backup_kwh = _figure(steps[names.BACKUP].to_numpy().max())
         yield f"Keep up to {backup_kwh} kWh for a power cut, whatever the other instructions say"
     if site.grid and (cap_kw := steps[names.IMPORT_CAP].to_numpy().max()) < site.grid.most_kw[0]:
-        yield f"Import at most {_figure(cap_kw)} kW. To hold that, the store may go under any level"
+        yield f"Import at most {_figure(cap_kw)} kW. To hold that, any reserve may be used"
     if site.generators:
         yield "Start a standby generator whenever the load cannot be met otherwise"
 

@@ -12,7 +12,6 @@ from ..series.local_time import to_local
 from ..series.time_grid import Floats, TimeGrid, Times, to_datetime64
 from ..tariffs.calendar import Flags
 from . import instructions as names
-from .backup import backup_levels_kwh
 
 
 def find_outages(outages: Sequence[Span], times_utc: Times, time_grid: TimeGrid) -> Flags:
@@ -36,7 +35,7 @@ class Conditions:
     generation_kw: Mapping[str, Floats]
     """`pv_kw` and `wind_kw`, as far as they are known."""
     backup_kwh: Floats
-    """The batteries' charge to have after each step."""
+    """The stored energy to have after each step."""
 
     @classmethod
     def of(
@@ -61,7 +60,7 @@ class Conditions:
                 left_kw = [[outage.import_limit_kw], [outage.export_limit_kw]]
                 limits_kw[:, is_out] = np.minimum(limits_kw[:, is_out], left_kw)
                 is_cut |= is_out & (outage.import_limit_kw == 0)
-        backup_kwh = backup_levels_kwh(site, len(times_utc), time_grid, load_kw, confidence_pct)
+        backup_kwh = _backup_kwh(site, len(times_utc), time_grid, load_kw, confidence_pct)
         return cls(
             limits_kw[0],
             limits_kw[1],
@@ -100,3 +99,31 @@ class Conditions:
             {name: change(values) for name, values in self.generation_kw.items()},
             change(self.backup_kwh),
         )
+
+
+def _backup_kwh(
+    site: SiteSettings,
+    step_count: int,
+    time_grid: TimeGrid,
+    load_kw: Floats | None,
+    confidence_pct: float,
+) -> Floats:
+    """The stored energy after each step that would carry the critical load through a power cut.
+
+    It suffices on this share of the scenarios of `load_kw`. Where they end too soon, their last day
+    is taken to repeat.
+    """
+    if not site.backup:
+        return np.full(step_count, site.empty_kwh)
+    ahead = site.backup.hours * time_grid.steps_per_hour
+    critical_kw = np.full((1, 1), site.backup.critical_load_kw or 0.0)
+    if site.backup.critical_load_pct and load_kw is not None:
+        critical_kw = site.backup.critical_load_pct / 100 * np.maximum(load_kw, 0)
+    known = critical_kw.shape[1]
+    steps, day = np.arange(step_count + ahead), min(time_grid.steps_per_day, known)
+    steps = np.where(steps < known, steps, known - day + (steps - known) % day)
+    drawn_kwh = np.cumsum(critical_kw[:, steps], axis=1) * time_grid.step_hours
+    needed_kwh = np.quantile(drawn_kwh[:, ahead:] - drawn_kwh[:, :-ahead], confidence_pct / 100, 0)
+    sizes_kwh = [unit.max_kwh - unit.min_kwh for unit in site.batteries]
+    efficiency = np.average([u.discharge_efficiency for u in site.batteries], weights=sizes_kwh)
+    return site.empty_kwh + needed_kwh / efficiency

@@ -1,6 +1,6 @@
 """The columns of a plan that instruct the plant. docs/operation.md says what each means.
 
-A level is the charge of all the batteries together.
+An amount in kWh is the energy stored in all the batteries together.
 """
 
 import math
@@ -35,11 +35,12 @@ PV, WIND = "pv_kw", "wind_kw"
 
 
 def keep(unit: GeneratorSettings) -> str:
+    """The reserve that the batteries hold while this generator has room."""
     return f"{unit.name}.{KEEP}"
 
 
 def reach(unit: GeneratorSettings | BatterySettings) -> str:
-    """The level up to which a battery charges from the grid, or a generator charges any."""
+    """The target up to which a battery charges from the grid, or a generator charges any."""
     return f"{unit.name}.reach_kwh"
 
 

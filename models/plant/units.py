@@ -68,45 +68,45 @@ class Battery:
         drawn_kw = greater(flow_kw / unit.discharge_efficiency, flow_kw * unit.charge_efficiency)
         return self.start_kwh - drawn_kw * self._step_hours
 
-    def flow_to(self, level_kwh: Amount) -> Amount:
-        """The flow that ends the step as near to this level as the battery may."""
+    def flow_to(self, target_kwh: Amount) -> Amount:
+        """The flow that ends the step as near to this stored energy as the battery may."""
         unit = self.unit
         lowest, highest = (
             lesser(unit.min_kwh, self.start_kwh),
             greater(unit.max_kwh, self.start_kwh),
         )
-        drawn_kw = (self.start_kwh - between(level_kwh, lowest, highest)) / self._step_hours
+        drawn_kw = (self.start_kwh - between(target_kwh, lowest, highest)) / self._step_hours
         flow_kw = lesser(drawn_kw * unit.discharge_efficiency, drawn_kw / unit.charge_efficiency)
         return between(flow_kw, self._lowest_kw, self._highest_kw)
 
 
 class Batteries:
-    """The site's batteries, in the order in which they are used. A level is the energy in all."""
+    """The site's batteries, in the order in which they are used. A target is for all together."""
 
     def __init__(self, batteries: Sequence[Battery]) -> None:
         self.batteries = batteries
         self._bans: list[tuple[int, list[Battery], Amount]] = []
 
-    def discharge(self, wanted_kw: Amount, level_kwh: Amount, is_export: bool = False) -> Amount:
-        """Give up to `wanted_kw` more, down to the level, and return what was given."""
+    def discharge(self, wanted_kw: Amount, target_kwh: Amount, is_export: bool = False) -> Amount:
+        """Give up to `wanted_kw` more, down to the target, and return what was given."""
         given_kw = 0.0
         for battery in (each for each in self.batteries if each.unit.may_export or not is_export):
-            more_kw = between(self._change_kw(battery, level_kwh), 0.0, wanted_kw - given_kw)
+            more_kw = between(self._change_kw(battery, target_kwh), 0.0, wanted_kw - given_kw)
             battery.flow_kw, given_kw = battery.flow_kw + more_kw, given_kw + more_kw
         return given_kw
 
-    def charge(self, offered_kw: Amount, levels_kwh: Iterable[Amount]) -> Amount:
-        """Take up to `offered_kw` more, each battery up to its level, and return what was taken."""
+    def charge(self, spare_kw: Amount, targets_kwh: Iterable[Amount]) -> Amount:
+        """Take up to `spare_kw` more, each up to its target, and return what was taken."""
         taken_kw = 0.0
-        for battery, level_kwh in zip(self.batteries, levels_kwh, strict=False):
-            more_kw = between(-self._change_kw(battery, level_kwh), 0.0, offered_kw - taken_kw)
+        for battery, target_kwh in zip(self.batteries, targets_kwh, strict=False):
+            more_kw = between(-self._change_kw(battery, target_kwh), 0.0, spare_kw - taken_kw)
             battery.flow_kw, taken_kw = battery.flow_kw - more_kw, taken_kw + more_kw
         return taken_kw
 
-    def most_kw(self, level_kwh: Amount) -> Amount:
-        """The most that they can give and still end at the level; negative if they are under it."""
+    def most_kw(self, target_kwh: Amount) -> Amount:
+        """The most that they can give and still end at the target; negative below it."""
         flows_kw = [battery.flow_kw for battery in self.batteries]
-        total_kw = self.discharge(math.inf, level_kwh) - self.charge(math.inf, repeat(level_kwh))
+        total_kw = self.discharge(math.inf, target_kwh) - self.charge(math.inf, repeat(target_kwh))
         for battery, flow_kw in zip(self.batteries, flows_kw, strict=True):
             battery.flow_kw = flow_kw
         return total_kw
@@ -134,9 +134,9 @@ class Batteries:
             battery.flow_kw, held_kw = battery.flow_kw - less_kw, held_kw + less_kw
         return held_kw
 
-    def _change_kw(self, battery: Battery, level_kwh: Amount) -> Amount:
+    def _change_kw(self, battery: Battery, target_kwh: Amount) -> Amount:
         others_kwh = sum(other.end_kwh for other in self.batteries if other is not battery)
-        return self._flow_to(battery, level_kwh - others_kwh) - battery.flow_kw
+        return self._flow_to(battery, target_kwh - others_kwh) - battery.flow_kw
 
     def _flow_to(self, battery: Battery, energy_kwh: Amount) -> Amount:
         flow_kw = battery.flow_to(energy_kwh)

@@ -1,6 +1,6 @@
 """Carries out instructions against the net load of the current step. It looks no further ahead.
 
-1. The generators that should run do. Another starts if the load, or the standby level, needs it.
+1. The generators that should run do. Another starts if the load, or the standby reserve, needs it.
 2. Where the instructions have set points, each source and battery begins at its own.
 3. A surplus lowers the dearest source that is above its least, and then charges the batteries.
    The rest is exported or curtailed.
@@ -15,6 +15,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from ...conf.site import SiteSettings
 from ..plant import fuel, renewables
 from ..plant import instructions as names
 from ..plant.instructions import Instruction, set_point
+from ..plant.state import PlantState
 from ..plant.units import Amount, Batteries, Battery, Engine, Running, between, greater, lesser
 from .sources import SET_DUMP, Source, begin_at_set_points, generator_sources, standing_sources
 
@@ -29,22 +31,34 @@ _NEGLIGIBLE_KW = 1e-6
 
 
 @dataclass(frozen=True)
-class Condition:
-    """The plant between two steps, in the order of the settings."""
+class StepState:
+    """What the controller needs of a `PlantState`, in the order of the settings.
+
+    Each figure may be an array, to run many cases at once.
+    """
 
     energy_kwh: Sequence[Amount]
     generators: Sequence[Running]
+
+    @classmethod
+    def of(cls, site: SiteSettings, state: PlantState) -> Self:
+        running = []
+        for unit in site.generators:
+            own, today_kwh = state.generators[unit.name], state.generated_kwh.get(unit.name, 0.0)
+            output_kw = math.nan if own.output_kw is None else own.output_kw
+            running.append(Running(own.is_on, own.held_hours, output_kw, today_kwh))
+        return cls([state.battery_kwh[unit.name] for unit in site.batteries], running)
 
 
 def control_step(
     site: SiteSettings,
     step_hours: float,
     order: Instruction,
-    before: Condition,
+    before: StepState,
     net_load_kw: Amount,
     paid_kw: Amount,
-) -> tuple[dict[str, Amount], Condition]:
-    """One step's flows, by the columns of a plan, and the condition that they leave.
+) -> tuple[dict[str, Amount], StepState]:
+    """One step's flows, by the columns of a plan, and the state that they leave.
 
     Whatever the instructions, no physical limit is broken. Load that cannot be met is
     `unserved_kw`. Imports up to `paid_kw` add to no demand charge, and so lift the cap.
@@ -96,7 +110,7 @@ def control_step(
         flows[f"{name}.held_hours"] = engine.before.held_hours
         running.append(engine.after(is_on, flows[column]))
     energy_kwh = [flows[f"{name}.energy_kwh"] for name in by_name]
-    return flows, Condition(energy_kwh, running)
+    return flows, StepState(energy_kwh, running)
 
 
 def _share_inverter(

@@ -1,7 +1,7 @@
 """A plan's steps as they were really run, and their totals."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -49,10 +49,6 @@ class Settlement:
     def end_state(self) -> PlantState:
         return self.plan.state_after(self.steps, self.start)
 
-    def _demand_charge(self) -> float:
-        parts = price_steps(self.steps, self.plan.site, self.start, self.plan.time_grid)
-        return float(parts["demand_charge"].sum())
-
     def metrics(self) -> dict[str, float]:
         """Totals and counts of hours, which add up over days."""
         planned, site = self.plan.steps, self.plan.site
@@ -75,20 +71,13 @@ class Settlement:
             "battery_drained_hours": is_drained.sum(),
         }
         time_grid = self.plan.time_grid
-        totals = {
-            "planned_cost": self.plan.cost,
-            "realised_cost": self.cost,
-            **(
-                {}
-                if not site.grid
-                else {
-                    "planned_demand_charge": self.plan.demand_charge,
-                    "realised_demand_charge": self._demand_charge(),
-                }
-            ),
-            "emissions_kg": total_emissions_kg(self.steps, site, time_grid),
-            **{name: float(total) * time_grid.step_hours for name, total in by_step.items()},
-        }
+        totals = {"planned_cost": self.plan.cost, "realised_cost": self.cost}
+        if site.grid:
+            parts = price_steps(self.steps, site, self.start, time_grid)
+            totals["planned_demand_charge"] = self.plan.demand_charge
+            totals["realised_demand_charge"] = float(parts["demand_charge"].sum())
+        totals["emissions_kg"] = total_emissions_kg(self.steps, site, time_grid)
+        totals |= {name: float(total) * time_grid.step_hours for name, total in by_step.items()}
         return with_dollar_names(totals, self.currency)
 
 
@@ -112,7 +101,7 @@ def settle(plan: Plan, actual_net_load_kw: Floats, start: PlantState | None = No
 
 def settle_rows(plan: Plan, wanted: slice, readings: Readings, start: PlantState) -> Settlement:
     """As `settle`, for one or more of the plan's steps, from the state before the first of them."""
-    part = _part_of(plan, wanted)
+    part = plan.part(wanted)
     start = start.complete(plan.site, part.local_times[0])
     orders = (plan.steps if plan.has_instructions else instruct_set_points(plan))[wanted]
     orders = orders.with_columns(
@@ -123,12 +112,3 @@ def settle_rows(plan: Plan, wanted: slice, readings: Readings, start: PlantState
     steps = follow_table(plan.site, plan.time_grid, start, orders, orders["net_load_kw"].to_numpy())
     steps = steps.select(plan.steps.columns)
     return Settlement(part, start, steps, ~np.isnan(readings["net_load_kw"]))
-
-
-def _part_of(plan: Plan, rows: slice) -> Plan:
-    steps = plan.steps[rows]
-    if len(steps) == len(plan.steps):
-        return plan
-    start = plan.state_at(plan.local_times[rows][0])
-    parts = price_steps(steps, plan.site, start, plan.time_grid).sum().row(0, named=True)
-    return replace(plan, start=start, steps=steps, cost_by_part=parts)

@@ -1,6 +1,5 @@
 """A table of instructions, followed step by step by the controller."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -12,12 +11,12 @@ from ...conf.site import SiteSettings
 from ..plans.ledger import price_steps
 from ..plant.instructions import Instruction
 from ..plant.state import PlantState
-from ..plant.units import Amount, Running
+from ..plant.units import Amount
 from ..series.local_time import to_local
 from ..series.time_grid import Floats, TimeGrid
 from ..tariffs.billing import Billing
 from ..tariffs.demand import PeakLedger
-from .controller import Condition, control_step
+from .controller import StepState, control_step
 
 _DECIMALS = 6
 
@@ -33,16 +32,7 @@ def follow_orders(
 
     They come with `paid_kw`, the import that added to no demand charge. `ledger` gets the peaks.
     """
-    running = [
-        Running(
-            state.is_on,
-            state.held_hours,
-            math.nan if state.output_kw is None else state.output_kw,
-            start.generated_kwh.get(name, 0.0),
-        )
-        for name, state in ((u.name, start.generators[u.name]) for u in site.generators)
-    ]
-    condition = Condition([start.battery_kwh[unit.name] for unit in site.batteries], running)
+    state = StepState.of(site, start)
     times = [time for time, _, _ in steps]
     ledger = ledger or PeakLedger.of(site.demand_charges, start.peaks_by_charge)
     day = times[0].date()
@@ -50,13 +40,11 @@ def follow_orders(
         steps, charged_steps(site, time_grid, times), strict=True
     ):
         if time.date() != day:
-            refuelled = [replace(each, today_kwh=0.0) for each in condition.generators]
-            condition, day = replace(condition, generators=refuelled), time.date()
+            refuelled = [replace(each, today_kwh=0.0) for each in state.generators]
+            state, day = replace(state, generators=refuelled), time.date()
         paid_kw = ledger.paid_kw(*billed)
         lift_kw = paid_kw if any(billed[1]) else 0.0
-        flows, condition = control_step(
-            site, time_grid.step_hours, order, condition, net_load_kw, lift_kw
-        )
+        flows, state = control_step(site, time_grid.step_hours, order, state, net_load_kw, lift_kw)
         ledger.record(*billed, flows.get("import_kw"))
         yield flows | {"paid_kw": paid_kw}
 
@@ -97,12 +85,7 @@ def with_cost(
     """`orders` with these columns first after the time, and the cost that follows from them."""
     others = {column.name: column for column in orders if column.name not in flows}
     table = pl.DataFrame({"time_utc": others.pop("time_utc"), **flows, **others})
-    cost = price_steps(table, site, start, time_grid).to_numpy().sum(1)
-    return (
-        table.hstack([pl.Series("cost", cost)])
-        if "cost" not in others
-        else table.with_columns(cost=cost)
-    )
+    return table.with_columns(cost=price_steps(table, site, start, time_grid).to_numpy().sum(1))
 
 
 def flow_columns(site: SiteSettings) -> list[str]:

@@ -38,24 +38,21 @@ def add_balance(model: Block, problem: Problem) -> None:
 
 
 def load_balance(solver: Solver, model: Block, problem: Problem) -> Costs:
-    site, flexibility, net_load_kw = (
-        problem.site,
-        problem.flexibility,
-        problem.scenarios.net_load_kw,
-    )
+    site, net_load_kw = problem.site, problem.scenarios.net_load_kw
+    demand_kw = np.maximum(net_load_kw + problem.above_inverter_kw, 0)
     interruptible_kw = site.interruptible_pct / 100 * np.maximum(net_load_kw, 0)
     # A run that is under way goes on, whether or not it can be supplied.
     running_kw = sum(job.load.max_kw for job in problem.jobs if job.is_under_way)
     solver.fix(model.net_load, net_load_kw)
     solver.bound(model.interrupted, 0, interruptible_kw)
-    solver.bound(model.dumped, 0, flexibility.most_dump_kw)
-    solver.bound(model.unserved, 0, flexibility.demand_kw - interruptible_kw + running_kw)
+    solver.bound(model.dumped, 0, problem.dump_room_kw(with_generators=True))
+    solver.bound(model.unserved, 0, demand_kw - interruptible_kw + running_kw)
     solver.bound(model.surplus, 0, math.inf if site.has_limited_dump else 0)
-    solver.fix(model.dump_room, flexibility.dump_kw)
-    solver.fix(model.above_inverter, flexibility.above_inverter_kw)
-    solver.fix(model.spare, flexibility.spare_kw)
-    solver.fix(model.demand, flexibility.demand_kw)
-    backup_kwh = flexibility.conditions.backup_kwh
+    solver.fix(model.dump_room, problem.dump_room_kw(with_generators=False))
+    solver.fix(model.above_inverter, problem.above_inverter_kw)
+    solver.fix(model.spare, problem.spare_kw)
+    solver.fix(model.demand, demand_kw)
+    backup_kwh = problem.scenarios.conditions.backup_kwh
     solver.fix(model.backup_target, backup_kwh * (backup_kwh > site.empty_kwh))
     return [(model.interrupted, site.interruption_per_kwh * problem.weighted_hours)]
 

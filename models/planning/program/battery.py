@@ -1,8 +1,12 @@
 """One battery: its stored energy, its power and the reserve that both allow."""
 
+import math
 from collections import Counter
 
+import numpy as np
+
 from ....conf.site import BatterySettings
+from ...plant.renewables import pv_kw
 from .problem import Problem, add_reserves, keep_one_direction
 from .solver import Block, Costs, Solver, pyo
 
@@ -36,8 +40,13 @@ def add_battery(block: Block, unit: BatterySettings, problem: Problem) -> None:
 
 
 def load_battery(solver: Solver, block: Block, unit: BatterySettings, problem: Problem) -> Costs:
-    first_kwh = problem.start.battery_kwh[unit.name]
-    most_in_kw, most_out_kw = problem.flexibility.battery_kw(unit)
+    first_kwh, conditions = problem.start.battery_kwh[unit.name], problem.scenarios.conditions
+    is_available, rating_kw = conditions.is_available[unit.name], unit.inverter_kw or math.inf
+    beside_pv_kw = rating_kw - pv_kw(conditions.generation_kw, problem.scenarios.net_load_kw)
+    most_out_kw = is_available * np.clip(beside_pv_kw, 0, unit.max_discharge_kw)
+    most_in_kw = is_available * np.minimum(
+        unit.max_charge_kw, rating_kw + problem.above_inverter_kw
+    )
     solver.fix(block.first, first_kwh)
     solver.bound(block.energy, min(unit.min_kwh, first_kwh), max(unit.max_kwh, first_kwh))
     solver.bound(block.charge, 0, most_in_kw)

@@ -10,7 +10,7 @@ from .solver import Block, pyo
 
 
 def add_jobs(block: Block, problem: Problem) -> None:
-    """Offers `power`, as the mean of each of the problem's steps, and `missed`."""
+    """Gives the block `power`, as the mean of each of the problem's steps, and `missed`."""
     jobs, at_once = problem.jobs, problem.steps_at_once
     step_count = len(problem.steps) * at_once
     options = [job.options(step_count, at_once) for job in jobs]

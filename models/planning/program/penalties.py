@@ -26,12 +26,14 @@ def minimise_with_penalties(
     """
     problem, model = program.problem, program.model
     lost_per_kwh = problem.scenarios.lost_load_per_kwh(problem.site)
+    # Even in a shortened step, shedding a kW must cost more than a kW of peak.
+    lost_per_kw = lost_per_kwh * problem.scenarios.time_grid.step_hours
     costs = [
         *program.costs,
         *(more_costs or []),
         *program.tie_break(_TIE_SHARE * problem.scenarios.dearest_per_kwh(problem.site)),
-        (model.unserved, np.multiply(lost_per_kwh, problem.hours)),
-        (model.surplus, np.multiply(lost_per_kwh / 4, problem.hours)),
+        (model.unserved, lost_per_kw),
+        (model.surplus, lost_per_kw / 4),
         (model.flexible.missed, lost_per_kwh / 2),
         (model.backup_short, _BACKUP_SHARE * lost_per_kwh * problem.weighted_hours),
     ]

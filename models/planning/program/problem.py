@@ -1,5 +1,6 @@
 """Everything that one program is built from and solved for."""
 
+import math
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,7 @@ from itertools import accumulate, product
 import numpy as np
 
 from ....conf.site import GeneratorSettings, SiteSettings
-from ...plant.flexibility import Flexibility
+from ...plant import renewables
 from ...plant.flexible_loads import Job, find_jobs
 from ...plant.obligations import Obligations, find_obligations
 from ...plant.state import PlantState
@@ -115,13 +116,26 @@ class Problem:
         }
 
     @cached_property
-    def flexibility(self) -> Flexibility:
-        return Flexibility.of(self.site, self.scenarios.conditions, self.scenarios.net_load_kw)
+    def above_inverter_kw(self) -> Floats:
+        """This and the figures below are scenarios by steps."""
+        given, net_load_kw = self.scenarios.conditions.generation_kw, self.scenarios.net_load_kw
+        return 0 * net_load_kw + renewables.above_inverter_kw(self.site, given, net_load_kw)
+
+    @property
+    def spare_kw(self) -> Floats:
+        """The site's own surplus, without generators."""
+        return np.maximum(-self.scenarios.net_load_kw, self.above_inverter_kw)
+
+    def dump_room_kw(self, with_generators: bool) -> Floats:
+        """The most that can be dumped while all generators run, or none."""
+        given, net_load_kw = self.scenarios.conditions.generation_kw, self.scenarios.net_load_kw
+        generated_kw = with_generators * math.fsum(unit.max_kw for unit in self.site.generators)
+        return renewables.dump_room_kw(self.site, given, net_load_kw, generated_kw)
 
     @cached_property
     def most_lost_kw(self) -> float:
         """No step dumps or loses more."""
-        own_kw = (self.flexibility.most_dump_kw + self.flexibility.spare_kw).max()
+        own_kw = (self.dump_room_kw(with_generators=True) + self.spare_kw).max()
         return float(own_kw) + sum(unit.max_kw for unit in self.site.generators)
 
     @cached_property

@@ -102,12 +102,12 @@ class Program:
     def find_waste(self) -> np.ndarray:
         """The steps in which a battery discharges into a dump, a surplus or its own charging."""
         lost_kw = self.read(self.model.dumped, self.model.surplus)
-        lost_kw = lost_kw - self.problem.flexibility.above_inverter_kw
+        lost_kw = lost_kw - self.problem.above_inverter_kw
         wasted_kw = np.zeros_like(lost_kw)
         for _, block in self.batteries:
             sink_kw = np.maximum(lost_kw, self.read(block.charge))
             wasted_kw += np.minimum(self.read(block.discharge), sink_kw)
-        return (wasted_kw > _NEGLIGIBLE_KW).any(0)
+        return wasted_kw.max(0) > _NEGLIGIBLE_KW
 
 
 def _build_model(problem: Problem) -> Block:

@@ -1,7 +1,7 @@
 """Verifies a plan from its table alone, step by step. It shares no code with the programs."""
 
 from ..plan import Plan
-from .batteries import check_battery, check_stores
+from .batteries import check_battery, check_storage
 from .generators import check_generator
 from .loads import check_flexible_loads
 from .site import check_balance, check_cost, check_grid
@@ -13,11 +13,11 @@ _RELATIVE_TOLERANCE = 1e-7
 def check_plan(plan: Plan) -> list[str]:
     """Every rule that the plan breaks, in words; none for a sound plan.
 
-    It checks the balance of power, each unit's limits, the reserve and the costs, and that no store
-    is emptied into a dump. A degraded plan passes if it declares each of its shortfalls.
+    It checks the balance of power, each unit's limits, the reserve and the costs, and that no
+    battery is emptied into a dump. A degraded plan passes if it declares each of its shortfalls.
     """
     rows = plan.steps.to_dicts()
-    checks = [check_balance(plan, rows), check_cost(plan, rows), check_stores(plan, rows)]
+    checks = [check_balance(plan, rows), check_cost(plan, rows), check_storage(plan, rows)]
     checks += [check_generator(plan, rows, unit) for unit in plan.site.generators]
     checks += [check_battery(plan, rows, unit) for unit in plan.site.batteries]
     if plan.site.grid:

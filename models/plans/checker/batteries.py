@@ -10,7 +10,7 @@ from .rules import Row, Rule, above_inverter_kw, declared, pv_kw, total, touches
 def check_battery(plan: Plan, rows: list[Row], unit: BatterySettings) -> Iterator[list[Rule]]:
     name, before_kwh = unit.name, plan.start.battery_kwh[unit.name]
     step_hours, reserve_steps = plan.step_minutes / 60, unit.reserve_hours * 60 // plan.step_minutes
-    if plan.has_instructions:  # their levels hold the energy, so this reserve is power alone
+    if plan.has_instructions:  # they hold the energy, so this reserve is power alone
         reserve_steps = 1
     kept_share = (1 - unit.self_discharge_pct_per_day / 100) ** (step_hours / 24)
     for index, row in enumerate(rows):
@@ -28,7 +28,7 @@ def check_battery(plan: Plan, rows: list[Row], unit: BatterySettings) -> Iterato
         room_kw -= sum(step.get(f"{name}.down_reserve_kw", 0) for step in earlier)
         rules: list[Rule] = [
             (
-                f"the error in {name}'s charge",
+                f"the error in {name}'s stored energy",
                 abs(before_kwh + gain_kw * step_hours - after_kwh),
                 0,
             ),
@@ -61,7 +61,7 @@ def _sharing_inverter(
     ]
 
 
-def check_stores(plan: Plan, rows: list[Row]) -> Iterator[list[Rule]]:
+def check_storage(plan: Plan, rows: list[Row]) -> Iterator[list[Rule]]:
     site = plan.site
     no_imports = [unit for unit in site.batteries if not unit.may_charge_from_grid]
     no_exports = [unit for unit in site.batteries if not unit.may_export]
@@ -78,7 +78,9 @@ def check_stores(plan: Plan, rows: list[Row]) -> Iterator[list[Rule]]:
             )
         if no_exports:
             own_kw = max(net_load_kw + above_kw, 0) + total(row, site.flexible_loads, "power_kw")
-            rules.append(("export from store", total(row, no_exports, "discharge_kw") - own_kw, 0))
+            rules.append(
+                ("export from storage", total(row, no_exports, "discharge_kw") - own_kw, 0)
+            )
         if site.backup and row["backup_kwh"] > site.empty_kwh:
             missing_kwh = row["backup_kwh"] - total(row, site.batteries, "energy_kwh")
             rules.append(("missing backup", missing_kwh, declared(plan, index, "backup")))

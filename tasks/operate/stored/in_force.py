@@ -1,7 +1,7 @@
 """The plan that holds at a moment, and its instructions for that step."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -70,9 +70,7 @@ class InForce:
         """In words, from this step to midnight."""
         time_grid = self.plan.time_grid
         midnight = time_grid.day_span(time_grid.local_day(self.now))[1]
-        rows = self.plan.rows_between(self.step_span[0], midnight)
-        rest = replace(self.plan, steps=self.plan.steps[rows])
-        return list_actions(replace(rest, start=self.plan.state_at(self.now)))
+        return list_actions(self.plan.part(self.plan.rows_between(self.step_span[0], midnight)))
 
     def plan_json(self) -> dict[str, Any]:
         """The whole horizon, which a plant can keep for when it cannot reach us."""

@@ -44,7 +44,7 @@ def test_the_plan_is_sound_to_begin_with(plan):
         ({"G.is_on": False}, "G's output with reserve"),
         ({"G.reserve_kw": 61}, "G's output with reserve"),
         ({"G.down_reserve_kw": 21}, "G's min_kw"),
-        ({"B.energy_kwh": 51}, "error in B's charge"),
+        ({"B.energy_kwh": 51}, "error in B's stored energy"),
         ({"B.charge_kw": 2, "B.discharge_kw": 2}, "B's flow in both directions"),
         ({"B.reserve_kw": 11}, "B's discharge with reserve"),
         ({"B.down_reserve_kw": 11}, "B's charging with reserve"),

@@ -4,33 +4,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmorrow.models.planning.paper.planner import checked_plan
 from gridmorrow.models.plant import instructions as names
 from gridmorrow.models.plant.conditions import Conditions, find_outages
 from gridmorrow.models.plant.flexible_loads import find_jobs, timer_columns
-from gridmorrow.models.scheduling import PlantState
 from gridmorrow.models.series.time_grid import TimeGrid
-from gridmorrow.models.simulation.simulator import follow_table
 from support.scheduling import bare_site, battery, day_inputs, generator, random_problems
+from support.simulation import follow
 
-STORE = battery(name="B", min_kwh=0, max_kwh=100, max_charge_kw=40, max_discharge_kw=40)
+BATTERY = battery(name="B", min_kwh=0, max_kwh=100, max_charge_kw=40, max_discharge_kw=40)
 SHOP = bare_site(
-    batteries=[STORE],
+    batteries=[BATTERY],
     grid={"import_limit_kw": 60, "export_limit_kw": 10, "demand_charge_per_kw": 1},
 )
-
-
-def follow(site, inputs, start, instructions):
-    """The steps as they were run. `checked_plan` raises if the checker finds a broken limit."""
-    time_grid = TimeGrid(inputs.timezone, step_minutes=inputs.step_minutes)
-    times = pl.Series(inputs.times_utc).dt.replace_time_zone("UTC")
-    prices = {names.IMPORT_PRICE: 0.2, names.EXPORT_PRICE: 0.05} if site.grid else {}
-    row = prices | names.self_consumption(site) | instructions
-    columns = {name: np.broadcast_to(value, len(times)) for name, value in row.items()}
-    orders = pl.DataFrame({"time_utc": times, **columns})
-    state = PlantState(**start).complete(site, time_grid.local(times[0]))
-    steps = follow_table(site, time_grid, state, orders, inputs.net_load_kw)
-    return checked_plan(site, time_grid, "USD", state, steps).steps
 
 
 @pytest.mark.parametrize(
@@ -55,14 +40,40 @@ def test_one_hour_from_half_full_goes_as_worked_out_by_hand(
     assert (step["import_kw"] - step["export_kw"], step["B.energy_kwh"]) == (import_kw, energy_kwh)
 
 
+@pytest.mark.parametrize(
+    ("instructions", "net_load_kw", "import_kw", "energy_kwh"),
+    [
+        pytest.param({}, 30, 0, 42.5, id="a deficit"),
+        pytest.param({}, -55, -10, 60, id="a surplus beyond its power"),
+        pytest.param({"keep_kwh": 45}, 30, 10, 45, id="5 kWh above the reserve are 20 kW"),
+        pytest.param({"keep_kwh": 100, "import_cap_kw": 12}, 32, 12, 45, id="a cap"),
+        pytest.param({"keep_kwh": 53, "B.reach_kwh": 53}, 5, 17, 53, id="a charge target"),
+        pytest.param({"export_above_kwh": 48}, 0, -8, 48, id="an export"),
+    ],
+)
+def test_a_quarter_of_an_hour_from_half_full_goes_as_worked_out_by_hand(
+    instructions, net_load_kw, import_kw, energy_kwh
+):
+    inputs = day_inputs([net_load_kw], step_minutes=15)
+    step = follow(SHOP, inputs, {"battery_kwh": {"B": 50}}, instructions).row(0, named=True)
+    assert (step["import_kw"] - step["export_kw"], step["B.energy_kwh"]) == (import_kw, energy_kwh)
+
+
+def test_a_standby_generator_ramps_by_the_quarter_and_runs_its_whole_hour():
+    island = bare_site(generator(min_kw=10, ramp_up_kw_per_hour=40))
+    steps = follow(island, day_inputs([10, 30, 30, 0, 0], step_minutes=15), {}, {})
+    assert steps["G.output_kw"].to_list() == [10, 20, 30, 10, 0]
+    assert steps["unserved_kw"].to_list() == [0, 10, 0, 0, 0]
+
+
 def test_a_peak_that_is_paid_for_lifts_the_cap():
     start = {"battery_kwh": {"B": 50}, "peak_import_kw": 20}
     steps = follow(SHOP, day_inputs([30]), start, {"keep_kwh": 100, "import_cap_kw": 12})
     assert steps["import_kw"].to_list() == [20]
 
 
-def test_a_standby_generator_starts_before_the_store_falls_below_its_level():
-    island = bare_site(generator(min_kw=10), batteries=[STORE])
+def test_a_standby_generator_starts_before_the_battery_falls_below_its_reserve():
+    island = bare_site(generator(min_kw=10), batteries=[BATTERY])
     start, loads = {"battery_kwh": {"B": 50}}, day_inputs([15, 15, 15, 0])
     steps = follow(island, loads, start, {"standby_below_kwh": 15, "G.keep_kwh": 20})
     assert steps["G.output_kw"].to_list() == [0, 0, 15, 0]

@@ -61,3 +61,37 @@ def test_the_battery_is_spent_before_the_months_peak_is_raised():
     settled = settle(solve(site, day_inputs([20]), {"peak_import_kw": 30}), np.array([50.0]))
     assert (column(settled, "import_kw"), column(settled, "B.discharge_kw")) == ([35], [15])
     assert settled.cost == 3.5 + 10 * 5
+
+
+def test_set_points_hold_by_the_quarter_hour_and_the_battery_returns_to_its_own():
+    grid = {"import_limit_kw": 40, "tariff_per_kwh": 0.2}
+    site = bare_site(grid=grid, batteries=[battery(wear_per_kwh=1)])
+    settled = settle(solve(site, day_inputs([30] * 3, step_minutes=15)), np.array([60.0, 30, 20]))
+    assert column(settled, "import_kw") == [40, 40, 30]
+    assert column(settled, "B.energy_kwh") == [45, 47.5, 50]
+    assert settled.cost == pytest.approx(110 / 4 * 0.2 + 5)
+
+
+def test_a_shortage_first_cuts_an_export_that_pays_less_than_fuel_costs():
+    grid = {"import_limit_kw": 0, "export_limit_kw": 20, "export_per_kwh": 0.5, "tariff_per_kwh": 2}
+    cheap = generator("cheap", max_kw=30, fuel_per_kwh=0.1)
+    site = bare_site(cheap, generator(must_run=True), grid=grid)
+    settled = settle(solve(site, day_inputs([15] * 3)), np.array([25.0, 40, 5]))
+    assert column(settled, "export_kw") == [5, 0, 20]
+    assert column(settled, "G.output_kw") == [0, 10, 0]
+    assert column(settled, "cheap.output_kw") == [30, 30, 25]
+
+
+def test_batteries_that_may_not_export_share_the_load_that_came():
+    units = [battery(name=name, may_export=False, final_kwh=40) for name in "AB"]
+    grid = {"import_limit_kw": 50, "export_limit_kw": 50, "tariff_per_kwh": 1}
+    plan = solve(bare_site(grid=grid, batteries=units), day_inputs([20]))
+    settled = settle(plan, np.array([14.0]))
+    assert (column(settled, "A.discharge_kw"), column(settled, "B.discharge_kw")) == ([10], [4])
+    assert column(settled, "export_kw") == [0]
+
+
+def test_a_battery_above_its_set_point_is_not_emptied_into_the_dump():
+    plan = solve(bare_site(generator(must_run=True), batteries=[battery()]), day_inputs([-10]))
+    settled = settle(plan, np.array([-10.0]), PlantState(battery_kwh={"B": 70}))
+    assert (column(settled, "B.discharge_kw"), column(settled, "dumped_kw")) == ([0], [10])

@@ -103,7 +103,7 @@ def test_a_battery_does_not_spend_its_energy_twice():
     assert (column(plan, "B.reserve_kw"), column(plan, "G.reserve_kw")) == ([10], [15])
 
 
-def test_lasting_reserve_leaves_to_a_generator_what_the_store_cannot_keep_up():
+def test_lasting_reserve_leaves_to_a_generator_what_the_battery_cannot_keep_up():
     unit = battery(reserve_hours=3, wear_per_kwh=1)
     site = bare_site(generator(reserve_per_kw=0.1), batteries=[unit])
     assert solve(site, day_inputs([10] * 3, 20)).hours["G.reserve_kw"].sum() == pytest.approx(10)

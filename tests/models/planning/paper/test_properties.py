@@ -16,7 +16,7 @@ GAP_PCT = 1
 
 
 def wasted_kw(steps, site):
-    """The most that is drawn from store in a step that also dumps. Clipped PV is no choice."""
+    """The most that is drawn from storage in a step that also dumps. Clipped PV is no choice."""
     drawn_kw = sum((steps[f"{b.name}.discharge_kw"].to_numpy() for b in site.batteries), 0)
     pv_kw = steps["pv_kw"] if "pv_kw" in steps else -steps["net_load_kw"]
     clipped_kw = (pv_kw - (site.inverter_kw or np.inf)).clip(0)

@@ -87,7 +87,7 @@ def test_pv_that_a_plan_clips_is_clipped_in_its_settlement_too():
     assert run.cost == pytest.approx(-5)
 
 
-def test_a_store_that_may_not_export_serves_only_the_load():
+def test_a_battery_that_may_not_export_serves_only_the_load():
     site = bare_site(batteries=[battery(may_export=False)], grid=GRID | {"export_limit_kw": 100})
     assert column(solve(site, priced([10, 0], [1, 0.1])), "B.discharge_kw") == [10, 0]
 
@@ -130,10 +130,10 @@ def test_a_run_goes_on_in_the_next_plan_and_what_cannot_be_delivered_is_declared
     ("changes", "words"),
     [
         ({"batteries": [battery(may_charge_from_grid=False)]}, "charging from the grid"),
-        ({"batteries": [battery(may_export=False)]}, "export from store"),
+        ({"batteries": [battery(may_export=False)]}, "export from storage"),
         ({"batteries": [battery(inverter_kw=30)]}, "shared inverter's output"),
         ({"batteries": [battery(outages=OUTAGE)]}, "power in an outage"),
-        ({"batteries": [battery(self_discharge_pct_per_day=5)]}, "error in B's charge"),
+        ({"batteries": [battery(self_discharge_pct_per_day=5)]}, "error in B's stored energy"),
         ({"grid": GRID | {"export_limit_kw": 200, "outages": OUTAGE}}, "export with reserve"),
         ({"generators": [generator(max_kwh_per_day=50)]}, "max_kwh_per_day"),
         ({"generators": [generator(must_run=True)]}, "despite must_run"),
@@ -153,7 +153,7 @@ def test_the_checker_finds_each_broken_rule(changes, words):
     assert any(words in fault for fault in check_plan(replace(plan, site=stricter, start=start)))
 
 
-def test_the_checker_finds_a_store_emptied_into_a_dump():
+def test_the_checker_finds_a_battery_emptied_into_a_dump():
     plan = solve(bare_site(batteries=[battery(final_kwh=50)]), day_inputs([-10]))
     wasteful = {"B.discharge_kw": 5.0, "B.energy_kwh": 45.0, "dumped_kw": 15.0}
     steps = plan.steps.with_columns(pl.lit(value).alias(name) for name, value in wasteful.items())
