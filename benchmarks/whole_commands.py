@@ -19,7 +19,7 @@ from gridmorrow.conf.loading import PRESETS
 from gridmorrow.flows.servers.processes import free_port
 
 GRIDMORROW = Path(sys.executable).with_name("gridmorrow")
-PRESET_DAYS = {"new_york": ("2019-11-03", "2019-12-15"), "pjm": ("2025-11-02", "2025-12-15")}
+PRESET_DAYS = {"new_york": ("2019-11-03", "2019-11-15"), "pjm": ("2025-11-02", "2025-11-15")}
 
 
 def resident_bytes(process: psutil.Process) -> int:

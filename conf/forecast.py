@@ -62,7 +62,8 @@ class ForecastSettings(SettingsGroup):
     history_days: int = Field(default=2200, ge=56, le=11000)
     """Only this many of the newest known days are learnt from."""
     refit_every_days: int = Field(default=91, ge=1, le=36500)
-    """Days between the origins of a backtest, at each of which the champion learns again."""
+    """Days between the origins at which the models learn again, when forecasts are scored. A
+    backtest's plans go by `operations.train_cron` and `max_model_age_days`, as `serve` does."""
     late_hours: int = Field(default=2, ge=0, le=48)
     """Data may be this many hours older than usual before a fallback model takes over."""
     gap_hours: int = Field(default=6, ge=0, le=23)

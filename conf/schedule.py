@@ -7,6 +7,7 @@ from pydantic import Field
 from .base import SettingsGroup
 from .money import Cost
 
+Method = Literal["paths", "paper"]
 _Confidence = Annotated[float, Field(ge=50, le=99.99)]
 
 
@@ -27,9 +28,10 @@ class ReplaySettings(SettingsGroup):
 class ScheduleSettings(SettingsGroup):
     """How the schedule is solved."""
 
-    method: Literal["paths", "paper"] = "paper"
-    """`paths`, the default in version 2, gives instructions that the plant follows by itself.
-    `paper`, the default in version 1, gives set points for one forecast, with a reserve."""
+    method: Method = "paper"
+    """`paths`, the default in version 2, plans on scenarios, and gives instructions that the plant
+    follows by itself. `paper`, the default in version 1, gives set points for one
+    forecast, with a reserve. The backtest's `nightly` and `intraday` follow it."""
     replan_minutes: int = Field(default=60, ge=15, le=1440)
     """How often `backtest` re-plans in its strategy `intraday`, and `serve` if it re-plans."""
     confidence_pct: _Confidence = 95

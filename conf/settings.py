@@ -116,13 +116,15 @@ class Settings(SettingsGroup):
 
     def method_warnings(self) -> list[str]:
         """Settings that were given, but that only the paper's method reads."""
+        # The paper's own turbines come with their prices of reserve, whichever method plans them.
+        is_papers = self.site.generators == SiteSettings().generators
         groups = {
             "schedule": ([self.schedule], ("has_down_reserve", "chance_constraint")),
             "site.batteries": (
                 self.site.batteries,
                 ("final_kwh", "may_end_higher", "reserve_hours"),
             ),
-            "site.generators": (self.site.generators, ("reserve_per_kw",)),
+            "site.generators": (() if is_papers else self.site.generators, ("reserve_per_kw",)),
         }
         unread = [
             f"{name}.{key}"

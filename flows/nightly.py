@@ -6,6 +6,7 @@ from typing import Any
 
 from prefect import flow
 
+from ..conf.schedule import Method
 from ..models.planning.plan_time import PlanTime
 from ..models.series.site_data import TargetKind
 from ..tasks.data.known_data import (
@@ -24,6 +25,7 @@ def nightly(
     tariff_file: str | None = None,
     config: str | None = None,
     home: str | None = None,
+    method: Method | None = None,
 ) -> dict[str, Any]:
     """Forecast a day, size its reserve, and write its checked plan and page.
 
@@ -39,9 +41,11 @@ def nightly(
             by their learnt answer. Default: the site's `demand_response` settings.
         config: The site's settings file, or a preset's name.
         home: The folder that runs write to.
+        method: `paths` plans on scenarios, and `paper` as the paper does.
+            Default: the site's `schedule.method`.
     """
     changes = {
-        "schedule": {"confidence_pct": confidence_pct},
+        "schedule": {"confidence_pct": confidence_pct, "method": method},
         "demand_response": {"tariff_file": tariff_file},
     }
     workspace = Workspace.open(config, home).with_settings(changes)

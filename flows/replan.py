@@ -6,6 +6,7 @@ from typing import Any
 
 from prefect import flow
 
+from ..conf.schedule import Method
 from ..models.planning.plan_time import PlanTime
 from ..tasks.operate.pipeline import make_plan
 from ..tasks.runtime.workspace import Workspace
@@ -19,6 +20,7 @@ def replan(
     state_file: str | None = None,
     config: str | None = None,
     home: str | None = None,
+    method: Method | None = None,
 ) -> dict[str, Any]:
     """Plan again from the current step, from the newest readings and weather.
 
@@ -32,8 +34,10 @@ def replan(
             Default: `operations.state_file`, else the earlier plans run against the meter.
         config: The site's settings file, or a preset's name.
         home: The folder that runs write to.
+        method: `paths` plans on scenarios, and `paper` as the paper does.
+            Default: the site's `schedule.method`.
     """
-    changes = {"schedule": {"confidence_pct": confidence_pct}}
+    changes = {"schedule": {"confidence_pct": confidence_pct, "method": method}}
     workspace = Workspace.open(config, home).with_settings(changes)
     clock_time = datetime.now(UTC).replace(microsecond=0)
     when = PlanTime.at(workspace.time_grid, now or clock_time)

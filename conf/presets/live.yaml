@@ -2,6 +2,8 @@
 #   gridmorrow nightly --config live
 # The load follows NYISO's Long Island zone; wind and PV are worked out from Open-Meteo's weather.
 # Open-Meteo is free for non-commercial use only: docs/providers.md has each provider's terms.
+# Add --method paper for the paper's own set points and reserve.
+format_version: 2
 name: live
 timezone: America/New_York
 

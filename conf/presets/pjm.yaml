@@ -1,6 +1,8 @@
 # The paper's plant with PJM's metered load, wind and solar for 2025.
 # Set GRIDMORROW_DATA to the folder that holds the providers' files (docs/data.md has its layout):
 #   gridmorrow nightly --config pjm --day 2025-11-02
+# Add --method paper for the paper's own set points and reserve.
+format_version: 2
 name: pjm
 timezone: America/New_York
 
@@ -15,9 +17,6 @@ data:
   load: {source: pjm, series: RTO, scale: {from_kw: 160000000, to_kw: 130}}
   wind: {source: pjm, series: RTO, scale: {from_kw: 11000000, to_kw: 40}, capacity_kw: 40}
   pv: {source: pjm, series: RTO, scale: {from_kw: 14000000, to_kw: 40}, capacity_kw: 40}
-
-operations:
-  max_model_age_days: 60 # trying out past days need not wait for a training every two weeks
 
 site: # the islanded test system of Li, Wang and Yang (2022)
   generators:

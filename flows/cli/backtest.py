@@ -11,6 +11,7 @@ from .common import (
     HomeOption,
     IngestFirstOption,
     JsonOption,
+    MethodOption,
     finish,
     open_site,
     parse_day,
@@ -43,6 +44,7 @@ def command(
         bool, typer.Option(help="Plan each day too, and settle it against what happened.")
     ] = True,
     ingest_first: IngestFirstOption = True,
+    method: MethodOption = None,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -69,13 +71,27 @@ def command(
             config=path,
             home=str(workspace.home),
             strategies=chosen,
+            method=method,
         )
     tables = [scores_text(results) for results in summary["targets"].values()]
     if summary["replay"]:
-        tables.append(_replay_text(summary["replay"]["strategies"]))
+        tables.append(_paper_text(summary["replay"]["strategies"]))
     if summary["operation"]:
-        tables.append(_operation_text(summary["operation"]["strategies"], summary["currency"]))
+        operation, currency = summary["operation"], summary["currency"]
+        tables.append(_operation_text(operation["strategies"], currency))
+        tables.insert(0, _headline(operation, currency))
     finish(summary, "\n\n".join([*tables, f"Report: {summary['report_html']}"]), as_json)
+
+
+def _headline(operation: dict[str, Any], currency: str) -> str:
+    name, days = operation["headline"], operation["billed_days"]
+    saving = operation["strategies"][name]["saving_against_rule"]
+    outcome = f"{'saved' if saving >= 0 else 'lost'} {format_money(abs(saving), currency)}"
+    period = f"Over {days:,} {'day' if days == 1 else 'days'}"
+    if name == "rule":
+        cost = format_money(operation["strategies"][name]["cost"], currency)
+        return f"{period}, the battery's own rule cost {cost}."
+    return f"{period}, {name} {outcome} against the battery's own rule."
 
 
 def _operation_text(strategies: dict[str, dict[str, Any]], currency: str) -> str:
@@ -89,10 +105,10 @@ def _operation_text(strategies: dict[str, dict[str, Any]], currency: str) -> str
     return "\n".join("{:<12}{:>18}{:>20}{:>16}{:>14}".format(*row) for row in rows)
 
 
-def _replay_text(strategies: list[dict[str, Any]]) -> str:
+def _paper_text(strategies: list[dict[str, Any]]) -> str:
     heading = (
-        f"{'replay':<22}{'level %':>9}{'realised cost':>15}{'unserved kWh':>14}{'sufficed %':>12}"
-        f"{'delivered %':>13}"
+        f"{'paper strategy':<22}{'level %':>9}{'realised cost':>15}{'unserved kWh':>14}"
+        f"{'sufficed %':>12}{'delivered %':>13}"
     )
     rows = [
         f"{row['strategy']:<22}{row['confidence_pct']:>9g}{row['realised_cost']:>15,.2f}"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...conf.errors import InputError
+from ...conf.schedule import Method
 from ..servers.loading import loading_libraries
 
 if TYPE_CHECKING:
@@ -53,6 +54,10 @@ ConfidenceOption = Annotated[
         metavar="PCT",
         help="How surely the reserve must suffice, such as 99.",
     ),
+]
+MethodOption = Annotated[
+    Method | None,
+    typer.Option(help="Plan on scenarios (paths) or as the paper does. Default: schedule.method."),
 ]
 StateFileOption = Annotated[
     Path | None,

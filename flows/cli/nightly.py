@@ -14,6 +14,7 @@ from .common import (
     ConfigOption,
     HomeOption,
     JsonOption,
+    MethodOption,
     StateFileOption,
     existing_file,
     finish,
@@ -40,6 +41,7 @@ def finish_plan(
     lines = [
         *before,
         f"{title} for {summary['day']}: {summary['plan_csv']}",
+        f"The whole horizon: {summary['horizon_csv']}",
         *costs,
         f"Page: {summary['report_html']}",
         *after,
@@ -63,6 +65,7 @@ def command(
             "--tariff-file", "--tariff", metavar="FILE", help="The day's prices for customers."
         ),
     ] = None,
+    method: MethodOption = None,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -85,5 +88,6 @@ def command(
             tariff_file=tariff_file,
             config=config and str(config),
             home=str(workspace.home),
+            method=method,
         )
     finish_plan(summary, as_json)

@@ -5,6 +5,7 @@ from .common import (
     ConfigOption,
     HomeOption,
     JsonOption,
+    MethodOption,
     NowOption,
     StateFileOption,
     existing_file,
@@ -19,6 +20,7 @@ def command(
     now: NowOption = None,
     confidence: ConfidenceOption = None,
     state: StateFileOption = None,
+    method: MethodOption = None,
     config: ConfigOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -30,6 +32,6 @@ def command(
         from ..replan import replan
 
         summary = replan(
-            moment, confidence, state_file, config and str(config), str(workspace.home)
+            moment, confidence, state_file, config and str(config), str(workspace.home), method
         )
     finish_plan(summary, as_json)

@@ -2,14 +2,17 @@
 
 import logging
 import re
+import uuid
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
 from ...models.forecasting.evaluation.rolling_origin import run_contest
 from ...models.forecasting.evaluation.scoring import Evaluation, score_contest
+from ...models.operation.backtest.bills import name_days
 from ...models.series.site_data import Target
+from ...models.series.time_grid import day_range
 from ..report.evaluation import evaluation_page
 from ..report.page import write_page
 from ..runtime.files import write_csv, write_json
@@ -43,6 +46,26 @@ def results_folder(workspace: Workspace, flow: str, test_days: Sequence[date], *
     """Where the results of a test go. A series' name comes from a file, so it is made harmless."""
     words = [re.sub(r"\W+", "-", name).strip("-")[:60] for name in names]
     return workspace.output_dir / flow / "_".join([*words, f"{test_days[0]}_{test_days[-1]}"])
+
+
+def own_folder(usual: Path) -> Path:
+    """A new folder beside `usual`, named for the time in UTC, which no other run has or gets."""
+    made_at = f"{datetime.now(UTC):%Y%m%dT%H%M%S}Z"
+    return usual.with_name(f"{usual.name}_run_{made_at}_{uuid.uuid4().hex[:4]}")
+
+
+def describe_untested_days(
+    days: Sequence[date], first: date | None, last: date | None
+) -> list[str]:
+    """A warning that names the days which were asked for, but lie beyond the data."""
+    asked = day_range(min(first or days[0], days[0]), max(last or days[-1], days[-1]))
+    if not (beyond := [day for day in asked if not days[0] <= day <= days[-1]]):
+        return []
+    return [
+        f"The test runs from {days[0]} to {days[-1]}, as the other days asked for lie beyond the "
+        f"data. "
+        f"Not tested ({len(beyond):,} of {len(asked):,} days): {name_days(beyond)}."
+    ]
 
 
 def write_summary(folder: Path, run: Run, results: dict[str, Any]) -> dict[str, Any]:

@@ -19,14 +19,14 @@ def backtest_page(
     days: Sequence[date],
     evaluations: Sequence[Evaluation],
     bills: Bills | None,
-    replayed: PaperResult | None,
+    by_paper: PaperResult | None,
     warnings: Sequence[str],
 ) -> Page:
     title = f"Backtest of {settings.name}"
     page = Page(title, f"{days[0]} to {days[-1]} ({settings.timezone})")
     if evaluations:
         page = evaluation_page(
-            title, evaluations, settings, paper_sections(replayed) if replayed else []
+            title, evaluations, settings, paper_sections(by_paper) if by_paper else []
         )
     if bills:
         page = replace(

@@ -205,7 +205,7 @@ def plan_texts(planned: PlanRun, summary: Mapping[str, Any]) -> dict[str, str]:
         PLAN_CSV: csv_text(planned.plan.table()),
         PLAN_JSON: json_text(planned.plan.to_json()),
         HORIZON_CSV: csv_text(planned.horizon.table()),
-        HORIZON_JSON: json_text(planned.horizon.to_json()),
+        HORIZON_JSON: json_text(planned.horizon.to_json(), indent=None),
         FORECAST_CSV: csv_text(forecast),
         CHECKPOINT_JSON: json_text(planned.start.checkpoint.model_dump(mode="json")),
         NIGHT_JSON: json_text(summary),

@@ -27,13 +27,10 @@ def saving_facts(bills: Bills) -> dict[str, str]:
     )
     label = f"{TITLES[name]}: {'saved' if saving >= 0 else 'lost'} against the rule"
     facts = {label: format_money(abs(saving), currency)}
-    if name != "tuned_rule" and "tuned_rule" in bills.runs:
-        facts["Saved against the tuned rule"] = format_money(
-            bills.cost("tuned_rule") - bills.cost(name), currency
-        )
-    return facts | (
-        {} if share_pct is None else {"Share of the possible saving": f"{share_pct:z.0f} %"}
-    )
+    if share_pct is not None:
+        facts["Share of the possible saving"] = f"{share_pct:z.0f} %"
+    billed, left_out = len(bills.past.days), len(bills.past.left_out_days)
+    return facts | {"Days billed": f"{billed:,}" + f" of {billed + left_out:,}" * bool(left_out)}
 
 
 def saving_section(bills: Bills) -> Section:
@@ -44,7 +41,7 @@ def saving_section(bills: Bills) -> Section:
     saved: dict[OperationStrategy, pl.DataFrame] = {
         name: _saved_by_month(bills, name) for name in names
     }
-    months = bills.by_month.filter(strategy="rule")["month"]
+    months = [m + f" ({n} of {of} days)" * (n < of) for m, n, of in bills.months.iter_rows()]
     by_month = pl.DataFrame(
         {"Month": months, **{TITLES[name]: each["cost"] for name, each in saved.items()}}
     )
@@ -80,7 +77,8 @@ def saving_section(bills: Bills) -> Section:
 
 def _saved_by_month(bills: Bills, name: OperationStrategy) -> pl.DataFrame:
     rule, other = (
-        bills.by_month.filter(strategy=each).drop("strategy", "month") for each in ("rule", name)
+        bills.by_month.filter(strategy=each).drop("strategy", *bills.months.columns)
+        for each in ("rule", name)
     )
     return rule - other
 
@@ -91,7 +89,7 @@ def _plot_months(by_month: pl.DataFrame, sign: str) -> Plot:
     for number, column in enumerate(by_month.drop("Month")):
         axes.bar(places - 0.4 + (number + 0.5) * width, column, width, label=column.name)
     every = -(-len(places) // 6)
-    axes.set_xticks(places[::every], by_month["Month"][::every])
+    axes.set_xticks(places[::every], by_month["Month"].str.replace(" ", "\n")[::every])
     axes.set_ylabel(sign)
     add_legend(figure)
     return Plot("saving_by_month", "Saved against the rule in each month.", figure)
@@ -104,7 +102,7 @@ def _tabulate_totals(bills: Bills, sign: str) -> Table:
         "saving_share_pct": "Saving share, %",
         "unserved_kwh": "Unserved, kWh",
     }
-    titles |= {"stored_at_end_kwh": "Left in store, kWh"}
+    titles |= {"stored_at_end_kwh": "Stored at the end, kWh"}
     titles |= {"new_peaks": "Days over the cap"} if site.demand_charges else {}
     titles |= {"standby_starts": "Standby starts"} if site.generators else {}
     titles |= {"undelivered_kwh": "Flexible load missed, kWh"} if site.flexible_loads else {}

@@ -81,9 +81,9 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def json_text(value: Any) -> str:
+def json_text(value: Any, indent: int | None = 2) -> str:
     """Strict JSON: NaN becomes null; dates, paths and NumPy values become their plain forms."""
-    return json.dumps(_plain(value), indent=2, allow_nan=False) + "\n"
+    return json.dumps(_plain(value), indent=indent, allow_nan=False) + "\n"
 
 
 def write_json(path: Path, value: Any) -> None:
@@ -146,3 +146,21 @@ def locked(path: Path, patience_s: float = -1) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def point_link(link: Path, target: Path, aside: Path | None = None) -> None:
+    """Make `link` lead to the folder `target`, in one step.
+
+    A real folder in its place, as an earlier release or a copy of the home leaves one, is moved
+    into `aside`, by default beside `target`.
+    """
+    code = uuid.uuid4().hex[:8]
+    with explaining_write_errors(link):
+        link.parent.mkdir(parents=True, exist_ok=True)
+        draft = link.with_name(f".{link.name}.link")
+        draft.unlink(missing_ok=True)
+        relative = os.path.relpath(target.parent.resolve() / target.name, link.parent.resolve())
+        draft.symlink_to(relative, target_is_directory=True)
+        if link.is_dir() and not link.is_symlink():
+            link.rename((aside or target.parent) / f"{link.name}.{code}")
+        draft.replace(link)

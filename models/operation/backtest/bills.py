@@ -1,8 +1,11 @@
 """The strategies' bills side by side."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from datetime import date
+from functools import cached_property, partial
+from itertools import groupby
 from typing import Any
 
 import polars as pl
@@ -11,10 +14,12 @@ from ....conf.site import SiteSettings
 from ....conf.strategies import PLANNED_STRATEGIES, OperationStrategy
 from ...plans.ledger import price_steps
 from ...tariffs.billing import Billing
+from ...tariffs.demand import add_months, billing_month, first_day_of
 from .history import Past
 from .strategies import StrategyRun
 
 _LEAST_SAVING = 1e-4
+_MOST_RUNS_NAMED = 12
 
 
 def references(site: SiteSettings) -> tuple[OperationStrategy, ...]:
@@ -50,11 +55,11 @@ class Bills:
             "saving_against_rule": self.cost("rule") - cost,
             "new_peaks": strategy.new_peaks,
             "standby_starts": strategy.standby_starts,
-            **self._duties(name),
+            **self._obligations(name),
             "stored_at_end_kwh": sum(strategy.run.end_state.battery_kwh.values()),
         }
 
-    def _duties(self, name: OperationStrategy) -> dict[str, float]:
+    def _obligations(self, name: OperationStrategy) -> dict[str, float]:
         """How far the flexible loads and the backup fell short, where the site has them."""
         site, run, figures = self.past.settings.site, self.runs[name].run, {}
         if site.flexible_loads:
@@ -70,8 +75,19 @@ class Bills:
         return figures
 
     @cached_property
+    def months(self) -> pl.DataFrame:
+        """Each billing `month`, with its `billed_days` and its `days_in_month`."""
+        billing_day = self.past.settings.site.billing_day
+        counts = Counter(billing_month(day, billing_day) for day in self.past.days)
+        starts = partial(first_day_of, billing_day=billing_day)
+        lengths = [(starts(add_months(month, 1)) - starts(month)).days for month in counts]
+        return pl.DataFrame(
+            {"month": [*counts], "billed_days": [*counts.values()], "days_in_month": lengths}
+        )
+
+    @cached_property
     def by_month(self) -> pl.DataFrame:
-        """`strategy`, `month`, each part of the bill, `cost` and `peak_import_kw`."""
+        """`strategy`, `month`, each part of the bill, `cost`, `peak_import_kw` and the days."""
         months = pl.Series(self.past.months)
         tables = []
         for name, strategy in self.runs.items():
@@ -86,11 +102,11 @@ class Bills:
                     pl.exclude("peak_import_kw").sum(), pl.max("peak_import_kw")
                 )
             )
-        return pl.concat(tables)
+        return pl.concat(tables).join(self.months, "month", maintain_order="left")
 
     def steps(self) -> pl.DataFrame:
-        """A row for each step and strategy, in time order. A battery that is left out stands
-        idle."""
+        """A row for each step and strategy, in time order, with its flows and instructions. A
+        battery that is left out stands idle."""
         site = self.past.settings.site
         absent = dict.fromkeys(["import_kw", "export_kw"], 0.0)
         columns = ["time_utc", "net_load_kw", *absent, "curtailed_kw", "unserved_kw"]
@@ -112,10 +128,9 @@ class Bills:
                     column: pl.lit(value) for column, value in absent.items() if column not in steps
                 },
             )
-            tables.append(
-                steps.select(pl.lit(name).alias("strategy"), *columns, "interrupted_kw", "cost")
-            )
-        return pl.concat(tables).sort("time_utc", maintain_order=True)
+            steps = steps.select(pl.lit(name).alias("strategy"), *columns, "interrupted_kw", "cost")
+            tables.append(steps.with_columns(self.runs[name].instructions.get_columns()))
+        return pl.concat(tables, how="diagonal").sort("time_utc", maintain_order=True)
 
     def warnings(self) -> list[str]:
         warnings = [text for strategy in self.runs.values() for text in strategy.warnings]
@@ -123,9 +138,38 @@ class Bills:
         if grid := self.past.settings.site.grid:
             billing = Billing(grid, self.past.time_grid, self.past.local_times[:1])
             warnings += billing.describe_unknown_peaks({})
-        if count := self.past.bridged_steps:
-            warnings.append(
-                f"The net load of {count:,} of the test's {len(self.past.prices):,} steps is "
-                "missing or faulty. Every bill uses a straight line there."
+        return [*self._describe_gaps(), *self._describe_part_months(), *warnings]
+
+    def _describe_gaps(self) -> Iterator[str]:
+        past, hours = self.past, self.past.settings.schedule.replay.max_gap_hours
+        if days := past.left_out_days:
+            yield (
+                f"{len(days):,} of the test's {len(days) + len(past.days):,} days "
+                f"{'is' if len(days) == 1 else 'are'} left out of every strategy's bill, as "
+                f"readings are missing or faulty for more than {hours:g} hours on end: "
+                f"{name_days(days)}."
             )
-        return warnings
+        if past.bridged_steps:
+            yield (
+                f"The net load of {past.bridged_steps:,} of the {len(past.prices):,} billed steps "
+                f"is missing or faulty, in gaps of up to {hours:g} hours. Every bill uses a "
+                "straight line there."
+            )
+
+    def _describe_part_months(self) -> Iterator[str]:
+        parts = [f"{m} ({n} of {of} days)" for m, n, of in self.months.iter_rows() if n < of]
+        if parts and self.past.settings.site.demand_charges:
+            yield (
+                f"Only a part of {'this month' if len(parts) == 1 else 'these months'} is billed: "
+                f"{', '.join(parts)}. A part of a month bears a whole month's demand charge, so "
+                "do not scale its cost or saving up by the days."
+            )
+
+
+def name_days(days: Sequence[date]) -> str:
+    """Days in order, as runs: `2019-06-03 to 2019-06-09, 2019-07-01`."""
+    runs = groupby(enumerate(days), lambda each: each[1].toordinal() - each[0])
+    spans = [[day for _, day in run] for _, run in runs]
+    words = [f"{span[0]}" + f" to {span[-1]}" * (len(span) > 1) for span in spans]
+    rest = sum(map(len, spans[_MOST_RUNS_NAMED:]))
+    return ", ".join(words[:_MOST_RUNS_NAMED]) + f" and {rest:,} more" * bool(rest)

@@ -39,6 +39,8 @@ _NEGLIGIBLE_KW = 1e-3
 class StrategyRun:
     run: Plan
     """All the test's steps as they were run."""
+    instructions: pl.DataFrame
+    """By step, those that were in force. The optimum and the paper's method have none."""
     new_peaks: int
     """Days on which an import passed both its cap and the month's peak so far."""
     standby_starts: int
@@ -127,7 +129,9 @@ class _Case:
             # Where a plan had to forecast a price, the bill has the real one.
             steps = self.plant.finish().with_columns(past.prices.drop("time_utc").get_columns())
         counts = _count_new_peaks(steps, past), _count_standby_starts(steps, past.settings.site)
-        return StrategyRun(_checked_run(past, steps), *counts, warnings)
+        site, has_any = past.settings.site, names.STANDBY_BELOW in steps and self.name != "optimum"
+        given = [name for name in names.self_consumption(site) if has_any and name in steps]
+        return StrategyRun(_checked_run(past, steps), steps.select(given), *counts, warnings)
 
 
 class ForesightPlanner:

@@ -6,7 +6,6 @@ not.
 """
 
 import json
-import os
 import shutil
 import tempfile
 import uuid
@@ -15,7 +14,7 @@ from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from ....conf.errors import GridmorrowError
-from ...runtime.files import explaining_write_errors, write_text
+from ...runtime.files import explaining_write_errors, point_link, write_text
 from ...runtime.workspace import Workspace
 
 PLAN_CSV = "plan.csv"
@@ -67,14 +66,14 @@ def publish_files(
 ) -> Path:
     """Store `texts`, by file name, and make them the day's folder. The caller holds the lock."""
     folder, contents = day_folder(workspace, day), workspace.output_dir / ".nights"
-    content = _new_content(contents, day)
+    content = contents / f"{day}.{uuid.uuid4().hex[:8]}"
     try:
         for name, text in texts.items():
             write_text(content / name, text)
         with explaining_write_errors(folder):
             _keep_released_plan(workspace, day)
-            _point(issue_folder(workspace, day, issued_at), content)
-            _point(folder, content)
+            point_link(issue_folder(workspace, day, issued_at), content)
+            point_link(folder, content)
     except GridmorrowError as error:
         raise GridmorrowError(f"{error} {_rescue(texts)}") from error
     finally:
@@ -83,8 +82,7 @@ def publish_files(
             if unused.resolve() not in kept:
                 shutil.rmtree(unused, ignore_errors=True)
     latest = max(workspace.output_dir.glob("????-??-??"))
-    with explaining_write_errors(workspace.output_dir):
-        _point(workspace.output_dir / "latest", latest, contents)
+    point_link(workspace.output_dir / "latest", latest, contents)
     return folder
 
 
@@ -104,10 +102,6 @@ def _issue_folders(workspace: Workspace, day: date) -> list[Path]:
     return sorted((workspace.output_dir / "issued" / day.isoformat()).glob("????-??-??T??????Z"))
 
 
-def _new_content(contents: Path, name: object) -> Path:
-    return contents / f"{name}.{uuid.uuid4().hex[:8]}"
-
-
 def _issue_time_of(workspace: Workspace, day: date) -> datetime:
     """Of the day's folder. The first release noted none, and made every plan from that of the
     day."""
@@ -124,20 +118,9 @@ def _keep_released_plan(workspace: Workspace, day: date) -> None:
     if folder.exists() and not _issue_folders(workspace, day):
         link = issue_folder(workspace, day, _issue_time_of(workspace, day))
         if folder.is_symlink():
-            _point(link, folder.resolve())
+            point_link(link, folder.resolve())
         else:
             shutil.copytree(folder, link)
-
-
-def _point(link: Path, target: Path, contents: Path | None = None) -> None:
-    link.parent.mkdir(parents=True, exist_ok=True)
-    draft = link.with_name(f".{link.name}.link")
-    draft.unlink(missing_ok=True)
-    relative = os.path.relpath(target.parent.resolve() / target.name, link.parent.resolve())
-    draft.symlink_to(relative, target_is_directory=True)
-    if link.is_dir() and not link.is_symlink():  # a copy of the home followed the link
-        link.rename(_new_content(contents or target.parent, link.name))
-    draft.replace(link)
 
 
 def _rescue(texts: Mapping[str, str]) -> str:
