@@ -1,6 +1,6 @@
 """A plant that follows its instructions through past steps."""
 
-from datetime import UTC, datetime
+from datetime import UTC
 from functools import partial
 
 import numpy as np
@@ -9,12 +9,11 @@ import polars as pl
 from ...conf.settings import Settings
 from ..planning.plan_time import PlanTime
 from ..planning.planner import Planned
-from ..plans.plan import Plan
 from ..plant.state import PlantState
 from ..series.site_data import SiteData
 from ..series.time_grid import TimeGrid, Times, to_datetime64
-from ..simulation.simulator import follow_table
-from ..simulation.trajectory import Checkpoint, Meter, Trajectory
+from ..simulation.settlement import follow_readings
+from ..simulation.trajectory import Meter
 
 
 class SimulatedPlant:
@@ -31,77 +30,51 @@ class SimulatedPlant:
         self._site, self._time_grid = settings.site, TimeGrid.of(settings)
         self._times, self._meter, self._data = times, meter, data
         self._state, self._settled = PlantState(), list[pl.DataFrame]()
-        self._first_open = self._first_uninstructed = 0
-        self._open_orders = pl.DataFrame()
-        self._set_point_plans: list[Plan] = []
-        self._in_force: tuple[PlanTime, Planned] | None = None
+        self._settled_count = 0
+        self._in_force: Planned | None = None
+        self._open = pl.DataFrame()
+        """The orders of the steps that have passed, but whose readings are not yet out."""
 
     def observe(self, when: PlanTime) -> PlantState:
-        self._take_orders(int(self._times.searchsorted(to_datetime64(when.start))))
-        published = partial(self._data.readings_kw, known_at=when.issued_at)
-        open_times = self._times[self._first_open : self._first_uninstructed]
-        is_read = np.isfinite(self._data.net_load_kw(open_times, when.issued_at))
+        times = self._take_orders(int(self._times.searchsorted(to_datetime64(when.start))))
+        is_read = np.isfinite(self._data.net_load_kw(times, when.issued_at))
         self._settle(int(np.flatnonzero(is_read).max(initial=-1)) + 1)
         state = self._state
-        if count := self._first_uninstructed - self._first_open:
-            state = self._follow(count, published)[1]
-        if len(open_times) and open_times[-1] < to_datetime64(when.start - self._time_grid.step):
+        if len(self._open):
+            published = partial(self._data.readings_kw, known_at=when.issued_at)
+            state = self._follow(self._open, published)[1]
+        if len(times) and times[-1] < to_datetime64(when.start - self._time_grid.step):
             state = after_a_pause(state)
         return state.fitted_to(self._site, self._time_grid.local(when.start))
 
     def instruct(self, when: PlanTime, planned: Planned) -> None:
-        self._in_force = when, planned
+        self._in_force = planned
 
     def finish(self) -> pl.DataFrame:
         """Run the last plan out, and give every step with its instructions and flows."""
-        self._take_orders(len(self._times))
-        self._settle(len(self._times) - self._first_open)
+        self._settle(len(self._take_orders(len(self._times))))
         return pl.concat(self._settled, how="diagonal_relaxed", rechunk=True)
 
-    def _take_orders(self, stop: int) -> None:
-        """Those of the plan in force, up to a step. Only now is it known how many are needed."""
-        if self._in_force is None or stop == self._first_uninstructed:
-            return
-        (when, planned), self._first_uninstructed = self._in_force, stop
-        end = self._start_of(stop - 1) + self._time_grid.step
-        if planned.orders is None:
-            self._set_point_plans.append(planned.until(self._time_grid.day_span(when.day)[1]))
-        elif self._open_orders.is_empty():
-            self._open_orders = planned.orders(end)
-        else:
-            self._open_orders = pl.concat([self._open_orders, planned.orders(end)])
+    def _take_orders(self, stop: int) -> Times:
+        """Those of the plan in force, up to a step. Gives the times of all that are open."""
+        if self._in_force and stop > self._settled_count + len(self._open):
+            end = self._times[stop - 1].item().replace(tzinfo=UTC) + self._time_grid.step
+            orders = self._in_force.orders(end)
+            self._open = pl.concat([self._open, orders]) if len(self._open) else orders
+        return self._times[self._settled_count : stop]
 
     def _settle(self, count: int) -> None:
         if count:
-            steps, self._state = self._follow(count, self._meter)
+            steps, self._state = self._follow(self._open[:count], self._meter)
             self._settled.append(steps)
-            self._first_open, self._open_orders = (
-                self._first_open + count,
-                self._open_orders[count:],
-            )
-            end = self._start_of(self._first_open - 1) + self._time_grid.step
-            self._set_point_plans = [p for p in self._set_point_plans if p.span_utc[1] > end]
+            self._settled_count, self._open = self._settled_count + count, self._open[count:]
 
-    def _follow(self, count: int, meter: Meter) -> tuple[pl.DataFrame, PlantState]:
-        """So many of the open steps, from the settled state, and the state that they lead to."""
-        site, time_grid, first = self._site, self._time_grid, self._first_open
-        state = self._state.fitted_to(site, time_grid.local(self._start_of(first)))
-        if self._set_point_plans:
-            checkpoint = Checkpoint(time=self._start_of(first), state=state)
-            end = self._start_of(first + count - 1) + time_grid.step
-            runs = Trajectory.follow(checkpoint, self._set_point_plans, meter, end).runs
-            return pl.concat(run.steps for run in runs), runs[-1].end_state
-        orders = self._open_orders[:count]
-        orders = orders.with_columns(
-            pl.Series(name, np.where(np.isnan(kw), orders[name].to_numpy(), kw))
-            for name, kw in meter(self._times[first : first + count]).items()
-            if name in orders.columns
-        )
-        steps = follow_table(site, time_grid, state, orders, orders["net_load_kw"].to_numpy())
+    def _follow(self, orders: pl.DataFrame, meter: Meter) -> tuple[pl.DataFrame, PlantState]:
+        """The steps that follow the settled ones, and the state that they lead to."""
+        site, time_grid, times = self._site, self._time_grid, orders["time_utc"]
+        state = self._state.fitted_to(site, time_grid.local(times[0]))
+        steps = follow_readings(site, time_grid, state, orders, meter(times.to_numpy()))
         return steps, state.after(steps, time_grid.timezone, time_grid.step_minutes, site)
-
-    def _start_of(self, step: int) -> datetime:
-        return self._times[step].item().replace(tzinfo=UTC)
 
 
 def after_a_pause(state: PlantState) -> PlantState:

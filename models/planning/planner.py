@@ -64,14 +64,14 @@ class Planned:
     end: datetime
     """Of the horizon."""
     until: Callable[[datetime], Plan]
-    """The checked plan from its first step up to a moment."""
+    """The checked plan from its start up to a moment. The paper's never ends before midnight."""
     expect: Callable[[Plan], Expectation | None]
     """What such a plan may cost and risk, if the planner can tell."""
     warn: Callable[[Plan], Sequence[str]]
     """What had to stand in for missing inputs in its steps."""
-    orders: Callable[[datetime], pl.DataFrame] | None = None
+    orders: Callable[[datetime], pl.DataFrame]
     """Up to a moment, only what the controller reads: `time_utc`, instructions, prices and the
-    expected net load. It spares a backtest the tables of `until`. None for set points."""
+    expected net load. It spares a backtest the tables of `until`."""
 
 
 class Planner(Protocol):

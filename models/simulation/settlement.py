@@ -8,11 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...conf.compatibility import keeps_released_names, with_dollar_names
-from ...conf.site import BatterySettings
+from ...conf.site import BatterySettings, SiteSettings
 from ..plans.ledger import price_steps, total_emissions_kg
 from ..plans.plan import Plan
 from ..plant.state import PlantState
-from ..series.time_grid import Floats
+from ..series.time_grid import Floats, TimeGrid
 from .set_points import instruct_set_points
 from .simulator import follow_table
 
@@ -104,11 +104,21 @@ def settle_rows(plan: Plan, wanted: slice, readings: Readings, start: PlantState
     part = plan.part(wanted)
     start = start.complete(plan.site, part.local_times[0])
     orders = (plan.steps if plan.has_instructions else instruct_set_points(plan))[wanted]
+    steps = follow_readings(plan.site, plan.time_grid, start, orders, readings)
+    return Settlement(part, start, steps[plan.steps.columns], ~np.isnan(readings["net_load_kw"]))
+
+
+def follow_readings(
+    site: SiteSettings,
+    time_grid: TimeGrid,
+    start: PlantState,
+    orders: pl.DataFrame,
+    readings: Readings,
+) -> pl.DataFrame:
+    """As `follow_table`. A step without a reading goes as `orders` expect."""
     orders = orders.with_columns(
-        pl.Series(name, np.where(np.isnan(values), orders[name], values))
+        pl.Series(name, np.where(np.isnan(values), orders[name].to_numpy(), values))
         for name, values in readings.items()
         if name in orders.columns
     )
-    steps = follow_table(plan.site, plan.time_grid, start, orders, orders["net_load_kw"].to_numpy())
-    steps = steps.select(plan.steps.columns)
-    return Settlement(part, start, steps, ~np.isnan(readings["net_load_kw"]))
+    return follow_table(site, time_grid, start, orders, orders["net_load_kw"].to_numpy())

@@ -37,10 +37,12 @@ class Shop:
     def time_grid(self):
         return TimeGrid.of(self.settings)
 
-    def run(self, strategy, first, last):
+    def past(self, first, last):
         span = self.time_grid.clock_time(day(first)), self.time_grid.day_span(day(last))[1]
-        past = Past.between(self.data, self.settings, *span)
-        return run_strategy(strategy, past, self.data, self.day_ahead)
+        return Past.between(self.data, self.settings, *span)
+
+    def run(self, strategy, first, last):
+        return run_strategy(strategy, self.past(first, last), self.data, self.day_ahead)
 
     def forecast(self, number):
         issued_at = self.time_grid.issue_time(day(number))

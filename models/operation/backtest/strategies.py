@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from itertools import groupby
 
 import numpy as np
@@ -12,24 +11,21 @@ from ....conf.site import SiteSettings
 from ....conf.strategies import PLANNED_STRATEGIES, OperationStrategy
 from ...planning.methods import planner_for
 from ...planning.plan_time import PlanTime
-from ...planning.planner import Planned, Planner, PlanRequest
-from ...plans.checked import checked_plan
-from ...plans.ledger import price_steps
+from ...planning.planner import Planner
 from ...plans.plan import Plan
 from ...plant import instructions as names
-from ...plant.flexible_loads import delivery_columns
-from ...plant.state import PlantState
 from ...progress import Progress, ignore_progress
 from ...series.site_data import SiteData, TargetKind
-from ...simulation.simulator import charged_steps, flow_columns
+from ...simulation.simulator import charged_steps
 from ...tariffs.demand import PeakLedger
 from ...uncertainty.history import ForecastRecord
 from ..clock import nightly_times, replan_times
 from ..forecasters import shared_with, site_forecaster
 from ..loop import Forecaster, operate
-from ..simulated_plant import SimulatedPlant, after_a_pause
+from ..simulated_plant import SimulatedPlant
+from .checked_run import checked_run
+from .foresight import ForesightPlanner
 from .history import Past
-from .optimum import run_optimum
 from .rules import RulePlanner, TunedRulePlanner
 
 _NEGLIGIBLE_KW = 1e-3
@@ -120,61 +116,18 @@ class _Case:
         return [replace(begun[-1], start=first), *later]
 
     def result(self) -> StrategyRun:
-        past, warnings = self._past, []
-        if isinstance(
-            self.planner, ForesightPlanner
-        ):  # nothing surprises it, so it goes as planned
+        past, site = self._past, self._past.settings.site
+        if isinstance(self.planner, ForesightPlanner):
+            # Nothing surprises it, so it goes as planned, with no controller's rounding.
             steps, warnings = self.planner.steps, self.planner.warnings
         else:
             # Where a plan had to forecast a price, the bill has the real one.
-            steps = self.plant.finish().with_columns(past.prices.drop("time_utc").get_columns())
-        counts = _count_new_peaks(steps, past), _count_standby_starts(steps, past.settings.site)
-        site, has_any = past.settings.site, names.STANDBY_BELOW in steps and self.name != "optimum"
-        given = [name for name in names.self_consumption(site) if has_any and name in steps]
-        return StrategyRun(_checked_run(past, steps), steps.select(given), *counts, warnings)
-
-
-class ForesightPlanner:
-    """Knows every reading and price of the test, and plans it from its start in one program."""
-
-    def __init__(self, past: Past) -> None:
-        self._past, self.steps, self.warnings = past, pl.DataFrame(), list[str]()
-
-    def plan(self, request: PlanRequest) -> Planned:
-        past, (self.steps, is_time_limited) = self._past, run_optimum(self._past)
-        self.warnings = is_time_limited * [
-            "The solver ran out of time, so the true optimum is cheaper and the saving shares are "
-            "too high. Raise schedule.time_limit_seconds."
-        ]
-
-        def until(end: datetime) -> Plan:
-            rows = slice(0, self.steps["time_utc"].search_sorted(end))
-            return _checked_run(past.select(rows), self.steps[rows])
-
-        return Planned(past.end, until, lambda _: None, lambda _: self.warnings)
-
-
-def _checked_run(past: Past, steps: pl.DataFrame) -> Plan:
-    """The flows as one plan. The checker takes each run of consecutive steps by itself."""
-    site, time_grid, currency = past.settings.site, past.time_grid, past.settings.currency
-    kept = [*past.prices.columns, "net_load_kw", *flow_columns(site)]
-    kept += [*past.conditions(site).columns(site), *delivery_columns(site, [], [], 0)]
-    # Without reserve or a final charge, whichever planner it was.
-    steps = steps.select(*kept, pl.lit(0.0).alias(names.STANDBY_BELOW))
-    state, parts = PlantState(), list[Plan]()
-    for rows in past.stretches:
-        state = after_a_pause(state).fitted_to(site, past.local_times[rows.start])
-        parts.append(checked_plan(site, time_grid, currency, state, steps[rows]))
-        state = parts[-1].end_state
-    if len(parts) == 1:
-        return parts[0]
-    costs = price_steps(steps, site, parts[0].start, time_grid)
-    return replace(
-        parts[0],
-        steps=steps.with_columns(cost=costs.sum_horizontal().round(6)),
-        cost_by_part={part.name: round(part.sum(), 6) for part in costs},
-        shortfalls=tuple(each for part in parts for each in part.shortfalls),
-    )
+            prices = past.prices.drop("time_utc").get_columns()
+            steps, warnings = self.plant.finish().with_columns(prices), []
+        has_any = self.name != "optimum" and names.set_point("dumped_kw") not in steps
+        instructions = steps.select(list(names.self_consumption(site)) if has_any else [])
+        counts = _count_new_peaks(steps, past), _count_standby_starts(steps, site)
+        return StrategyRun(checked_run(past, steps), instructions, *counts, warnings)
 
 
 def _count_new_peaks(steps: pl.DataFrame, past: Past) -> int:

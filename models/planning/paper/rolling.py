@@ -10,6 +10,7 @@ from ....conf.settings import Settings
 from ...plans.checked import checked_plan
 from ...plans.plan import Plan
 from ...series.time_grid import TimeGrid
+from ...simulation.set_points import instruct_set_points
 from ..planner import HORIZON, Planned, PlanRequest
 from ..prices import draw_prices
 from .day_inputs import DayInputs
@@ -42,11 +43,16 @@ class PaperPlanner:
     def plan(self, request: PlanRequest) -> Planned:
         settings, inputs = self._settings, self._inputs_of(request)
         day = plan_day(inputs, settings.site, settings.schedule, request.state)
+
+        def until(end: datetime) -> Plan:
+            return day if end <= day.span_utc[1] else self._extend(day, request, end)
+
         return Planned(
             TimeGrid.of(settings).hourly.floor(request.when.start) + HORIZON + timedelta(hours=1),
-            lambda end: day if end <= day.span_utc[1] else self._extend(day, request, end),
+            until,
             lambda _: None,
             lambda _: describe_fallbacks(inputs, settings),
+            lambda end: instruct_set_points(until(end)).filter(pl.col("time_utc") < end),
         )
 
     def _extend(self, day: Plan, request: PlanRequest, end: datetime) -> Plan:
