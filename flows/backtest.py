@@ -1,5 +1,6 @@
 """The backtest flow: how the site's forecasts and plans would have fared."""
 
+import logging
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -36,6 +37,8 @@ from ..tasks.runtime.files import point_link
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.tracking.prefect_pages import publish_page
 from ..tasks.tracking.runs import tracked_run
+
+_logger = logging.getLogger(__name__)
 
 
 @flow(name="backtest")
@@ -112,6 +115,8 @@ def backtest(
         warnings += settings.assumption_warnings() if chosen else []
         warnings += bills.warnings() if bills else []
         warnings += by_paper.warnings if by_paper else []
+        for warning in warnings:
+            _logger.warning("%s", warning)
         outcome = {
             "targets": results,
             "operation": bills

@@ -1,10 +1,12 @@
 import gc
 import os
 import shutil
+import sqlite3
 import tempfile
 from pathlib import Path
 
 import pytest
+import sqlalchemy
 from hypothesis import settings
 from typer.testing import CliRunner
 
@@ -25,6 +27,14 @@ for name in (
     "GRIDMORROW_API_TOKEN",
 ):
     os.environ.pop(name, None)
+
+
+@sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+def skip_mlflows_waits_for_the_disk(connection, _):
+    """No test cuts the power, and a night's record takes a hundred commits."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = OFF")
+
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

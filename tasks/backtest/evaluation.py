@@ -62,8 +62,8 @@ def describe_untested_days(
     if not (beyond := [day for day in asked if not days[0] <= day <= days[-1]]):
         return []
     return [
-        f"The test runs from {days[0]} to {days[-1]}, as the other days asked for lie beyond the "
-        f"data. "
+        f"The test runs from {days[0]} to {days[-1]}, as the data lack the other days asked "
+        f"for. "
         f"Not tested ({len(beyond):,} of {len(asked):,} days): {name_days(beyond)}."
     ]
 

@@ -1,4 +1,4 @@
-"""The replay's part of the backtest page."""
+"""The paper's strategies' part of the backtest page."""
 
 import polars as pl
 
@@ -24,7 +24,11 @@ def paper_sections(result: PaperResult) -> list[Section]:
         f"is expected to be as on the last {result.options.history_days} days."
     )
     blocks = [_plot_trade_off(result), _tabulate_totals(result), _tabulate_savings(result)]
-    return [Section("Replay of the schedule", [introduction, *_warn_of_draining(result), *blocks])]
+    return [
+        Section(
+            "Backtest of the paper's method", [introduction, *_warn_of_draining(result), *blocks]
+        )
+    ]
 
 
 def _warn_of_draining(result: PaperResult) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext, TaskRunContext
+from prefect.utilities.annotations import opaque
 
 from ...conf.errors import InputError
 from .workspace import Workspace
@@ -21,7 +22,9 @@ class _Step(Task[_Parameters, _Result]):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:  # pyright: ignore[reportIncompatibleMethodOverride]
         if FlowRunContext.get() or TaskRunContext.get():
-            return super().__call__(*args, **kwargs)
+            # Else Prefect searches every forecast and table for futures, of which we pass none.
+            named = {name: opaque(value) for name, value in kwargs.items()}
+            return super().__call__(*map(opaque, args), **named)  # pyright: ignore[reportCallIssue]
         return self.fn(*args, **kwargs)
 
 

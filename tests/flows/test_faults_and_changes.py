@@ -23,7 +23,7 @@ CASES = Path(__file__).parents[1] / "fixtures" / "sites"
 LOAD_KWH, PV_KWH = 10 * 60 + 14 * 30, 0.95 * 80 * 7.66
 
 
-def copy_case(home, name, method="paper", **series):
+def copy_case(home, name, method="paths", **series):
     shutil.copytree(CASES / name, home, dirs_exist_ok=True)
     settings = yaml.safe_load((home / "gridmorrow.yaml").read_text())
     for kind, changes in series.items():
@@ -38,7 +38,7 @@ def copy_case(home, name, method="paper", **series):
 def forecast_of(home):
     """The forecast table and the questions of a nightly run, without its flow around them."""
 
-    def forecast(name, method="paper", day=date(2026, 6, 10), **series):
+    def forecast(name, method="paths", day=date(2026, 6, 10), **series):
         workspace = Workspace.open(home=copy_case(home, name, method, **series))
         settings, issued_at = workspace.settings, workspace.time_grid.issue_time(day)
         for source_name, source in settings.data.sources.items():

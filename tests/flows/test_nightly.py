@@ -15,7 +15,7 @@ from prefect.client.schemas.filters import ArtifactFilter
 from gridmorrow.flows.servers.processes import free_port
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.scheduling import read_plan
-from support.site import WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site
+from support.site import ISLAND, WITH_AGENTS, mlflow_of, night, profiles, runs_of, write_site
 
 pytestmark = pytest.mark.usefixtures("prefect_server", "without_pictures")
 
@@ -59,6 +59,24 @@ def test_a_day_of_25_hours_gets_a_checked_plan_and_its_page(first_night):
     assert 'src="http' not in page
 
 
+def test_the_horizon_is_the_days_plan_carried_on_for_36_hours(first_night):
+    _, summary = first_night
+    day, horizon = (pl.read_csv(summary[key]) for key in ("plan_csv", "horizon_csv"))
+    assert len(horizon) >= 36
+    assert horizon.head(25).equals(day)
+    assert check_plan(read_plan(Path(summary["horizon_json"]))) == []
+
+
+def test_the_papers_method_is_there_by_name_and_its_plans_roll_too(cli, home):
+    write_site(home, **ISLAND)
+    summary = night(cli, home, "2016-11-01", "--method", "paper")
+    day, horizon = (read_plan(Path(summary[key])) for key in ("plan_json", "horizon_json"))
+    assert (summary["method"], day.has_instructions, check_plan(horizon)) == ("paper", False, [])
+    assert (len(day.steps), len(horizon.steps)) == (24, 37)
+    assert horizon.steps.head(24).equals(day.steps)
+    assert day.end_state.battery_kwh == pytest.approx(day.start.battery_kwh)
+
+
 def test_data_after_the_issue_time_cannot_change_the_plan(cli, home, first_night):
     _, original = first_night
     changed = night(cli, write_site(home, scaled(ISSUED, 1.5), **FULL_SITE), LONG_DAY)
@@ -90,20 +108,22 @@ def test_the_prefect_and_mlflow_runs_link_to_each_other(first_night):
         own = ArtifactFilter(flow_run_id={"any_": [flow_run_id]})
         artifacts = {each.key: each.data for each in client.read_artifacts(artifact_filter=own)}
     assert summary["run_id"] in artifacts["mlflow-run"]
-    assert f"{summary['cost']:,.2f}" in artifacts["site-nightly-summary"]
+    assert f"{summary['expectation']['expected_cost']:,.2f}" in artifacts["site-nightly-summary"]
 
 
-def test_the_registered_model_gives_the_nights_forecast_through_mlflow(first_night):
-    home, summary = first_night
+def test_the_registered_model_gives_the_day_ahead_forecast_through_mlflow(cli, first_night):
+    home, _ = first_night
+    summary = night(cli, home, "2016-10-31", "--method", "paper")  # which does not revise it
     version = mlflow_of(home).get_model_version_by_alias("site.load", "champion")
-    history = profiles().filter(pl.col("time_utc") < ISSUED).select("time_utc", value_kw="load_kw")
+    is_known = pl.col("time_utc") < datetime(2016, 10, 30, 21, tzinfo=UTC)
+    history = profiles().filter(is_known).select("time_utc", value_kw="load_kw")
     predicted = mlflow.pyfunc.load_model(version.source).predict(history.to_pandas())
     expected = pl.read_csv(text_of(summary, "forecast.csv").encode())["load_forecast_kw"]
     assert predicted["value_kw"].tolist() == pytest.approx(expected.to_list(), abs=1e-3)
 
 
 def test_later_nights_reuse_the_model_carry_the_state_and_score_the_earlier(cli, home):
-    write_site(home)
+    write_site(home, **ISLAND)
     first, second, third = (night(cli, home, f"2016-11-0{day}") for day in (1, 2, 3))
     assert [metrics_of(home, each)["trained_targets"] for each in (first, second, third)] == [
         1,
@@ -112,7 +132,8 @@ def test_later_nights_reuse_the_model_carry_the_state_and_score_the_earlier(cli,
     ]
     plans = [json.loads(text_of(each, "plan.json")) for each in (first, second)]
     assert any(unit["is_on"] for unit in plans[0]["end_state"]["generators"].values())
-    assert plans[1]["start_state"]["generators"] == plans[0]["end_state"]["generators"]
+    ended, started = plans[0]["end_state"]["generators"], plans[1]["start_state"]["generators"]
+    assert all(started[name]["is_on"] for name, unit in ended.items() if unit["is_on"])
 
     forecast = pl.read_csv(text_of(first, "forecast.csv").encode(), try_parse_dates=True)
     joined = forecast.join(profiles(), on="time_utc", suffix="_actual")

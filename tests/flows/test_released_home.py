@@ -3,8 +3,9 @@
 It has two days' plans, a champion, a sampler's state, and a store with a file that has since gone.
 """
 
+import json
 import tarfile
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import mlflow
@@ -14,6 +15,7 @@ import pytest
 from gridmorrow.models.scheduling import check_plan
 from gridmorrow.tasks.data.site_targets import load_site_data
 from gridmorrow.tasks.operate.stored.folders import folders_in_force
+from gridmorrow.tasks.operate.stored.in_force import InForce
 from gridmorrow.tasks.runtime.workspace import Workspace
 from gridmorrow.tasks.scheduling import read_plan
 from support.site import mlflow_of, night, runs_of
@@ -64,6 +66,9 @@ def test_a_replan_keeps_its_plan_and_mlflow_loads_its_model(cli, home):
     first, second = folders_in_force(Workspace.open(home=home), date(2016, 10, 11)).values()
     assert (first / "plan.json").read_text() == before
     assert len(read_plan(second / "plan.json").hours) == 10
+    assert len(read_plan(second / "horizon.json").hours) == 37
+    released = InForce.find(Workspace.open(home=home), datetime(2016, 10, 11, 8, tzinfo=UTC))
+    assert released.plan_json()["hours"] == json.loads(before)["hours"]
 
     model = mlflow.pyfunc.load_model(mlflow_of(home).get_model_version("released.load", "1").source)
     history = pl.read_csv(home / "meter.csv", try_parse_dates=True).rename({"load_kw": "value_kw"})

@@ -14,20 +14,12 @@ from support.site import profiles, write_site
 
 START = datetime(2016, 9, 19, 22, tzinfo=UTC)  # midnight in Berlin
 HOUR = timedelta(hours=1)
-PLANT = {
-    "batteries": [{"name": "battery", "max_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50}],
-    "grid": {
-        "import_limit_kw": 300,
-        "tariff_per_kwh": [0.1] * 6 + [0.3] * 18,
-        "demand_charge_per_kw": 8,
-    },
-}
 REAL = {row["time_utc"]: row for row in profiles().iter_rows(named=True)}
 
 
 def write_shop(home, **settings):
     history = profiles().filter(pl.col("time_utc") < START)
-    return write_site(home, history, ("load", "pv"), format_version=2, site=PLANT, **settings)
+    return write_site(home, history, ("load", "pv"), **settings)
 
 
 def powers(time):

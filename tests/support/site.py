@@ -17,6 +17,17 @@ WITH_AGENTS = {
     "forecast": {"models": ["ridge", "per_autorl", "ensemble"]},
     "per_autorl": {"trials": 2, "trials_at_once": 1, "updates": 64, "max_width": 8},
 }
+PLANT = {
+    "batteries": [{"name": "battery", "max_kwh": 100, "max_charge_kw": 50, "max_discharge_kw": 50}],
+    "grid": {
+        "import_limit_kw": 300,
+        "tariff_per_kwh": [0.1] * 6 + [0.3] * 18,
+        "demand_charge_per_kw": 8,
+    },
+}
+ISLAND = {"format_version": 1, "site": {}, "schedule": {"method": "paths"}}
+"""The paper's plant."""
+BY_PAPER = ISLAND | {"schedule": {}}
 
 
 def profiles(step_minutes=60):
@@ -27,10 +38,13 @@ def profiles(step_minutes=60):
 
 
 def write_site(home, meter=None, targets=("load",), **settings):
-    """Make `home` a site named `site`, and return it."""
+    """Make `home` a site named `site`, by default with a battery and the default planner, and
+    return it."""
     (profiles() if meter is None else meter).write_csv(home / "meter.csv")
     data = {kind: {"source": "meter", "series": kind} for kind in targets}
     defaults = {
+        "format_version": 2,
+        "site": PLANT,
         "timezone": "Europe/Berlin",
         "data": {"sources": {"meter": {"files": ["meter.csv"]}}, **data},
         "forecast": {"models": ["ridge"]},

@@ -68,13 +68,13 @@ class Past:
         """
         time_grid, longest_hours = TimeGrid.of(settings), settings.schedule.replay.max_gap_hours
         longest = int(longest_hours * time_grid.steps_per_hour)
-        # With a margin, a gap at either end has its true length and is bridged like any other.
+        # With a margin, a short gap at either end is bridged like any other.
         margin = (longest + 1) * time_grid.step
         wider = _steps(start - margin, end + margin, time_grid)
-        is_missing = np.isnan(data.until(known_at).net_load_kw(wider))
         rows = np.arange(longest + 1, len(wider) - longest - 1)
+        is_missing = np.isnan(data.until(known_at).net_load_kw(wider))
         days = np.array([time.date() for time in to_local(wider[rows], settings.timezone)])
-        left_out = sorted(set(days[_is_in_long_run(is_missing, longest)[rows]]))
+        left_out = sorted(set(days[_is_in_long_run(is_missing[rows], longest)]))
         if not len(rows := rows[~np.isin(days, left_out)]):
             raise NoReadingsError(
                 f"Every day from {time_grid.local_day(start)} to "

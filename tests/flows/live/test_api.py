@@ -56,6 +56,28 @@ def test_instructions_are_the_plan_s_row_and_hold_to_the_step_s_end(shop):
     assert client.get("/v1/sites/other/plan").status_code == 404
 
 
+def test_a_plan_made_at_ten_to_midnight_holds_until_a_newer_one_comes(shop):
+    late = START + 24 * HOUR - timedelta(minutes=10)
+    client = client_of(operator_of(shop, late))
+    assert client.post(f"{SITE}/replan", headers=BEARER).status_code == 200
+    hours = client.get(f"{SITE}/plan").json()["hours"]
+    assert (hours[0]["time"], len(hours)) == ("2016-09-20T23:00:00+02:00", 37)
+
+    for count in (1, 25, 36):
+        current = operator_of(shop, START + (23 + count) * HOUR).in_force()
+        assert (current.issued_at, current.is_of_today) == (late, False)
+        assert current.instructions().items() <= hours[count].items()
+    assert operator_of(shop, START + 60 * HOUR).in_force() is None
+
+    operator = operator_of(shop, now := START + 27 * HOUR)
+    assert "The plan is of 23:50 on 2016-09-20" in client_of(operator).get("/").text
+    operator.catch_up()
+    assert operator.in_force().issued_at == now
+    data, end = load_site_data(operator.workspace), now + HOUR
+    month = MonthSoFar.up_to(operator.workspace, date(2016, 9, 21), data, end)
+    assert [len(day.steps) for day in month.days.values()] == [24, 4]
+
+
 def test_posted_readings_extend_the_files_and_count_once(shop):
     operator = operator_of(shop)
     client = client_of(operator, plans=False)

@@ -98,6 +98,8 @@ def test_readings_come_in_and_retained_instructions_go_out_across_outages(shop, 
             plant.send("readings", [powers(START), {"time": (START + HOUR).isoformat()}])
             issued = f'"issued_at_utc": "{(START + HOUR).isoformat()}"'
             until(lambda: issued in plant.text("instructions"))
+            plan = json.loads(until(lambda: issued in plant.text("plan") and plant.text("plan")))
+            assert len(plan["hours"]) >= 36
             plant.send("readings/battery_kwh", 1.5)
             until(lambda: operator.in_force().plan.start.battery_kwh == {"battery": 1.5})
             plant.send("readings", {"time": START.isoformat(), "load_w": 3})

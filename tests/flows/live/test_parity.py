@@ -7,7 +7,7 @@ import pytest
 
 from gridmorrow.flows.backtest import backtest
 from gridmorrow.tasks.data.posted.readings import Reading
-from support.live import PLANT, operator_of
+from support.live import operator_of
 from support.site import profiles, write_site
 
 pytestmark = pytest.mark.usefixtures("prefect_server", "without_pictures")
@@ -27,8 +27,8 @@ def test_posted_readings_and_a_backtest_give_the_same_instructions_across_a_mont
     make_home, replan_minutes, reports_state
 ):
     meter = profiles(15).drop("wind_kw")
-    settings = {"format_version": 2, "step_minutes": 15, "site": PLANT}
-    settings |= {"targets": ("load", "pv"), "schedule": {"replan_minutes": replan_minutes}}
+    settings = {"step_minutes": 15, "targets": ("load", "pv")}
+    settings |= {"schedule": {"replan_minutes": replan_minutes}}
     whole = write_site(make_home(), meter, **settings)
     summary = backtest(*DAYS, home=str(whole), strategies=["intraday"])
     tested = pl.read_csv(summary["operation"]["steps_csv"], try_parse_dates=True)
