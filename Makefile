@@ -10,7 +10,7 @@ demo: install
 # Two workers with one thread each. A file's tests stay together to share their trained models, and
 # files keep their order, so that the slow tests of whole flows start early.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(if $(ALL),,-m "not long")
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(if $(ALL),,-m "not long") $(if $(COVERAGE),--cov)
 
 lint: install
 	$(BIN)/ruff check .

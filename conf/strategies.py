@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 OperationStrategy = Literal["no_storage", "rule", "tuned_rule", "nightly", "intraday", "optimum"]
 PaperStrategy = Literal["forecast", "fixed_rule", "no_forecast", "perfect_foresight"]
-"""The paper's method and its baselines, which are replayed together."""
+"""The paper's method and its baselines, which always run together."""
 StrategyName = Literal[OperationStrategy, PaperStrategy]
 
 OPERATION_STRATEGIES: tuple[OperationStrategy, ...] = get_args(OperationStrategy)

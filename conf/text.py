@@ -67,3 +67,11 @@ def _decode_western(data: bytes, name: str) -> str:
     return _STRAY_BYTE.sub(
         lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text
     )
+
+
+def text_table(rows: Iterable[Iterable[str]]) -> str:
+    """For a terminal: the first column flush left, and the others flush right."""
+    table = [list(row) for row in rows]
+    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in table)
+    return "\n".join("  ".join(line) for line in lines)

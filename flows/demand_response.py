@@ -18,10 +18,9 @@ from ..tasks.demand_response.model_comparison import (
     try_prices,
 )
 from ..tasks.report.demand_response import study_page
-from ..tasks.runtime.files import write_json
 from ..tasks.runtime.steps import spread
 from ..tasks.runtime.workspace import Workspace
-from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.prefect_pages import publish_results
 from ..tasks.tracking.runs import tracked_run
 
 
@@ -71,14 +70,9 @@ def demand_response(
         trial = try_prices(run, study, evidence)
         page = study_page(study, trial, options.objective, workspace.settings.currency)
         page = replace(page, warnings=[*evidence.warnings, *page.warnings])
-        publish_page(run, page, folder / "report.html")
         results = {
             **study.to_json(),
             "pricing": trial and {"objective": options.objective, **trial.by_strategy()},
             "champion_version": register_champion(run, study),
-            "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,  # the released name of `mlflow_url`
         }
-        summary = run.summary(results, page.warnings)
-        write_json(folder / "summary.json", summary)
-    return summary
+        return publish_results(run, page, folder, results, page.warnings)

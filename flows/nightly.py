@@ -33,7 +33,7 @@ def nightly(
         day: The local day to plan. Default: tomorrow.
         confidence_pct: How surely the reserve must cover the forecast's error, in per cent.
             Default: the site's `schedule.confidence_pct`.
-        from_hour: Re-plan only the rest of the day, from this clock hour (0 to 23), with the
+        from_hour: Plan again from this clock hour of the day (0 to 23), with the
             readings known then.
         state_file: A file with the measured state of generators and batteries to start from.
             Default: `operations.state_file`, else the earlier plans run against the meter.

@@ -8,11 +8,10 @@ from pydantic import Field
 
 from ..conf.reading import ReadOptions
 from ..tasks.report.grid import power_flow_page
-from ..tasks.runtime.files import write_json
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.sampling.profiles import ProfileChoice
 from ..tasks.sampling.simulation import gather_profiles, read_network, simulate, write_simulation
-from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.prefect_pages import publish_results
 from ..tasks.tracking.runs import tracked_run
 
 
@@ -58,12 +57,5 @@ def power_flow(
         simulation, findings = simulate(workspace, grid, profiles)
         run.set_tags({"data_fingerprint": simulation.fingerprint()})
         run.log_metrics(simulation.metrics())
-        publish_page(run, power_flow_page(simulation, findings), folder / "report.html")
-        results = {
-            **write_simulation(simulation, folder),
-            "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,  # the released name of `mlflow_url`
-        }
-        summary = run.summary(results, findings.warnings)
-        write_json(folder / "summary.json", summary)
-    return summary
+        page, results = power_flow_page(simulation, findings), write_simulation(simulation, folder)
+        return publish_results(run, page, folder, results, findings.warnings)

@@ -8,7 +8,6 @@ from prefect import flow
 from ..conf.reading import ReadOptions
 from ..conf.sampling import ForecasterName, PolicyName, ReadKind
 from ..tasks.report.sampling import sampler_page
-from ..tasks.runtime.files import write_json
 from ..tasks.runtime.workspace import Workspace
 from ..tasks.sampling.policy_comparison import (
     compare_policies,
@@ -19,7 +18,7 @@ from ..tasks.sampling.policy_comparison import (
 )
 from ..tasks.sampling.profiles import ProfileChoice
 from ..tasks.sampling.registered import register_policy
-from ..tasks.tracking.prefect_pages import publish_page
+from ..tasks.tracking.prefect_pages import publish_results
 from ..tasks.tracking.runs import tracked_run
 
 
@@ -93,13 +92,7 @@ def sampler(
         curve = trace_budget_curve(study)
         registered, troubles = register_policy(run, study)
         findings += troubles
-        publish_page(run, sampler_page(study, comparisons, curve, findings), folder / "report.html")
-        results = {
-            **write_results(run, study, comparisons, curve, folder),
-            "registered_policy": registered,
-            "report_html": str(folder / "report.html"),
-            "mlflow_run": run.url,  # the released name of `mlflow_url`
-        }
-        summary = run.summary(results, findings.warnings)
-        write_json(folder / "summary.json", summary)
-    return summary
+        page = sampler_page(study, comparisons, curve, findings)
+        results = write_results(run, study, comparisons, curve, folder)
+        results["registered_policy"] = registered
+        return publish_results(run, page, folder, results, findings.warnings)

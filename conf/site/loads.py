@@ -81,7 +81,7 @@ class FlexibleLoad(SettingsGroup):
 
 
 class BackupSettings(SettingsGroup):
-    """Enough in store, at all times, to carry the critical load through a power cut.
+    """Enough stored energy, at all times, to carry the critical load through a power cut.
 
     Wind, PV and generators are not counted on.
     """

@@ -6,18 +6,34 @@ import typer
 
 from ...conf.money import format_money
 from ...conf.strategies import OPERATION_STRATEGIES, PAPER_STRATEGIES
+from ...conf.text import text_table
 from .common import (
     ConfigOption,
     HomeOption,
     IngestFirstOption,
     JsonOption,
     MethodOption,
+    figures_text,
     finish,
     open_site,
-    parse_day,
-    prefect_session,
+    run_flow,
 )
-from .forecast_options import ModelsOption, TestToOption, parse_choices, parse_models, scores_text
+from .forecast_options import (
+    ModelsOption,
+    TestToOption,
+    parse_choices,
+    parse_models,
+    parse_test_days,
+    scores_text,
+)
+
+_PAPER_COLUMNS = {
+    "level %": ("confidence_pct", "g"),
+    "realised cost": ("realised_cost", ",.2f"),
+    "unserved kWh": ("unserved_kwh", ",.1f"),
+    "sufficed %": ("reserve_sufficed_pct", ".1f"),
+    "delivered %": ("reserve_delivered_pct", ".1f"),
+}
 
 
 def command(
@@ -50,36 +66,27 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Forecast and plan the site's past days from what was known then, and score the results."""
-    first, last = (
-        parse_day(test_from, "--first-day (--test-from)"),
-        parse_day(test_to, "--last-day"),
-    )
+    first, last = parse_test_days(test_from, test_to)
     names, workspace = parse_models(models), open_site(config, home)
     chosen = parse_choices(
         strategies, (*OPERATION_STRATEGIES, *PAPER_STRATEGIES), "--strategies", "strategy"
     )
-    with prefect_session(workspace, "backtest"):
-        from ..backtest import backtest
-
-        path = config and str(config)
-        summary = backtest(
-            first,
-            last,
-            names,
-            replay,
-            ingest_first,
-            config=path,
-            home=str(workspace.home),
-            strategies=chosen,
-            method=method,
-        )
-    tables = [scores_text(results) for results in summary["targets"].values()]
+    days = {"first_day": first, "last_day": last}
+    options = {"replay": replay, "ingest_first": ingest_first, "method": method}
+    summary = run_flow(
+        "backtest", workspace, config, models=names, strategies=chosen, **days, **options
+    )
+    tables = []
+    if operation := summary["operation"]:
+        currency = summary["currency"]
+        tables = [
+            _headline(operation, currency),
+            _operation_text(operation["strategies"], currency),
+        ]
+    tables += [scores_text(results) for results in summary["targets"].values()]
     if summary["replay"]:
-        tables.append(_paper_text(summary["replay"]["strategies"]))
-    if summary["operation"]:
-        operation, currency = summary["operation"], summary["currency"]
-        tables.append(_operation_text(operation["strategies"], currency))
-        tables.insert(0, _headline(operation, currency))
+        runs = [(run["strategy"], run) for run in summary["replay"]["strategies"]]
+        tables.append(figures_text("strategy", runs, _PAPER_COLUMNS))
     finish(summary, "\n\n".join([*tables, f"Report: {summary['report_html']}"]), as_json)
 
 
@@ -95,25 +102,9 @@ def _headline(operation: dict[str, Any], currency: str) -> str:
 
 
 def _operation_text(strategies: dict[str, dict[str, Any]], currency: str) -> str:
-    rows = [("strategy", "cost", "saved against rule", "saving share %", "unserved kWh")]
+    rows = [["strategy", "cost", "saved against rule", "saving share %", "unserved kWh"]]
     for name, figures in strategies.items():
         money = (format_money(figures[key], currency) for key in ("cost", "saving_against_rule"))
-        share = (
-            "-" if figures["saving_share_pct"] is None else f"{figures['saving_share_pct']:z.1f}"
-        )
-        rows.append((name, next(money), next(money), share, f"{figures['unserved_kwh']:,.1f}"))
-    return "\n".join("{:<12}{:>18}{:>20}{:>16}{:>14}".format(*row) for row in rows)
-
-
-def _paper_text(strategies: list[dict[str, Any]]) -> str:
-    heading = (
-        f"{'paper strategy':<22}{'level %':>9}{'realised cost':>15}{'unserved kWh':>14}"
-        f"{'sufficed %':>12}{'delivered %':>13}"
-    )
-    rows = [
-        f"{row['strategy']:<22}{row['confidence_pct']:>9g}{row['realised_cost']:>15,.2f}"
-        f"{row['unserved_kwh']:>14,.1f}{row['reserve_sufficed_pct']:>12.1f}"
-        f"{row['reserve_delivered_pct']:>13.1f}"
-        for row in strategies
-    ]
-    return "\n".join([heading, *rows])
+        share = "-" if (pct := figures["saving_share_pct"]) is None else f"{pct:z.1f}"
+        rows.append([name, *money, share, f"{figures['unserved_kwh']:,.1f}"])
+    return text_table(rows)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, working
+from .common import ConfigOption, HomeOption, JsonOption, finish, warn, working
 from .read_options import with_read_options
 
 _FILE_HELP = "Table with time, import_kw and perhaps export_kw and price_per_kwh."
@@ -37,8 +37,7 @@ def command(
         statement = price_meter(
             workspace, read_meter(file, workspace.settings, read_options), before
         )
-    for warning in statement.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(statement.warnings)
     currency = workspace.settings.currency
     summary = Summary(statement.to_json(), statement.warnings, currency).to_json()
     finish(summary, statement.describe(currency), as_json)

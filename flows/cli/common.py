@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from datetime import date, datetime
 from importlib import import_module
@@ -13,6 +13,7 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.schedule import Method
+from ...conf.text import text_table
 from ..servers.loading import loading_libraries
 
 if TYPE_CHECKING:
@@ -160,6 +161,34 @@ def prefect_session(workspace: "Workspace", flow_name: str | None = None) -> Ite
 
     with working(), connected(workspace, load):
         yield
+
+
+def run_flow(name: str, workspace: "Workspace", config: Path | None, **arguments: Any) -> Any:
+    """Run the flow of that name for the site, and give its JSON."""
+    with prefect_session(workspace, name):
+        flow = getattr(import_module(f"..{name}", __package__), name)
+        return flow(**arguments, config=config and str(config), home=str(workspace.home))
+
+
+def figures_text(
+    corner: str,
+    rows: Iterable[tuple[str, Mapping[str, Any]]],
+    columns: Mapping[str, tuple[str, str]],
+) -> str:
+    """A table of named rows. `columns` has, by heading, a figure's key and its format."""
+    cells = (
+        [
+            name,
+            *("-" if row[key] is None else f"{row[key]:{form}}" for key, form in columns.values()),
+        ]
+        for name, row in rows
+    )
+    return text_table([[corner, *columns], *cells])
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        typer.echo(f"Warning: {warning}", err=True)
 
 
 def finish(summary: Mapping[str, Any], text: str, as_json: bool, exit_code: int = 0) -> None:

@@ -8,14 +8,14 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, finish, parse_day, prefect_session
+from .common import ConfigOption, HomeOption, JsonOption, figures_text, finish, parse_day, run_flow
 from .read_options import with_read_options
 
 _COLUMNS = {
-    "train MAPE": "train_mape_pct",
-    "test MAPE": "test_mape_pct",
-    "test SDAPE": "test_sdape_pct",
-    "24 h MAPE": "test_rollout_mape_pct",
+    "train MAPE": ("train_mape_pct", ".2f"),
+    "test MAPE": ("test_mape_pct", ".2f"),
+    "test SDAPE": ("test_sdape_pct", ".2f"),
+    "24 h MAPE": ("test_rollout_mape_pct", ".2f"),
 }
 
 
@@ -60,27 +60,16 @@ def command(
     for file in files or []:
         if not file.exists():
             raise InputError(f"There is no file {file}.")
-    with prefect_session(workspace, "demand_response"):
-        from ..demand_response import demand_response
-
-        summary: Any = demand_response(
-            files=[str(file) for file in files or []],
-            simulate=simulate,
-            year=year,
-            series=series,
-            read_options=read_options,
-            config=str(config) if config else None,
-            home=str(workspace.home),
-            **changes,
-        )
+    source = {"files": [str(file) for file in files or []], "read_options": read_options}
+    choice = {"simulate": simulate, "year": year, "series": series}
+    summary = run_flow("demand_response", workspace, config, **source, **choice, **changes)
     finish(summary, _describe(summary), as_json)
 
 
 def _describe(summary: Mapping[str, Any]) -> str:
-    lines = [f"{'errors in %':<21}" + "".join(f"{heading:>12}" for heading in _COLUMNS)]
-    for name, scores in summary["models"].items():
-        label = name + " *" * (name == summary["champion"])
-        lines.append(f"{label:<21}" + "".join(f"{scores[key]:>12.2f}" for key in _COLUMNS.values()))
+    models, champion = summary["models"], summary["champion"]
+    rows = [(name + " *" * (name == champion), scores) for name, scores in models.items()]
+    lines = [figures_text("errors in %", rows, _COLUMNS)]
     lines += ["* The champion, chosen on the validation days.", ""]
     lines += _describe_response(summary)
     if pricing := summary["pricing"]:

@@ -1,7 +1,7 @@
 """`gridmorrow demo`"""
 
 from ...conf.money import format_money
-from .common import ConfigOption, HomeOption, JsonOption, open_site, prefect_session
+from .common import ConfigOption, HomeOption, JsonOption, open_site, run_flow
 from .nightly import finish_plan
 
 
@@ -13,10 +13,7 @@ def command(
 
     config = config or PRESETS / "demo.yaml"
     workspace = open_site(config, home)
-    with prefect_session(workspace, "demo"):
-        from ..demo import demo
-
-        summary = demo(str(config), str(workspace.home))
+    summary = run_flow("demo", workspace, config)
     pages = [
         f"Meter sampling: {summary['sampler_html']}",
         f"Demand response: {summary['demand_response_html']}",
@@ -30,6 +27,6 @@ def command(
     ending = [
         f"Backtest: {summary['backtest_html']}",
         f"Saved against the battery's rule in the {summary['backtest_days']} days before: {saving} "
-        f"of {bill}, with {abs(more_kwh):.0f} kWh {'more' if more_kwh >= 0 else 'less'} in store",
+        f"of {bill}, with {abs(more_kwh):.0f} kWh {'more' if more_kwh >= 0 else 'less'} stored",
     ]
     finish_plan(summary, as_json, pages, ending)

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import typer
 
 from ...conf.reading import ReadOptions
-from .common import ConfigOption, HomeOption, JsonOption, StepOption, finish, parse_day, working
-from .forecast_options import ModelsOption, TestToOption, parse_models, scores_text
+from .common import ConfigOption, HomeOption, JsonOption, StepOption, finish, working
+from .forecast_options import ModelsOption, TestToOption, parse_models, parse_test_days, scores_text
 from .read_options import with_read_options
 
 _NEVER_DAYS = 36500
@@ -79,10 +79,7 @@ def command(
     from ...tasks.data.weather import with_weather_files
     from ...tasks.runtime.workspace import Workspace
 
-    first, last = (
-        parse_day(test_from, "--first-day (--test-from)"),
-        parse_day(test_to, "--last-day"),
-    )
+    first, last = parse_test_days(test_from, test_to)
     forecast = {
         "models": parse_models(models),
         "is_operator_an_input": operator_input,

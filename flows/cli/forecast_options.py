@@ -1,6 +1,7 @@
 """What `evaluate` and `backtest` share: their options, and how they print their scores."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
 import typer
@@ -8,6 +9,7 @@ import typer
 from ...conf.errors import InputError
 from ...conf.forecast import MODEL_NAMES, ModelName
 from ...conf.text import did_you_mean
+from .common import figures_text, parse_day
 
 _Name = TypeVar("_Name", bound=str)
 
@@ -36,6 +38,10 @@ _COLUMNS = {
 }
 
 
+def parse_test_days(first: str | None, last: str | None) -> tuple[date | None, date | None]:
+    return parse_day(first, "--first-day (--test-from)"), parse_day(last, "--last-day")
+
+
 def parse_models(text: str | None) -> list[ModelName] | None:
     return parse_choices(text, MODEL_NAMES, "--models", "model")
 
@@ -59,14 +65,12 @@ def parse_choices(
 def scores_text(results: Mapping[str, Any]) -> str:
     """One series' part of a summary, as a table with a row for each model."""
     weather = ", with observed weather" if results["uses_observed_weather"] else ""
-    lines = [
-        f"{results['series']} ({results['kind']}, {results['unit']}), {results['test_from']} to "
-        f"{results['test_to']}{weather}",
-        f"{'model':<17}" + "".join(f"{heading:>11}" for heading in _COLUMNS),
+    title = f"{results['series']} ({results['kind']}, {results['unit']})"
+    rows = [
+        (name + " *" * (name == results["champion"]), each)
+        for name, each in results["models"].items()
     ]
-    for model, metrics in results["models"].items():
-        cells = ("-" if metrics[k] is None else format(metrics[k], f) for k, f in _COLUMNS.values())
-        name = model + " *" * (model == results["champion"])
-        lines.append(f"{name:<17}" + "".join(f"{cell:>11}" for cell in cells))
+    lines = [f"{title}, {results['test_from']} to {results['test_to']}{weather}"]
+    lines.append(figures_text("model", rows, _COLUMNS))
     test = f" DM p: Diebold-Mariano against {results['baseline']}." if results["baseline"] else ""
     return "\n".join([*lines, f"* The champion, chosen before the test.{test}"])

@@ -11,7 +11,8 @@ from .common import (
     NowOption,
     finish,
     parse_moment,
-    prefect_session,
+    run_flow,
+    warn,
 )
 
 
@@ -29,12 +30,8 @@ def command(
 
     moment = parse_moment(now)
     workspace = Workspace.open(config, home)
-    with prefect_session(workspace, "ingest"):
-        from ..ingest import ingest
-
-        summary = ingest(moment, rebuild, config and str(config), str(workspace.home))
-    for warning in summary["warnings"]:
-        typer.echo(f"Warning: {warning}", err=True)
+    summary = run_flow("ingest", workspace, config, now=moment, rebuild=rebuild)
+    warn(summary["warnings"])
     lines = [
         f"{name}: {source['read']} read, {source['unchanged']} unchanged, "
         f"{source['stored_hours']:,} hours stored"

@@ -11,7 +11,7 @@ import typer
 
 from ...conf.errors import InputError
 from ...conf.reading import ReadOptions
-from .common import HomeOption, JsonOption, finish
+from .common import HomeOption, JsonOption, finish, warn
 from .read_options import with_read_options
 
 _SeriesOption = Annotated[
@@ -72,8 +72,7 @@ def command(
         "series": series,
         "day": day,
     }
-    for warning in found.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(found.warnings)
     listed = "".join(f"  {role}: {names}\n" for role, names in series.items())
     text = f"Wrote {found.path}, with steps of {found.step_minutes} minutes and\n{listed}"
     summary = Summary(results, found.warnings).to_json()

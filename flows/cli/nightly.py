@@ -20,7 +20,7 @@ from .common import (
     finish,
     open_site,
     parse_day,
-    prefect_session,
+    run_flow,
 )
 
 
@@ -56,7 +56,7 @@ def command(
     ] = None,
     confidence: ConfidenceOption = None,
     from_hour: Annotated[
-        int | None, typer.Option(min=0, max=23, help="Re-plan the rest of the day from this hour.")
+        int | None, typer.Option(min=0, max=23, help="Plan again from this hour of the day.")
     ] = None,
     state: StateFileOption = None,
     tariff: Annotated[
@@ -71,23 +71,9 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Plan a day: forecasts, reserve and dispatch. Exits 3 if the plan is degraded."""
-    planned_day = parse_day(day)
-    state_file, tariff_file = (
-        existing_file(state, "--state-file"),
-        existing_file(tariff, "--tariff-file"),
-    )
-    workspace = open_site(config, home).with_settings({"schedule": {"confidence_pct": confidence}})
-    with prefect_session(workspace, "nightly"):
-        from ..nightly import nightly
-
-        summary = nightly(
-            planned_day,
-            confidence,
-            from_hour,
-            state_file=state_file,
-            tariff_file=tariff_file,
-            config=config and str(config),
-            home=str(workspace.home),
-            method=method,
-        )
-    finish_plan(summary, as_json)
+    when = {"day": parse_day(day), "from_hour": from_hour}
+    files = {"state_file": existing_file(state, "--state-file")}
+    files["tariff_file"] = existing_file(tariff, "--tariff-file")
+    schedule = {"confidence_pct": confidence, "method": method}
+    workspace = open_site(config, home).with_settings({"schedule": schedule})
+    finish_plan(run_flow("nightly", workspace, config, **when, **files, **schedule), as_json)

@@ -14,7 +14,7 @@ from .common import (
     JsonOption,
     finish,
     parse_day,
-    prefect_session,
+    run_flow,
     split_names,
 )
 from .read_options import with_read_options
@@ -74,23 +74,17 @@ def command(
 
     changes: dict[str, Any] = {"network": network, "base_mva": base_mva}
     workspace = Workspace.open(config, home).with_settings({"sampling": changes})
-    profiles = choose_profiles(files, series, pv, start)
-    with prefect_session(workspace, "power_flow"):
-        from ..power_flow import power_flow
-
-        summary: Any = power_flow(
-            days=days,
-            read_options=read_options,
-            config=str(config) if config else None,
-            home=str(workspace.home),
-            **profiles,
-            **changes,
-        )
+    profiles = choose_profiles(files, series, pv, start, read_options)
+    summary = run_flow("power_flow", workspace, config, days=days, **profiles, **changes)
     finish(summary, _describe(summary), as_json)
 
 
 def choose_profiles(
-    files: list[Path] | None, series: str | None, pv: Path | None, start: str | None
+    files: list[Path] | None,
+    series: str | None,
+    pv: Path | None,
+    start: str | None,
+    options: ReadOptions,
 ) -> dict[str, Any]:
     """The flows' parameters for these options, checked before any server is started."""
     from ...tasks.data.reading import find_files
@@ -103,6 +97,7 @@ def choose_profiles(
         "series": split_names(series),
         "pv_file": str(pv) if pv else None,
         "first_day": parse_day(start, "--first-day"),
+        "read_options": options,
     }
 
 

@@ -11,7 +11,7 @@ from .common import (
     existing_file,
     open_site,
     parse_moment,
-    prefect_session,
+    run_flow,
 )
 from .nightly import finish_plan
 
@@ -26,12 +26,7 @@ def command(
     as_json: JsonOption = False,
 ) -> None:
     """Plan the next 36 hours again from the newest readings. Exits 3 if the plan is degraded."""
-    moment, state_file = parse_moment(now), existing_file(state, "--state-file")
-    workspace = open_site(config, home).with_settings({"schedule": {"confidence_pct": confidence}})
-    with prefect_session(workspace, "replan"):
-        from ..replan import replan
-
-        summary = replan(
-            moment, confidence, state_file, config and str(config), str(workspace.home), method
-        )
-    finish_plan(summary, as_json)
+    given = {"now": parse_moment(now), "state_file": existing_file(state, "--state-file")}
+    schedule = {"confidence_pct": confidence, "method": method}
+    workspace = open_site(config, home).with_settings({"schedule": schedule})
+    finish_plan(run_flow("replan", workspace, config, **given, **schedule), as_json)

@@ -8,7 +8,15 @@ import typer
 
 from ...conf.reading import ReadOptions
 from ...conf.sampling import ForecasterName, PolicyName
-from .common import ConfigOption, HomeOption, JsonOption, finish, prefect_session, split_names
+from .common import (
+    ConfigOption,
+    HomeOption,
+    JsonOption,
+    figures_text,
+    finish,
+    run_flow,
+    split_names,
+)
 from .power_flow import (
     BaseMvaOption,
     FilesArgument,
@@ -111,18 +119,9 @@ def command(
     workspace = Workspace.open(config, home).with_settings(
         {"sampling": {**changes, "budget": budget}}
     )
-    profiles = choose_profiles(files, series, pv, start)
-    with prefect_session(workspace, "sampler"):
-        from ..sampler import sampler
-
-        summary: Any = sampler(
-            budget=workspace.settings.sampling.budget,
-            read_options=read_options,
-            config=str(config) if config else None,
-            home=str(workspace.home),
-            **profiles,
-            **changes,
-        )
+    profiles = choose_profiles(files, series, pv, start, read_options)
+    changes["budget"] = workspace.settings.sampling.budget
+    summary = run_flow("sampler", workspace, config, **profiles, **changes)
     finish(summary, _describe(summary), as_json)
 
 
@@ -133,12 +132,6 @@ def _describe(summary: Mapping[str, Any]) -> str:
         f"{summary['online_days']} day{'s' * (summary['online_days'] > 1)}."
     ]
     for forecaster, policies in summary["forecasters"].items():
-        lines += ["", f"{'on ' + forecaster:<13}" + "".join(f"{name:>15}" for name in _COLUMNS)]
-        for policy, scores in policies.items():
-            cells = (
-                "" if scores[key] is None else f"{scores[key]:{form}}"
-                for key, form in _COLUMNS.values()
-            )
-            lines.append(f"{policy:<13}" + "".join(f"{cell:>15}" for cell in cells))
+        lines += ["", figures_text(f"on {forecaster}", policies.items(), _COLUMNS)]
     lines += ["", *(f"Warning: {warning}" for warning in summary["warnings"])]
     return "\n".join([*lines, f"Report: {summary['report_html']}"])

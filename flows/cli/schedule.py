@@ -16,6 +16,7 @@ from .common import (
     JsonOption,
     StateFileOption,
     finish,
+    warn,
     working,
 )
 from .read_options import with_read_options
@@ -72,8 +73,7 @@ def command(
         ]
         warnings = [*plan.warnings(), *doubts]
         paths = write_plan(workspace, plan, file.name, start.note, warnings)
-    for warning in warnings if as_json else doubts:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(warnings if as_json else doubts)
     text = f"{describe_plan(plan, start.note)}\nPage: {paths['report_html']}"
     summary = Summary(plan.to_json() | paths, warnings, plan.currency).to_json()
     finish(summary, text, as_json, EXIT_DEGRADED if plan.is_degraded else 0)

@@ -12,7 +12,7 @@ from .common import (
     finish,
     open_site,
     parse_day,
-    prefect_session,
+    run_flow,
 )
 from .forecast_options import parse_choices
 
@@ -35,12 +35,8 @@ def command(
     """Train the forecasters, and promote those that beat the champions."""
     first_day, workspace = parse_day(day), open_site(config, home)
     kinds: Any = parse_choices(targets, ("load", "wind", "pv"), "--targets", "target")
-    with prefect_session(workspace, "train"):
-        from ..train import train
-
-        summary = train(
-            first_day, kinds, ingest_first, config=config and str(config), home=str(workspace.home)
-        )
+    options = {"day": first_day, "targets": kinds, "ingest_first": ingest_first}
+    summary = run_flow("train", workspace, config, **options)
     lines = [
         f"{kind}: {entry['model']}, version {entry['version']}, MAE "
         f"{entry['scores'][entry['model']]['mae']:.3g} kW, "

@@ -84,10 +84,8 @@ class ResponseModel:
             fields = json.loads(files[_CARD])
             if (version := fields["format_version"]) != _FORMAT_VERSION:
                 raise InputError(f"The demand-response model has unknown format {version}. {fix}")
-            card, weights = (
-                ModelCard.model_validate(with_current_names(fields)),
-                load(files[_WEIGHTS]),
-            )
+            card = ModelCard.model_validate(with_current_names(fields))
+            weights = load(files[_WEIGHTS])
         except (KeyError, ValueError, SafetensorError) as error:
             raise InputError(f"The demand-response model is damaged. {fix}") from error
         predictor = create_predictor(card.name)

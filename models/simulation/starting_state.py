@@ -1,4 +1,4 @@
-"""The state that a plan starts from, for nightly runs, re-plans, scoring and the replay alike."""
+"""The state that a plan starts in, from the earlier plans, the meter and what was measured."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

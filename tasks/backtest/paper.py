@@ -1,4 +1,4 @@
-"""The backtest's replay of the schedule: a task and an MLflow run for each strategy and level."""
+"""The backtest of the paper's strategies: a task and an MLflow run for each, at each level."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -16,7 +16,7 @@ from ..tracking.runs import Run
 def run_paper_strategies(
     run: Run, data: SiteData, forecasts: Mapping[TargetKind, ForecastRecord], first_day: date
 ) -> PaperResult:
-    """Replay the forecasts' days from `first_day` on; the earlier ones calibrate and tune."""
+    """Run the forecasts' days from `first_day` on; the earlier ones calibrate and tune."""
     settings = run.workspace.settings
     period = Period.prepare(data, forecasts, settings, first_day)
     result = PaperResult(
@@ -24,18 +24,18 @@ def run_paper_strategies(
     )
     while missing := result.missing_runs():
         calls = [{"period": period, "strategy": name, "level_pct": pct} for name, pct in missing]
-        result = result.adding(spread(run.workspace, _replay_strategy, calls))
-    _log_replay(run, result)
+        result = result.adding(spread(run.workspace, _run_strategy, calls))
+    _log_result(run, result)
     return result
 
 
-@step("replay-{strategy}-{level_pct}")
-def _replay_strategy(period: Period, strategy: Strategy, level_pct: float) -> pl.DataFrame:
+@step("simulate-{strategy}-{level_pct}")
+def _run_strategy(period: Period, strategy: Strategy, level_pct: float) -> pl.DataFrame:
     with progress_display() as progress:
         return run_days(period, strategy, level_pct, progress)
 
 
-def _log_replay(run: Run, result: PaperResult) -> None:
+def _log_result(run: Run, result: PaperResult) -> None:
     for totals in result.totals.iter_rows(named=True):
         strategy, level_pct = totals.pop("strategy"), totals.pop("confidence_pct")
         with run.child(f"replay {strategy} {level_pct:g} %") as child:

@@ -8,6 +8,7 @@ import numpy as np
 from ...conf.errors import InputError
 from ...conf.money import format_money
 from ...conf.site import GridSettings
+from ...conf.text import text_table
 from ...models.plant.state import PlantState
 from ...models.series.local_time import to_local
 from ...models.series.time_grid import Floats
@@ -33,21 +34,12 @@ class Statement:
 
     def describe(self, currency: str) -> str:
         parts = [part for part, cost in self.cost_by_part.items() if cost]
-        rows = [
-            [
-                "Month",
-                "Import, kWh",
-                "Peak, kW",
-                *(p.replace("_", " ").capitalize() for p in parts),
-                "Total",
-            ]
-        ]
+        titles = (part.replace("_", " ").capitalize() for part in parts)
+        rows = [["Month", "Import, kWh", "Peak, kW", *titles, "Total"]]
         for month in self.months:
             figures = [month[key] for key in ("import_kwh", "peak_import_kw", *parts, "cost")]
             rows.append([month["month"], *(f"{figure:z,.2f}" for figure in figures)])
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-        return "\n".join([*lines, "", f"Cost: {format_money(self.cost, currency)}"])
+        return f"{text_table(rows)}\n\nCost: {format_money(self.cost, currency)}"
 
 
 def require_grid(workspace: Workspace) -> GridSettings:
@@ -63,10 +55,8 @@ def price_meter(workspace: Workspace, meter: Meter, before: PlantState) -> State
     import_kw, export_kw = (meter.steps[name].to_numpy() for name in ("import_kw", "export_kw"))
     market = _day_ahead_prices(workspace, meter)
     prices = find_prices(grid, local, time_grid.step_minutes, market, settings.adder_per_kwh)
-    billing, peaks_kw = (
-        Billing(grid, time_grid, local),
-        before.complete(settings.site, local[0]).peaks_by_charge,
-    )
+    billing = Billing(grid, time_grid, local)
+    peaks_kw = before.complete(settings.site, local[0]).peaks_by_charge
     parts = billing.parts(
         import_kw, export_kw, prices.import_per_kwh, prices.export_per_kwh, peaks_kw
     )

@@ -7,15 +7,15 @@ from datetime import date
 
 from ...conf.errors import GridmorrowError
 from ...conf.settings import Settings
-from ...models.forecasting.selection.day_ahead import forecast_for_plan
-from ...models.forecasting.selection.drift import Drift
+from ...models.forecasting.selection.day_ahead import forecast_for_plan, forecast_with_record
+from ...models.forecasting.selection.drift import Drift, measure_drift
 from ...models.forecasting.selection.forecasts import Forecasts
+from ...models.forecasting.selection.recent_days import RECENT_DAYS
 from ...models.series.site_data import SiteData, Target, TargetKind
 from ..report.findings import Findings
 from ..runtime.steps import step
 from ..runtime.workspace import Workspace
 from ..training.champions import Champion, find_champion
-from .drift import describe_drifts, drift_calls_for_training, measure_drifts
 
 _logger = logging.getLogger(__name__)
 
@@ -71,7 +71,9 @@ def _reason_to_train(
         return "it has no model for this day"
     if (age_days := (day - champion.confirmed_on).days) > options.max_model_age_days:
         return f"its last training is {age_days} days old"
-    return "it drifts" if drift_calls_for_training(drift, champion, day, options) else None
+    # At most once a window, as the errors that raised the alarm stay in it for that long.
+    may_train = options.retrain_on_drift and age_days >= options.drift_window_days
+    return "it drifts" if may_train and drift and drift.is_alarming else None
 
 
 def _ready_champions(
@@ -79,8 +81,8 @@ def _ready_champions(
 ) -> tuple[Champions, Findings]:
     """A model for every target. If a retraining fails, the old models still plan the day."""
     champions = _load_champions(workspace, data, day)
-    drifts = measure_drifts(champions, data, day, workspace.settings)
-    findings = describe_drifts(drifts)
+    drifts = _measure_drifts(champions, data, day, workspace.settings)
+    findings = _describe_drifts(drifts)
     due: list[TargetKind] = []
     for kind in data.targets:
         if kind in champions and not may_retrain:
@@ -101,3 +103,33 @@ def _ready_champions(
     if missing := [kind for kind in data.targets if kind not in champions]:
         raise GridmorrowError(f"The training left no {missing[0]} model for {day}; see its run.")
     return champions, findings
+
+
+def _measure_drifts(
+    champions: Champions, data: SiteData, day: date, settings: Settings
+) -> dict[TargetKind, Drift]:
+    """For each target of which enough days are known."""
+    drifts: dict[TargetKind, Drift] = {}
+    for kind, champion in champions.items():
+        target = champion.model.inputs.select(data.targets[kind])
+        own = forecast_with_record(champion.model, target, day, RECENT_DAYS)
+        if drift := measure_drift(own, target, settings)[0]:
+            drifts[kind] = drift
+    return drifts
+
+
+def _describe_drifts(drifts: Mapping[TargetKind, Drift]) -> Findings:
+    warnings = []
+    for kind, drift in drifts.items():
+        if drift.has_lost_skill:
+            warnings.append(
+                f"Recent {kind} forecasts missed by {drift.recent_mae:.3g} kW on average. Against "
+                f"the naive forecast, that is {drift.ratio:.1f} times the error of earlier weeks."
+            )
+        if drift.level_factor:
+            warnings.append(
+                f"The {kind} readings have drifted: for some days they have been "
+                f"{drift.level_factor:.2f} times as high as before. Was the meter rescaled, or the "
+                f"plant changed? If so, mark a change with its factor under data.{kind}.events."
+            )
+    return Findings(warnings, {f"{kind}.drift_ratio": each.ratio for kind, each in drifts.items()})

@@ -98,7 +98,9 @@ def _tabulate_instructions(plan: Plan) -> Table:
         title: plan.steps[name] for name, title in titles.items() if name in plan.steps.columns
     }
     frame = pl.DataFrame({"From": label_times(plan.local_times), **columns})
-    return Table("instructions", "Levels are the kWh in all batteries together.", frame)
+    return Table(
+        "instructions", "Reserves and targets are the kWh in all batteries together.", frame
+    )
 
 
 def _by_generator(plan: Plan, quantity: str) -> dict[str, Floats]:
@@ -181,7 +183,7 @@ def _plot_charge(plan: Plan) -> Plot:
     axes.set_ylim(bottom=0)
     _label(axes, plan, "kWh")
     add_legend(figure)
-    return Plot("battery_charge", "Energy in store, between its dotted limits.", figure)
+    return Plot("battery_charge", "Stored energy, between its dotted limits.", figure)
 
 
 def _plot_reserve(plan: Plan) -> Plot:

@@ -63,10 +63,8 @@ class _Pyfunc:
 
         The frame has `time_utc` and a column of readings for each meter, empty where unread.
         """
-        card, state = (
-            json.loads(self.files["model.json"]),
-            load_sampler(self.files["sampler.safetensors"]),
-        )
+        card = json.loads(self.files["model.json"])
+        state = load_sampler(self.files["sampler.safetensors"])
         time_grid, meters = TimeGrid(card["timezone"]), card["meters"]
         table = pl.from_pandas(model_input)
         if missing := [name for name in ("time_utc", *meters) if name not in table.columns]:

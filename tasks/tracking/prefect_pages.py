@@ -10,6 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
 from ..report.page import Page, Table, write_page
+from ..runtime.files import write_json
 from ..runtime.steps import step
 from .runs import Run
 
@@ -68,3 +69,15 @@ def publish_page(run: Run, page: Page, path: Path) -> None:
     write_page(path, page)
     run.log_page(page, path)
     show_page(run, page)
+
+
+def publish_results(
+    run: Run, page: Page, folder: Path, results: Mapping[str, Any], warnings: Sequence[str]
+) -> dict[str, Any]:
+    """Publish a study's page, and write and give its `summary.json`."""
+    publish_page(run, page, folder / "report.html")
+    # `mlflow_run` is the released name of `mlflow_url`.
+    places = {"report_html": str(folder / "report.html"), "mlflow_run": run.url}
+    summary = run.summary({**results, **places}, warnings)
+    write_json(folder / "summary.json", summary)
+    return summary

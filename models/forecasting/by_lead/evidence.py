@@ -115,14 +115,10 @@ def _issued_forecasts(day_ahead: ForecastRecord, at: Situations) -> tuple[Floats
     rows = np.array([day.toordinal() for day in day_ahead.days]) - at.days[0].toordinal()
     last_row = (at.time_grid.last_issued_day(at.issued_at) - at.days[0]).days
     is_out = (rows >= 0) & (rows <= last_row)
-    values, scales = (
-        np.full((len(at.days), at.time_grid.steps_per_day), np.nan),
-        np.ones(len(at.days)),
-    )
-    values[rows[is_out]], scales[rows[is_out]] = (
-        day_ahead.values[is_out],
-        day_ahead.band_scale[is_out],
-    )
+    values = np.full((len(at.days), at.time_grid.steps_per_day), np.nan)
+    scales = np.ones(len(at.days))
+    values[rows[is_out]] = day_ahead.values[is_out]
+    scales[rows[is_out]] = day_ahead.band_scale[is_out]
     return values.ravel(), scales
 
 

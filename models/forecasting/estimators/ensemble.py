@@ -36,10 +36,8 @@ def choose_weights(forecasts: Mapping[str, Floats], actual: Floats) -> dict[str,
     errors = errors[:, ~np.isnan(errors).any(0)]
     # A far weaker model can win a spell by luck, or by a bias of the others that will not last.
     is_able = np.abs(errors).sum(1) <= _MOST_ERROR_RATIO * np.abs(errors).sum(1).min()
-    names, errors = (
-        [name for name, is_it in zip(names, is_able, strict=True) if is_it],
-        errors[is_able],
-    )
+    names = [name for name, is_it in zip(names, is_able, strict=True) if is_it]
+    errors = errors[is_able]
     spell_count = min(max(errors.shape[1] // _LEAST_SPELL_HOURS, 1), _MOST_SPELLS)
     shares = sum(map(_hand_out_shares, np.array_split(errors, spell_count, axis=1)), np.zeros(1))
     return {name: float(n / shares.sum()) for name, n in zip(names, shares, strict=True) if n}

@@ -155,10 +155,8 @@ class Past:
         """The backup covers the load that came, or else the earlier days' at the confidence."""
         load_kw, count = self.load_kw[None], len(self.prices)
         if site.backup and not knows_load:
-            whole_kw, per_day = (
-                np.r_[self.earlier_load_kw, self.load_kw],
-                self.time_grid.steps_per_day,
-            )
+            whole_kw = np.r_[self.earlier_load_kw, self.load_kw]
+            per_day = self.time_grid.steps_per_day
             # A day whose hours of backup would reach to the present is not yet known.
             days_back = np.arange(-(-site.backup.hours // 24), _BACKUP_DAYS + 1)[:, None]
             steps = np.arange(count + site.backup.hours * self.time_grid.steps_per_hour)

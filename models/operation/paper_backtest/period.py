@@ -1,4 +1,4 @@
-"""The days to replay, and what each strategy would have told the scheduler about them."""
+"""The test days, and what each strategy would have told the scheduler about them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -124,7 +124,7 @@ class Period:
         warnings = describe_fallbacks(self._forecast, self.settings)
         if count := int(np.isnan(self.actual_kw).sum()):
             warnings.append(
-                f"The net load of {count:,} of the replay's {len(self.actual_kw):,} steps is "
+                f"The net load of {count:,} of the test's {len(self.actual_kw):,} steps is "
                 "missing or faulty. Each strategy's own forecast stands in."
             )
         return warnings
@@ -147,8 +147,8 @@ def _find_drivers(outlook: SiteOutlook) -> Floats:
 def _check_data(first_day: date, earlier_hours: int, actual_kw: Floats) -> None:
     if earlier_hours < _FEWEST_TUNING_HOURS:
         raise InputError(
-            f"The replay tunes its baselines on forecasts from before {first_day}, and has "
-            f"{earlier_hours} measured hours of the {_FEWEST_TUNING_HOURS} it needs. Start later."
+            f"The paper's baselines are tuned on forecasts from before {first_day}, and there are "
+            f"{earlier_hours} measured hours of the {_FEWEST_TUNING_HOURS} needed. Start later."
         )
     if np.isnan(actual_kw).all():
         raise InputError(f"Nothing was measured from {first_day} on. Choose earlier test days.")

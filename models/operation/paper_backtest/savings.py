@@ -51,7 +51,7 @@ class PaperResult:
         return self.totals.filter(pl.col("strategy") == strategy)
 
     def missing_runs(self) -> list[tuple[Strategy, float]]:
-        """What to replay next; nothing once the comparison is complete.
+        """What to run next; nothing once the comparison is complete.
 
         First come the configured levels. Then each baseline's level is stepped outward until its
         unserved energy spans the forecast's, so that costs can be compared at an equal amount.

@@ -132,10 +132,8 @@ def state_series(settings: Settings) -> list[str]:
 def newest_state(workspace: Workspace, moment: datetime) -> MeasuredState | None:
     """As last posted, by a clock that may be a minute ahead of `moment`. A unit whose value is a
     step older than the others' is left out."""
-    settings, span = (
-        workspace.settings,
-        (moment - OLDEST_MEASUREMENT, moment + timedelta(minutes=1)),
-    )
+    settings = workspace.settings
+    span = (moment - OLDEST_MEASUREMENT, moment + timedelta(minutes=1))
     newest = PostedStore(workspace.data_dir).newest(state_series(settings), *span)
     if not newest:
         return None

@@ -90,7 +90,7 @@ def _orders(workspace: Workspace, current: InForce) -> dict[str, str]:
     if site.grid and names.IMPORT_CAP in order:
         facts["Import at most"] = f"{order[names.IMPORT_CAP]:,.1f} kW"
     if site.batteries and names.KEEP in order:
-        facts["Keep in store"] = f"{order[names.KEEP]:,.1f} kWh"
+        facts["Keep stored"] = f"{order[names.KEEP]:,.1f} kWh"
         reach_kwh = max(order[names.reach(unit)] for unit in site.batteries)
         facts["Charge from the grid to"] = f"{reach_kwh:,.1f} kWh"
     for unit in site.batteries if not current.plan.has_instructions else ():
@@ -104,7 +104,7 @@ def _orders(workspace: Workspace, current: InForce) -> dict[str, str]:
         ]
         facts["Run"] = ", ".join(running) or "no generator"
     if (state := newest_state(workspace, current.now)) and state.time and state.battery_kwh:
-        label = f"In store at {time_grid.local(state.time):%H:%M}"
+        label = f"Stored at {time_grid.local(state.time):%H:%M}"
         facts[label] = f"{sum(state.battery_kwh.values()):,.1f} kWh"
     return facts
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ....conf.money import format_money
+from ....conf.text import text_table
 from ....models.plans.plan import Plan
 from ...report.page import write_page
 from ...report.schedule import dispatch_table, plan_page
@@ -31,11 +32,7 @@ def write_plan(
 def describe_plan(plan: Plan, note: str) -> str:
     """The dispatch by step, and then the cost and the warnings, where a terminal leaves them."""
     table = dispatch_table(plan)
-    columns = [
-        [column.name, *(cell if isinstance(cell, str) else f"{cell:z,.1f}" for cell in column)]
-        for column in table
-    ]
-    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    rows = ([hour, *(f"{kw:z,.1f}" for kw in powers_kw)] for hour, *powers_kw in table.rows())
     cost = format_money(plan.cost, plan.currency)
     title = "DEGRADED plan" if plan.is_degraded else "Plan"
     return "\n".join(
@@ -43,7 +40,7 @@ def describe_plan(plan: Plan, note: str) -> str:
             f"{title} for {plan.local_times[0].date()}, in kW; times in {plan.timezone}.",
             note,
             "",
-            *("  ".join(row) for row in zip(*aligned, strict=True)),
+            text_table([table.columns, *rows]),
             "",
             *(f"Warning: {warning}" for warning in plan.warnings()),
             f"Cost: {cost}{' (degraded)' if plan.is_degraded else ''}",
