@@ -22,7 +22,7 @@ from operated_sites import OperatedSite, argument_parser, load_site
 from gridmorrow.conf.settings import Settings
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.operation.backtest.history import Past
-from gridmorrow.models.planning.paper.planner import checked_plan
+from gridmorrow.models.plans.checked import checked_plan
 from gridmorrow.models.plant import instructions as names
 from gridmorrow.models.simulation.simulator import follow_table
 

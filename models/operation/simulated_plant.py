@@ -1,6 +1,6 @@
 """A plant that follows its instructions through past steps."""
 
-from datetime import UTC
+from datetime import UTC, timedelta
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,9 @@ from ..series.site_data import SiteData
 from ..series.time_grid import TimeGrid, Times, to_datetime64
 from ..simulation.settlement import follow_readings
 from ..simulation.trajectory import Meter
+
+_LONGEST_WAIT = timedelta(days=3)
+"""For a reading's last revision. Each plan runs the steps that still wait for theirs again."""
 
 
 class SimulatedPlant:
@@ -33,12 +36,15 @@ class SimulatedPlant:
         self._settled_count = 0
         self._in_force: Planned | None = None
         self._open = pl.DataFrame()
-        """The orders of the steps that have passed, but whose readings are not yet out."""
+        """The orders of the steps that have passed, but whose final readings are not yet out."""
 
     def observe(self, when: PlanTime) -> PlantState:
         times = self._take_orders(int(self._times.searchsorted(to_datetime64(when.start))))
-        is_read = np.isfinite(self._data.net_load_kw(times, when.issued_at))
-        self._settle(int(np.flatnonzero(is_read).max(initial=-1)) + 1)
+        known_kw = self._data.net_load_kw(times, when.issued_at)
+        # An estimate, such as the sampled load, must not give away what the true load has done.
+        is_final = np.isclose(known_kw, self._meter(times)["net_load_kw"])
+        is_final |= np.isfinite(known_kw) & (times < to_datetime64(when.issued_at - _LONGEST_WAIT))
+        self._settle(int(np.flatnonzero(is_final).max(initial=-1)) + 1)
         state = self._state
         if len(self._open):
             published = partial(self._data.readings_kw, known_at=when.issued_at)

@@ -100,9 +100,9 @@ class TunedRulePlanner:
     def plan(self, request: PlanRequest) -> Planned:
         past, site = self._past, self._past.settings.site
         before = _days_before(past, request.when.start)
-        tried = ((*_tune(before, timer), timer) for timer in self._timers)
-        _, tuning, timer = min(tried, key=lambda each: each[0])
-        self._timers = [timer]
+        tried: dict[Timer, tuple[float, _Tuning]] = {t: _tune(before, t) for t in self._timers}
+        timer = min(tried, key=lambda each: tried[each][0])
+        self._timers, tuning = [timer], tried[timer][1]
         first = int(past.times_utc.searchsorted(to_datetime64(request.when.start)))
         is_cheap = np.zeros(len(past.prices), bool)
         rest = past.select(slice(first, None))
