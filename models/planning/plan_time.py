@@ -38,11 +38,11 @@ class PlanTime:
         return cls(day, start, min(start, max(now, time_grid.issue_time(day))), "nightly")
 
     @classmethod
-    def at(cls, time_grid: TimeGrid, moment: datetime) -> Self:
+    def at(cls, time_grid: TimeGrid, moment: datetime, reason: Reason = "replan") -> Self:
         """From the current step. Without an offset, `moment` is local."""
         moment = moment.replace(tzinfo=moment.tzinfo or ZoneInfo(time_grid.timezone), microsecond=0)
         return cls(
-            time_grid.local_day(moment), time_grid.floor(moment), moment.astimezone(UTC), "replan"
+            time_grid.local_day(moment), time_grid.floor(moment), moment.astimezone(UTC), reason
         )
 
     def is_day_ahead(self, time_grid: TimeGrid) -> bool:

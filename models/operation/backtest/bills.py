@@ -36,7 +36,8 @@ class Bills:
     @property
     def headline(self) -> OperationStrategy:
         """The strategy whose saving leads the page: the best of ours, if any was asked for."""
-        return min(self.asked, key=lambda name: (name not in PLANNED_STRATEGIES, self.cost(name)))
+        ours: list[OperationStrategy] = [name for name in self.asked if name in PLANNED_STRATEGIES]
+        return min(ours or self.asked, key=lambda name: (name == "rule", self.cost(name)))
 
     def cost(self, name: OperationStrategy) -> float:
         return self.runs[name].run.cost

@@ -51,13 +51,12 @@ class Replanner:
         self._source_warnings = [warning for each in outcomes for warning in each.warnings()]
         self._source_warnings += estimate_live_load(self._workspace, now).warnings
 
-    def plan(self, now: datetime, run: Run | None) -> PlanRun:
+    def plan(self, when: PlanTime, run: Run | None) -> PlanRun:
         """Publish a plan, whose record is `run`. Without one it is thrown away, as in a warm-up."""
         workspace, made = self._workspace, list[PlanRun]()
-        when = PlanTime.at(workspace.time_grid, now)
-        data, quality = recent_data(workspace, now)
+        data, quality = recent_data(workspace, when.issued_at)
         require_recent_load(workspace, data, when.day)
-        ahead = self._day_ahead(now)
+        ahead = self._day_ahead(when.issued_at)
 
         def publish(planned: PlanRun) -> None:
             findings = planned.findings + ahead.findings + Findings(self._source_warnings) + quality

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ....conf.errors import GridmorrowError, InputError
 from ....models.operation.clock import Clock, replan_due_at
+from ....models.planning.plan_time import PlanTime
 from ...data.posted.readings import Reading, newest_state, state_series, time_of, values_of
-from ...data.posted.store import PostedStore
+from ...data.posted.store import PostedStore, Value
 from ...runtime.files import BusyError, locked
 from ...runtime.workspace import Workspace
 from ..champions import Train
@@ -103,8 +104,8 @@ class SiteOperator:
                     replanner = self._ready_replanner()
                     if reason != _STRAYED:  # which cannot wait for a provider
                         replanner.ingest(now)
-                    today = self.workspace.time_grid.local_day(now)
-                    planned = replanner.plan(now, self._record.known_run(today))
+                    when = self._plan_time(now)
+                    planned = replanner.plan(when, self._record.known_run(when.day))
                 except Exception as error:
                     self._pause_after_failure(now)
                     if self.faults.get("Planning") != str(error):
@@ -171,7 +172,7 @@ class SiteOperator:
             return False
         with locked(self.workspace.data_dir / "night", patience_s=0):
             try:
-                self._ready_replanner().plan(now, None)
+                self._ready_replanner().plan(self._plan_time(now), None)
             except Exception:
                 self._pause_after_failure(now)
                 raise
@@ -203,12 +204,24 @@ class SiteOperator:
         due_at = replan_due_at(time_grid, now, settings.schedule.replan_minutes)
         if current.issued_at >= due_at:
             return False
-        series = ["load_kw", *state_series(settings)]
-        posted = PostedStore(self.workspace.data_dir).newest(series, now - _LIVE_FOR, now)
+        posted = self._newest_posted(now)
         if "load_kw" in posted and posted["load_kw"].time >= due_at - time_grid.step:
             return True
-        is_live = settings.operations.has_live_readings or settings.sampling.is_live_load
-        return (is_live or bool(posted)) and now >= due_at + _WAIT_FOR_READINGS
+        return now >= due_at + _WAIT_FOR_READINGS and self._is_live(now)
+
+    def _plan_time(self, now: datetime) -> PlanTime:
+        """Where no readings come in, no re-plan will follow, so a plan must last as a night's."""
+        will_replan = self.clock.is_simulated or self._is_live(now)
+        return PlanTime.at(self.workspace.time_grid, now, "replan" if will_replan else "nightly")
+
+    def _is_live(self, now: datetime) -> bool:
+        settings = self.workspace.settings
+        is_declared = settings.operations.has_live_readings or settings.sampling.is_live_load
+        return is_declared or bool(self._newest_posted(now))
+
+    def _newest_posted(self, now: datetime) -> dict[str, Value]:
+        series = ["load_kw", *state_series(self.workspace.settings)]
+        return PostedStore(self.workspace.data_dir).newest(series, now - _LIVE_FOR, now)
 
     def _plan_tomorrow_if_missed(self) -> bool:
         """Prefect's schedule starts the nightly runs, but not those of a downtime or simulation."""

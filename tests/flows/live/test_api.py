@@ -13,6 +13,7 @@ from gridmorrow.flows.live.credentials import find_token, token_path
 from gridmorrow.flows.live.guard import Guard
 from gridmorrow.flows.replan import replan
 from gridmorrow.models.operation.clock import Clock
+from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.site_series import load_site_series
 from gridmorrow.tasks.data.site_targets import load_site_data
@@ -203,6 +204,21 @@ def test_by_the_real_clock_the_models_are_loaded_before_they_are_needed(shop, mo
     monkeypatch.delattr("gridmorrow.tasks.operate.live.replanning.forecast_day_ahead")
     post(client_of(operator), {"time": "2016-09-20T00:05", "battery_kwh": 2})
     assert (operator.faults, operator.in_force().plan.start.battery_kwh) == ({}, {"battery": 2})
+
+
+def test_a_plan_is_told_whether_a_replan_will_follow(shop, monkeypatch):
+    monkeypatch.setattr(Clock, "is_simulated", False)
+    operator, reasons, plan = operator_of(shop), [], ScenarioPlanner.plan
+
+    def noting(planner, request):
+        reasons.append(request.when.reason)
+        return plan(planner, request)
+
+    monkeypatch.setattr(ScenarioPlanner, "plan", noting)
+    operator.replan()
+    post(client_of(operator, plans=False), powers(START))
+    operator.replan()
+    assert reasons == ["nightly", "replan"]
 
 
 def test_a_failed_warm_up_is_tried_again_after_a_pause(shop, monkeypatch):
