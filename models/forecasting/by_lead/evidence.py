@@ -10,7 +10,7 @@ from ...series.site_data import Target
 from ...series.time_grid import Floats, to_datetime64
 from ...uncertainty.history import ForecastRecord, Indices
 from ..features.history import fill_unknown, mean_of_known
-from .nowcast import Course, Nowcast, nowcast
+from .nowcast import Nowcast, Series, nowcast
 from .situation import Situations
 
 _RECENT_HOURS = (0.25, 1, 4, 24)
@@ -87,7 +87,7 @@ def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -
     # The sun's miss at noon says more of one o'clock than of dusk.
     reach = usual / max(np.nanmax(usual, initial=0), 1e-9) if target.kind == "pv" else 1.0
     hints += [reach * miss for miss in _recent_misses(known - issued, newest, at)]
-    course = Course(target.kind, known, issued, profiled, at.time_grid.steps_per_hour)
+    series = Series(target.kind, known, issued, profiled, at.time_grid.steps_per_hour)
     return Evidence(
         guess,
         np.stack([_or_zero(hint, guess.shape) for hint in hints], axis=-1),
@@ -96,7 +96,7 @@ def gather_evidence(target: Target, day_ahead: ForecastRecord, at: Situations) -
         2 * is_issued + np.isfinite(by_weather[0]),
         is_dark,
         is_recorded,
-        nowcast(course, np.maximum(newest - at.shifts[:, 0], 0), at.cells),
+        nowcast(series, np.maximum(newest - at.shifts[:, 0], 0), at.cells),
     )
 
 

@@ -5,6 +5,7 @@ newest reading. Here every hour is an example.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -27,7 +28,7 @@ _CLEAR_SKY_DAYS = 14
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Series:
     """A series by cell: its readings, its day-ahead forecast and the days' profile before it."""
 
     kind: TargetKind
@@ -51,43 +52,56 @@ class Nowcast:
         return np.hstack([blend, forecast[:, len(self.shares) :]])
 
 
-def nowcast(course: Course, newest: Indices, cells: Indices) -> Nowcast | None:
+def nowcast(series: Series, newest: Indices, cells: Indices) -> Nowcast | None:
     """`newest` is each situation's last cell with a reading. None without enough of them."""
-    per_hour, leads = course.steps_per_hour, cells[0] - newest[0]
+    per_hour, leads = series.steps_per_hour, cells[0] - newest[0]
     leads = leads[: np.searchsorted(np.maximum.accumulate(leads), _FADE_HOURS[1] * per_hour)]
     if not len(leads):
         return None
-    terms = _Terms(course)
-    nodes = sorted({max(hours * per_hour, 1) for hours in _NODES_HOURS})
-    slopes = [_learn(terms, int(newest[0]), node) for node in nodes]
-    if any(each is None for each in slopes):
+    whole_days = slice((newest[0] + 1) // (24 * per_hour) * 24 * per_hour)
+    past = np.array([each[whole_days] for each in (series.known, series.issued, series.usual)])
+    if (learnt := _learn_nodes(series.kind, per_hour, past.tobytes())) is None:
         return None
     by_lead = np.array(
-        [np.interp(leads, nodes, column) for column in np.transpose(np.array(slopes))]
+        [np.interp(leads, list(learnt), row) for row in zip(*learnt.values(), strict=True)]
     )
-    values = np.vecdot(terms.between(newest[:, None], cells[:, : len(leads)]), by_lead.T)
-    return Nowcast(values, np.interp(leads / per_hour, _FADE_HOURS, (_SHARE[course.kind], 0)))
+    values = np.vecdot(_Terms(series).between(newest[:, None], cells[:, : len(leads)]), by_lead.T)
+    return Nowcast(values, np.interp(leads / per_hour, _FADE_HOURS, (_SHARE[series.kind], 0)))
+
+
+@lru_cache(maxsize=6)
+def _learn_nodes(kind: TargetKind, per_hour: int, past: bytes) -> dict[int, Floats] | None:
+    """The slopes by lead. Only whole days are learnt from, so a day's re-plans share the work."""
+    if not past:
+        return None
+    known, issued, usual = np.frombuffer(past).reshape(3, -1)
+    terms, learnt = _Terms(Series(kind, known, issued, usual, per_hour)), {}
+    for node in sorted({max(hours * per_hour, 1) for hours in _NODES_HOURS}):
+        if (slopes := _learn(terms, len(known) - 1, node)) is None:
+            return None
+        learnt[node] = slopes
+    return learnt
 
 
 class _Terms:
-    def __init__(self, course: Course) -> None:
-        self.course = course
-        self._clear = _clear_sky(course) if course.kind == "pv" else None
+    def __init__(self, series: Series) -> None:
+        self.series = series
+        self._clear = _clear_sky(series) if series.kind == "pv" else None
 
     def between(self, origins: Indices, cells: Indices) -> Floats:
         """The regressors of `cells` from readings up to `origins`, along a new last axis."""
-        course, per_hour = self.course, self.course.steps_per_hour
+        series, per_hour = self.series, self.series.steps_per_hour
         recent = np.maximum(origins[..., None] - np.arange(_RECENT_HOURS * per_hour), 0)
-        known = course.known[recent]
+        known = series.known[recent]
         known = fill_unknown(known, known[..., :1])
-        issued, usual = (fill_unknown(x[recent], known) for x in (course.issued, course.usual))
-        usual_ahead = course.usual[cells]
-        ahead = fill_unknown(course.issued[cells], usual_ahead)
+        issued, usual = (fill_unknown(x[recent], known) for x in (series.issued, series.usual))
+        usual_ahead = series.usual[cells]
+        ahead = fill_unknown(series.issued[cells], usual_ahead)
         spans = (1, max(per_hour, 2), _RECENT_HOURS * per_hour)
         if self._clear is not None:
             clear, clear_ahead = self._clear[recent], self._clear[cells]
             terms = _sun_terms(known, issued, usual, clear, clear_ahead, ahead, usual_ahead, spans)
-        elif course.kind == "load":
+        elif series.kind == "load":
             # Only distances from a forecast: a pump's rhythm must not pass for a lead's slope.
             gaps = [(known - x)[..., :span].mean(-1) for x in (issued, usual) for span in spans]
             terms = [*gaps, ahead, usual_ahead]
@@ -137,9 +151,9 @@ def _sun_terms(
     ]
 
 
-def _clear_sky(course: Course) -> Floats:
+def _clear_sky(series: Series) -> Floats:
     """Each cell's highest reading in the two weeks before its day."""
-    by_day = np.nan_to_num(course.known).reshape(-1, 24 * course.steps_per_hour)
+    by_day = np.nan_to_num(series.known).reshape(-1, 24 * series.steps_per_hour)
     shift = (_CLEAR_SKY_DAYS - 1) // 2
     highest = maximum_filter1d(by_day, _CLEAR_SKY_DAYS, axis=0, origin=shift, mode="constant")
     return np.vstack([highest[:1], highest[:-1]]).ravel()
@@ -147,13 +161,13 @@ def _clear_sky(course: Course) -> Floats:
 
 def _learn(terms: _Terms, newest: int, lead: int) -> Floats | None:
     """Least absolute deviations, by reweighted least squares."""
-    course, per_hour = terms.course, terms.course.steps_per_hour
+    series, per_hour = terms.series, terms.series.steps_per_hour
     stride = per_hour + (per_hour > 1)  # about one an hour, at each place within it in turn
     origins = np.arange(newest - lead, 7 * 24 * per_hour, -stride)
-    actual = course.known[origins + lead]
-    is_telling = np.isfinite(actual + course.known[origins])
-    if course.kind == "pv":
-        is_telling &= course.usual[origins + lead] > 0
+    actual = series.known[origins + lead]
+    is_telling = np.isfinite(actual + series.known[origins])
+    if series.kind == "pv":
+        is_telling &= series.usual[origins + lead] > 0
     origins, actual = origins[is_telling], actual[is_telling]
     design = terms.between(origins, origins + lead)
     is_known = np.isfinite(design).all(1)
