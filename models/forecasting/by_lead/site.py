@@ -98,7 +98,7 @@ class LeadForecast:
         for kind, fit in self.fits.items():
             sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
             errors = draw_errors((fit.windows.errors / sizes)[0], fit.distribution[0])
-            scenarios[kind] = np.clip(fit.forecast - errors, *fit.limits)
+            scenarios[kind] = np.clip(fit.forecast - errors, fit.limits[0], _ceiling(fit))
             if np.isfinite(fit.other).any():
                 doubted = scenarios[kind][:: round(1 / OTHER_SHARE)]
                 doubted[:] = np.where(np.isnan(fit.other), doubted, fit.other)
@@ -113,6 +113,15 @@ class LeadForecast:
         """Revised forecasts, bands and reserve for the steps from `start` up to `end`."""
         leads = np.arange(len(self.steps))[self.leads_between(start, end)]
         return outlook_of(self.fits, self.steps[leads], (0 * leads, leads), self.settings)
+
+
+def _ceiling(fit: TargetFit) -> Floats:
+    """Wind and PV make no more than they have been seen or forecast to, at their present size."""
+    if fit.kind == "load" or not fit.counts.any():
+        return fit.limits[1]
+    size = fit.circumstances.size if fit.circumstances else 1.0
+    seen = np.fmax.reduce(fit.windows.actuals, axis=None, initial=0) * size
+    return np.minimum(fit.limits[1], np.maximum(seen, np.nanmax(fit.forecast)))
 
 
 def forecast_by_lead(
