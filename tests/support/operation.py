@@ -1,6 +1,7 @@
 """An invented shop whose best operation can be worked out by hand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from types import SimpleNamespace
 
 import numpy as np
@@ -44,6 +45,20 @@ class Shop:
     def run(self, strategy, first, last):
         return run_strategy(strategy, self.past(first, last), self.data, self.day_ahead)
 
+    def replan(self, number, hour, minute=0, **state):
+        """A re-plan's instructions, over its whole horizon."""
+        moment = self.time_grid.clock_time(day(number), hour) + timedelta(minutes=minute)
+        when = PlanTime.at(self.time_grid, moment)
+        forecast = forecast_by_lead(self.data, self.day_ahead, moment, self.settings)
+        planned = ScenarioPlanner(self.settings).plan(
+            PlanRequest(when, PlantState(**state), forecast)
+        )
+        return planned.until(planned.end)
+
+    def with_schedule(self, **changes):
+        schedule = self.settings.schedule.model_copy(update=changes)
+        return replace(self, settings=self.settings.model_copy(update={"schedule": schedule}))
+
     def forecast(self, number):
         issued_at = self.time_grid.issue_time(day(number))
         return forecast_by_lead(self.data, self.day_ahead, issued_at, self.settings)
@@ -59,17 +74,19 @@ class Shop:
         )
 
 
-def shop(daily_kw, spread_kw=0.01, memory=0.0, confidence_pct=95, **site):
-    """The forecast is `daily_kw`. Of each surprise, the share `memory` is left an hour later."""
+def shop(daily_kw, spread_kw=0.01, memory=0.0, confidence_pct=95, step_minutes=60, **site):
+    """The forecast is `daily_kw`. Of each surprise, the share `memory` is left a step later."""
     settings = Settings(
         format_version=2,
+        step_minutes=step_minutes,
         site={"batteries": [STORE], **site},
         schedule={"confidence_pct": confidence_pct},
     )
-    time_grid, usual_kw = TimeGrid.of(settings), np.tile(daily_kw * np.ones(24), (len(DAYS), 1))
+    time_grid, given_kw = TimeGrid.of(settings), np.atleast_1d(daily_kw).astype(float)
+    usual_kw = np.tile(given_kw.repeat(time_grid.steps_per_day // len(given_kw)), (len(DAYS), 1))
     shocks = np.random.default_rng(1).normal(0, spread_kw * np.sqrt(1 - memory**2), usual_kw.size)
-    load_kw = usual_kw + lfilter([1], [1, -memory], shocks).reshape(-1, 24)
+    load_kw = usual_kw + lfilter([1], [1, -memory], shocks).reshape(usual_kw.shape)
     frame = time_grid.steps(DAYS).with_columns(value=time_grid.spread(DAYS, load_kw))
-    target = Target("load", Timeline.measured("load", "kW", frame))
+    target = Target("load", Timeline.measured("load", "kW", frame, step_minutes=step_minutes))
     record = Forecasts("usual", DAYS, usual_kw, usual_kw, {})
     return Shop(settings, SiteData({"load": target}), {"load": record})

@@ -8,22 +8,20 @@ from ...plans.plan import Plan
 from ...plant import instructions as names
 from ...plant.flexible_loads import find_jobs, timer_columns
 from ...plant.state import PlantState
-from ...series.time_grid import Floats
 from ...simulation.expectation import RANGE_PCT, Expectation
 from ...simulation.outcomes import Outcome, add_up
-from .horizon import Horizon
+from .situation import Situation
 
 _NEGLIGIBLE = 1e-3
 _MONTH_DAYS = 30
 
 
-def expect(
-    plan: Plan, horizon: Horizon, expected_peaks_kw: Floats, stored_per_kwh: float
-) -> Expectation:
+def expect(plan: Plan, situation: Situation, stored_per_kwh: float) -> Expectation:
     """Run the controller on every scenario, with the plan's instructions and with the rule's."""
-    site, rows = plan.site, slice(horizon.first_step, horizon.first_step + len(plan.steps))
-    month, charges = plan.start.peak_month or "", (each.name for each in site.demand_charges)
-    usual_kw = {name: {month: kw} for name, kw in zip(charges, expected_peaks_kw, strict=True)}
+    site, horizon, month = plan.site, situation.horizon, plan.start.peak_month or ""
+    rows = slice(horizon.first_step, horizon.first_step + len(plan.steps))
+    peaks = [peak for peak in situation.peaks if peak.month == month]
+    usual_kw = {peak.charge: {month: peak.value.expected_kw} for peak in peaks}
     whole_kw = usual_kw.pop(ALL_HOURS, {month: 0.0})[month]
     start = plan.start.with_peaks_of(PlantState(peak_import_kw=whole_kw, peaks_kw=usual_kw))
     loads_kw, orders = horizon.scenarios.net_load_kw[:, rows].T, plan.steps.to_dicts()

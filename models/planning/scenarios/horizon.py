@@ -18,8 +18,8 @@ HOURS = 37
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """It begins with the clock hour that the plan starts in. Its steps that are over repeat the
-    plan's first."""
+    """It begins with the clock hour that the plan starts in. Its steps that are over hold the mean
+    of those to come, and so leave the hour's figures alone."""
 
     scenarios: ScenarioSet
     net_load_kw: Floats
@@ -43,17 +43,23 @@ class Horizon:
         prices = draw_prices(
             forecast.data.price_per_kwh, times, forecast.issued_at, forecast.past_days, settings
         )
-        scenarios_kw = forecast.net_load_scenarios_kw[:, leads] + moved_kw
+
+        def to_come(values: Floats) -> Floats:
+            rest = values[..., first_step : time_grid.steps_per_hour].mean(-1, keepdims=True)
+            return np.where(offsets < 0, rest, values)
+
+        scenarios_kw = to_come(forecast.net_load_scenarios_kw[:, leads] + moved_kw)
         later = np.r_[leads, leads[-1] + 1 : len(forecast.times_utc)]
+        generated = [kind for kind in forecast.fits if kind != "load"]
         conditions = Conditions.of(
             settings.site,
             times,
             time_grid,
-            {f"{k}_kw": fit.revised[0, leads] for k, fit in forecast.fits.items() if k != "load"},
+            {f"{kind}_kw": to_come(forecast.fits[kind].revised[0, leads]) for kind in generated},
             forecast.scenarios_kw["load"][:, later] if settings.site.backup else None,
             settings.schedule.confidence_pct,
-        )
-        buying, selling = prices.import_per_kwh, prices.export_per_kwh
+        ).map(lambda values: values[np.maximum(offsets, 0) + first_step])
+        buying, selling = to_come(prices.import_per_kwh), to_come(prices.export_per_kwh)
         scenarios = ScenarioSet(
             time_grid, times, scenarios_kw, buying, selling, scenarios_kw, conditions
         )

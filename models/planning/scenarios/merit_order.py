@@ -1,7 +1,9 @@
-"""What can supply the site in each hour, as `values` needs it."""
+"""What can supply the site in each hour, and at what price."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,82 +11,110 @@ from numpy.typing import NDArray
 from ....conf.site import GeneratorSettings, SiteSettings
 from ...plant import fuel, renewables
 from ...series.time_grid import Floats
-from ..peaks import PeakTerms
 from ..scenario_set import ScenarioSet
-from .storage import Storage
-from .values import MeritOrder, Supply
 
 Commitments = Mapping[str, NDArray[np.bool_]]
 """For each generator, whether it runs in each hour."""
 
-_RISK_PCT = 2.5
-"""At a confidence this far below 100 %, each hour above the cap counts as a whole new peak.
-
-Hours on one scenario share their peak, so at 95 % each counts half; at 99 % each counts 2.5 times.
-"""
+NEUTRAL_PCT = 95
+"""Up to this confidence level risk has no price, and a plan has the lowest expected bill."""
 _STANDBY_LOAD_SHARE = 1 / 3
 """A standby generator's start and first hour are spread over this share of its output."""
 
 
+def risk_price(confidence_pct: float) -> float:
+    """How many times its cost a surprise counts: an import above the cap, or a standby start.
+
+    At 97.5 % it counts 4 times, and at 99 % 25 times.
+    """
+    return max((100 - NEUTRAL_PCT) / (100 - confidence_pct), 1.0) ** 2
+
+
 def standby_per_kwh(unit: GeneratorSettings, site: SiteSettings, confidence_pct: float) -> float:
-    """Above a confidence of 95 %, a standby start counts for more than it costs."""
     fixed = float(fuel.start_cost(unit, np.inf)) + unit.stop_cost + fuel.no_load_per_hour(unit)
-    weighted = fixed * max(2 * _risk_weight(confidence_pct), 1)
+    weighted = fixed * risk_price(confidence_pct)
     return fuel.fuel_and_carbon_per_kwh(unit, site) + weighted / (_STANDBY_LOAD_SHARE * unit.max_kw)
-
-
-def _risk_weight(confidence_pct: float) -> float:
-    return _RISK_PCT / (100 - confidence_pct)
 
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """What is settled before the levels are chosen."""
+    """What is settled for the generators before stored energy is valued."""
 
-    peaks_kw: Floats
-    """For each of the peak terms."""
-    commitments: Commitments
+    commitments: Commitments = field(default_factory=dict)
     rations_kw: Mapping[str, Floats] = field(default_factory=dict)
     """By hour, the output that a generator with a daily limit is allotted."""
 
 
-def make_offer(
-    site: SiteSettings,
-    scenarios: ScenarioSet,
-    storage: Storage,
-    terms: PeakTerms,
-    decided: Decisions,
-    confidence_pct: float,
-) -> MeritOrder:
-    """With the grid up to its caps and the committed generators. All is hourly."""
-    ones, conditions = np.ones(len(scenarios.times_utc)), scenarios.conditions
-    caps_kw = terms.caps_kw(decided.peaks_kw, conditions.import_limit_kw)
-    supplies = [Supply(scenarios.import_per_kwh, caps_kw, storage.may_charge_from_grid)] * bool(
-        site.grid
-    )
-    if site.interruptible_pct:
-        room_kw = site.interruptible_pct / 100 * np.maximum(scenarios.net_load_kw, 0)
-        supplies.append(Supply(site.interruption_per_kwh * ones, room_kw, may_charge=False))
-    supplies += _generator_supplies(site, decided, ones)
-    short_per_kwh = (lost_per_kwh := scenarios.lost_load_per_kwh(site)) * ones
-    for unit in site.generators:
-        stands_by = conditions.is_available[unit.name] & ~decided.commitments[unit.name]
-        stands_by = stands_by & (unit.max_kwh_per_day is None)  # its fuel may be gone
-        standby = np.where(stands_by, standby_per_kwh(unit, site, confidence_pct), np.inf)
-        short_per_kwh = np.minimum(short_per_kwh, standby)
-    # A standby generator starts before the cap gives way.
-    gives_way = (caps_kw < conditions.import_limit_kw) & (short_per_kwh == lost_per_kwh)
-    excess_per_kw = terms.excess_per_kw(decided.peaks_kw, caps_kw)
-    return MeritOrder(
-        supplies,
-        ones * sum(decided.commitments[unit.name] * unit.min_kw for unit in site.generators),
-        conditions.export_limit_kw,
-        np.where(gives_way, scenarios.import_per_kwh, short_per_kwh),
-        gives_way * excess_per_kw * _risk_weight(confidence_pct),
-        *_battery_power(site, scenarios),
-        renewables.above_inverter_kw(site, conditions.generation_kw, scenarios.net_load_kw) * ones,
-        np.minimum(conditions.backup_kwh - storage.empty_kwh, storage.size_kwh),
-    )
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """A source that the controller can raise."""
+
+    price_per_kwh: Floats
+    room_kw: Floats
+    may_charge: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class MeritOrder:
+    """All that is at hand, and what it costs to run out.
+
+    Arrays have the hours last. Before them come the scenarios, and before those the caps that are
+    tried, as far as a value depends on them.
+    """
+
+    supplies: Sequence[Supply]
+    least_kw: Floats
+    """What running generators give at their lowest."""
+    short_per_kwh: Floats
+    """The price of energy beyond the supplies."""
+    gives_way: NDArray[np.bool_]
+    """Whether that energy is imported above the cap."""
+    discharge_kw: Floats
+    charging_share: Floats
+    """With `discharge_kw`, what outages and a shared inverter leave of the batteries' power."""
+    above_inverter_kw: Floats
+
+    @cached_property
+    def most_kw(self) -> Floats:
+        """The net load that can be met without the batteries."""
+        rooms_kw = sum(supply.room_kw for supply in self.supplies)
+        return self.least_kw + rooms_kw - self.above_inverter_kw
+
+    @classmethod
+    def of(
+        cls,
+        site: SiteSettings,
+        hourly: ScenarioSet,
+        tiers: Sequence[tuple[Floats, Floats | float]],
+        decided: Decisions,
+        confidence_pct: float,
+    ) -> Self:
+        """With the committed generators, and the grid's `tiers` as a ladder gives them."""
+        ones, conditions = np.ones(len(hourly.times_utc)), hourly.conditions
+        may_charge = any(unit.may_charge_from_grid for unit in site.batteries)
+        supplies = [Supply(hourly.import_per_kwh + more, kw, may_charge) for kw, more in tiers]
+        supplies = supplies * bool(site.grid) + _generator_supplies(site, decided, ones)
+        if site.interruptible_pct:
+            room_kw = site.interruptible_pct / 100 * np.maximum(hourly.net_load_kw, 0)
+            supplies.append(Supply(site.interruption_per_kwh * ones, room_kw, may_charge=False))
+        short_per_kwh = (lost_per_kwh := hourly.lost_load_per_kwh(site)) * ones
+        for unit in site.generators:
+            stands_by = conditions.is_available[unit.name] & ~decided.commitments[unit.name]
+            stands_by = stands_by & (unit.max_kwh_per_day is None)  # its fuel may be gone
+            standby = np.where(stands_by, standby_per_kwh(unit, site, confidence_pct), np.inf)
+            short_per_kwh = np.minimum(short_per_kwh, standby)
+        # A standby generator starts before the cap gives way.
+        is_capped = sum(room_kw for room_kw, _ in tiers) < conditions.import_limit_kw - 1e-6
+        gives_way = is_capped & (short_per_kwh == lost_per_kwh)
+        above_per_kwh = hourly.import_per_kwh + (tiers[-1][1] if tiers else 0.0)
+        return cls(
+            supplies,
+            ones * sum(decided.commitments[unit.name] * unit.min_kw for unit in site.generators),
+            np.where(gives_way, above_per_kwh, short_per_kwh),
+            gives_way,
+            *_battery_power(site, hourly),
+            renewables.above_inverter_kw(site, conditions.generation_kw, hourly.net_load_kw) * ones,
+        )
 
 
 def _generator_supplies(site: SiteSettings, decided: Decisions, ones: Floats) -> list[Supply]:

@@ -6,10 +6,6 @@ from ...series.time_grid import Floats
 from ..scenario_set import ScenarioSet
 from .storage import Storage
 
-_CUSHION_HOURS = 0.5
-_REACH = 3
-"""The supply is within reach if it lies less than this many reserves above the forecast."""
-
 
 def needed_kwh(
     storage: Storage, open_kw: Floats, step_hours: float, floor_kwh: Floats | float = 0.0
@@ -19,7 +15,7 @@ def needed_kwh(
     `open_kw` is the net load less all that the sources can give, with the steps last. Where it is
     negative, they can charge the store again. `floor_kwh` is to be left at each of those moments.
     """
-    efficiency, most_gain_kw = storage.charge_efficiency[0], storage.hourly_gain_kwh[0]
+    efficiency, most_gain_kw = storage.charge_efficiency[0], storage.gains_kw.sum()
     drawn_kw = np.where(
         open_kw > 0,
         open_kw / storage.discharge_efficiency,
@@ -55,16 +51,13 @@ def quantiles(values: Floats, level_pct: float) -> Floats:
     return below + place % 1 * (ranked[min(int(place) + 1, len(values) - 1)] - below)
 
 
-def cushion_kwh(scenarios: ScenarioSet, supplied_kw: Floats, confidence_pct: float) -> Floats:
-    """The paper's power reserve, held for half an hour wherever the supply is within reach.
-
-    A few months of scenarios miss the rare spike, and one step without charge sets a month's peak.
-    """
-    middle_kw, high_kw = (quantiles(scenarios.net_load_kw, pct) for pct in (50, confidence_pct))
-    reserve_kw, count = np.maximum(high_kw - middle_kw, 0), scenarios.time_grid.steps_per_hour
-    is_near = middle_kw + _REACH * reserve_kw > supplied_kw.mean(0)
-    hour_later_kw = np.r_[reserve_kw[count:], reserve_kw[-count:]]
-    return _CUSHION_HOURS * np.maximum(reserve_kw, hour_later_kw) * is_near
+def rest_of_hour_kwh(storage: Storage, scenarios: ScenarioSet, supplied_kw: Floats) -> Floats:
+    """Scenarios by steps: what the later steps of the same hour draw above the supply."""
+    time_grid = scenarios.time_grid
+    drawn_kw = np.clip(scenarios.net_load_kw - supplied_kw, 0, storage.max_discharge_kw)
+    by_hour = drawn_kw.reshape(len(drawn_kw), -1, time_grid.steps_per_hour)
+    later_kw = by_hour @ np.tri(time_grid.steps_per_hour, k=-1)
+    return later_kw.reshape(drawn_kw.shape) * (time_grid.step_hours / storage.discharge_efficiency)
 
 
 def least_supply_kw(storage: Storage, net_load_kw: Floats, step_hours: float) -> Floats:

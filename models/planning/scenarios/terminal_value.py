@@ -1,11 +1,13 @@
 """What the last weeks say of the time after the scenarios end.
 
-They give the peak that a billing month can be expected to reach anyway, and the worth of what is
-left in store, for as many days ahead as the stores last.
+The backward pass that values a plan's own hours also runs over a whole month of past days, with
+each of them as the first. That gives the worth of stored energy and of each demand charge's peak,
+for any number of hours left in the month.
 """
 
 import math
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -18,130 +20,131 @@ from ...plant.state import PlantState
 from ...series.local_time import to_local
 from ...series.site_data import SiteData
 from ...series.time_grid import Floats, TimeGrid, to_datetime64
-from ...tariffs.calendar import TariffCalendar
-from ...tariffs.demand import add_months, find_charged, first_day_of, rate_per_kw
-from ..peaks import PeakTerms
+from ...tariffs.calendar import Flags, TariffCalendar
+from ...tariffs.demand import add_months, billing_month, find_charged, first_day_of, rate_per_kw
 from ..prices import draw_prices
 from ..scenario_set import ScenarioSet
-from .merit_order import Decisions, make_offer
+from .hours import Hours
+from .merit_order import NEUTRAL_PCT, Decisions
+from .peak_value import Ladder, PeakValue
 from .storage import Storage
-from .values import value_stores
+from .values import Valuation
 
 _DAYS = 28
+_MONTH_HOURS = 31 * 24
 _MOST_DAYS_AHEAD = 14
-_CAPS_TRIED = 12
-_DAYS_LEFT_SHARE = 0.5
-"""Set too low, a cap can still be raised, so only this share of the days left weighs on it."""
+_RUNGS = 8
 
 
-def view_day(day: date) -> date:
-    """The view is taken anew on the 1st, 8th, 15th, 22nd and 29th of a month."""
+def valuation_day(day: date) -> date:
+    """The value is worked out anew on the 1st, 8th, 15th, 22nd and 29th of a month."""
     return day - timedelta(days=(day.day - 1) % 7)
 
 
-class LongView:
-    """Worked out from what was known as `day` began. Caps are one for each demand charge."""
+class TerminalValue:
+    """From what was known as `day` began, for a site that is planned every so many hours."""
 
-    def __init__(self, data: SiteData, settings: Settings, day: date) -> None:
-        self.day, self._site = day, _on_usual_days(settings.site)
-        self._confidence_pct = settings.schedule.confidence_pct
-        weeks = _last_weeks(data, settings.model_copy(update={"site": self._site}), day)
+    def __init__(self, data: SiteData, settings: Settings, day: date, every_hours: int) -> None:
+        self._site, self._every_hours = _on_usual_days(settings.site), every_hours
+        self._weeks = _last_weeks(data, settings.model_copy(update={"site": self._site}), day)
         middling = {unit.name: (unit.min_kwh + unit.max_kwh) / 2 for unit in self._site.batteries}
         self._storage = Storage.of(self._site, PlantState(battery_kwh=middling))
-        daily_kwh = 24 * max(float(np.maximum(weeks.net_load_kw, 0).mean()), 1e-9)
-        hours = 24 * min(2 + math.ceil(2 * self._storage.size_kwh / daily_kwh), _MOST_DAYS_AHEAD)
-        self._cells = cells = (24 * np.arange(_DAYS)[:, None] + np.arange(hours)) % (24 * _DAYS)
-        buying, selling = weeks.import_per_kwh[0, cells], weeks.export_per_kwh[0, cells]
-        self._paths = ScenarioSet(
-            weeks.time_grid,
-            weeks.times_utc[:hours],
-            weeks.net_load_kw[0, cells],
-            buying,
-            selling,
-            weeks.highest_kw[0, cells],
-            weeks.conditions.map(lambda values: values[cells]),
+        self._local_times = to_local(self._weeks.hourly.times_utc, settings.timezone)
+        self._months: dict[str, list[tuple[PeakValue, Floats]]] = {}
+        self._seasons: dict[bytes, list[tuple[PeakValue, Floats]]] = {}
+        daily_kwh = 24 * max(float(np.maximum(self._weeks.net_load_kw, 0).mean()), 1e-9)
+        days = min(2 + math.ceil(2 * self._storage.size_kwh / daily_kwh), _MOST_DAYS_AHEAD)
+        nothing = np.zeros_like(self._storage.levels_kwh)
+        self._uncapped = self._valuation(24 * days).costs(Ladder.none(nothing, 24 * days))[:24, 0]
+
+    def uncapped(self, local: datetime) -> Floats:
+        """The cost to come by stored energy, were there no demand charge."""
+        return self._uncapped[local.hour]
+
+    def peaks(self, local: datetime) -> list[PeakValue | None]:
+        """For each demand charge, its value from this hour on; None if the month is free of it."""
+        site = self._site
+        month = billing_month(local, site.billing_day)
+        days = (first_day_of(add_months(month, 1), site.billing_day) - local.date()).days
+        hour = _MONTH_HOURS - 24 * days + local.hour
+        if month not in self._months:
+            self._months[month] = self._value_month(month)
+        return [
+            replace(peak, costs=costs[hour]) if len(costs) else None
+            for peak, costs in self._months[month]
+        ]
+
+    def _value_month(self, month: str) -> list[tuple[PeakValue, Floats]]:
+        """The past weeks' days count as if they lay in this month's season."""
+        if not (grid := self._site.grid) or not grid.charges:
+            return []
+        per_kw = np.array([rate_per_kw(charge, month) for charge in grid.charges])
+        calendar = TariffCalendar.of(grid, self._local_times, 60).in_month(int(month[5:]))
+        is_counted = find_charged(grid, calendar) & (per_kw[:, None] > 0)
+        key = per_kw.tobytes() + is_counted.tobytes()
+        if key not in self._seasons:
+            self._seasons[key] = self._value_charges(per_kw, is_counted[:, _cells(_MONTH_HOURS)])
+        return self._seasons[key]
+
+    def _value_charges(self, per_kw: Floats, is_counted: Flags) -> list[tuple[PeakValue, Floats]]:
+        """One charge at a time, the one with the fewest hours first, while the others stay at the
+        peaks that they can expect. A second round adds rungs where each cost begins to rise."""
+        valuation, counts = self._valuation(_MONTH_HOURS), is_counted.sum((1, 2))
+        closing = [PeakValue.closing(rate, self._uncapped[0]) for rate in per_kw.tolist()]
+        valued = [(peak, np.zeros(0)) for peak in closing]
+        order = [number for number in counts.argsort(kind="stable") if counts[number]]
+        for number in [*order, *order]:
+            others = [
+                (peak, peak.expected_kw, is_counted[n])
+                for n, (peak, costs) in enumerate(valued)
+                if n != number and len(costs)
+            ]
+            peaks_kw = self._rungs(valuation.hours.means, is_counted[number])
+            if len(valued[number][1]):
+                place = peaks_kw.searchsorted(valued[number][0].free_kw)
+                places = place + np.linspace(-1.1, 0.6, _RUNGS)
+                peaks_kw = np.union1d(peaks_kw, np.interp(places, range(len(peaks_kw)), peaks_kw))
+            costs = valuation.costs(Ladder(closing[number], peaks_kw, is_counted[number], others))
+            valued[number] = replace(closing[number], peaks_kw=peaks_kw, costs=costs[0]), costs
+        return valued
+
+    def _rungs(self, means: ScenarioSet, is_counted: Flags) -> Floats:
+        """Zero; evenly from what even a usual day needs to the highest net load; and above that,
+        room for charging."""
+        counted_kw = np.where(is_counted, means.highest_kw, 0)[:, :24].max(1).clip(0)
+        usual_kw = np.median(counted_kw) - self._storage.max_discharge_kw
+        lowest_kw = max(usual_kw, 0.8 * means.net_load_kw.mean() * is_counted.all(), 0)
+        above_kw = counted_kw.max() + self._storage.max_charge_kw * np.array([1 / 3, 1])
+        return np.union1d([0, *above_kw], np.linspace(lowest_kw, counted_kw.max(), _RUNGS))
+
+    def _valuation(self, count: int) -> Valuation:
+        """Over so many hours. A plan knows the day of the week, and generators run when needed."""
+        site, hourly, cells = self._site, self._weeks.hourly, _cells(count)
+        means = ScenarioSet(
+            hourly.time_grid,
+            hourly.times_utc[cells[0]],
+            hourly.net_load_kw[0, cells],
+            hourly.import_per_kwh[0, cells],
+            hourly.export_per_kwh[0, cells],
+            hourly.highest_kw[0, cells],
+            hourly.conditions.map(lambda values: values[cells]),
         )
-        self._local_times = to_local(weeks.times_utc, settings.timezone)
-        self._terms: dict[str, PeakTerms] = {}
-        self._costs: dict[tuple, list[Floats]] = {}
-        self._peaks_kw: dict[tuple[str, int], Floats] = {}
-
-    def expected_peaks_kw(self, month: str, today: date) -> Floats:
-        """The caps that would have been cheapest in the last weeks, for the rest of the month."""
-        first, after = (
-            first_day_of(m, self._site.billing_day) for m in (month, add_months(month, 1))
+        steps_kw = self._weeks.net_load_kw.reshape(24 * _DAYS, -1)[cells]
+        always = np.ones(count, bool)
+        limits_kwh = {unit.name: unit.max_kwh_per_day for unit in site.generators}
+        decided = Decisions(
+            dict.fromkeys(limits_kwh, always),
+            {name: always * kwh / 24 for name, kwh in limits_kwh.items() if kwh is not None},
         )
-        key = month, (after - max(first, today)).days
-        if key not in self._peaks_kw:
-            self._peaks_kw[key] = self._choose_caps(*key)
-        return self._peaks_kw[key]
-
-    def end_costs(
-        self, month: str, caps_kw: Floats, clock_hour: int, scenario_count: int
-    ) -> Floats:
-        """From this clock hour on, under these caps. Each scenario goes on as some past day did."""
-        return self._value(month, caps_kw)[clock_hour][np.arange(scenario_count) % _DAYS]
-
-    def _choose_caps(self, month: str, days_left: int) -> Floats:
-        """One charge at a time, the one with the fewest hours first."""
-        terms = self._terms_in(month)
-        caps_kw = np.full(len(terms.per_kw), math.inf)
-        hour_counts = terms.is_counted.sum((1, 2))
-        order = [n for n in hour_counts.argsort(kind="stable") if hour_counts[n]]
-        for number in [*order, *order[:-1]]:
-            tried_kw = np.tile(caps_kw, (_CAPS_TRIED, 1))
-            tried_kw[:, number] = self._caps_to_try(terms.is_counted[number])
-            values = [self._value(month, each) for each in tried_kw]
-            daily_costs = np.array([each[0].mean() - each[24].mean() for each in values])
-            costs = terms.per_kw[number] * tried_kw[:, number]
-            caps_kw = tried_kw[np.argmin(costs + _DAYS_LEFT_SHARE * days_left * daily_costs)]
-        return np.where(hour_counts, caps_kw, 0.0)
-
-    def _caps_to_try(self, is_counted: np.ndarray) -> Floats:
-        highest = max(self._paths.highest_kw[is_counted].max(), 0)
-        steady_kw = self._paths.net_load_kw.mean() * is_counted.all()
-        lowest = max(steady_kw, highest - self._storage.max_discharge_kw, 0)
-        return _rounded(lowest + (highest - lowest) * np.linspace(0, 1, _CAPS_TRIED) ** 1.5)
-
-    def _terms_in(self, month: str) -> PeakTerms:
-        """The past weeks' days, under the windows of this month's season."""
-        if month not in self._terms:
-            grid, per_kw = (
-                self._site.grid,
-                [rate_per_kw(c, month) for c in self._site.demand_charges],
-            )
-            is_counted = np.zeros((0, len(self._local_times)), bool)
-            if grid and per_kw:
-                clock = TariffCalendar.of(grid, self._local_times, 60).in_month(int(month[5:]))
-                is_counted = find_charged(grid, clock) & (np.array(per_kw)[:, None] > 0)
-            paid_kw = np.zeros(len(per_kw))
-            self._terms[month] = PeakTerms(np.array(per_kw), paid_kw, is_counted[:, self._cells])
-        return self._terms[month]
-
-    def _value(self, month: str, caps_kw: Floats) -> list[Floats]:
-        terms, caps_kw = self._terms_in(month), _rounded(caps_kw)
-        key = (terms.per_kw.tobytes(), terms.is_counted.tobytes(), *caps_kw)
-        if key not in self._costs:
-            always = np.ones(len(self._paths.times_utc), bool)
-            generators = self._site.generators
-            decided = Decisions(
-                caps_kw,
-                {unit.name: always for unit in generators},
-                {
-                    unit.name: always * unit.max_kwh_per_day / 24
-                    for unit in generators
-                    if unit.max_kwh_per_day is not None
-                },
-            )
-            offer = make_offer(
-                self._site, self._paths, self._storage, terms, decided, self._confidence_pct
-            )
-            self._costs[key] = value_stores(self._paths, self._storage, offer, None)[:25]
-        return self._costs[key]
+        is_due = np.arange(count) % self._every_hours == 0
+        hours = Hours(means, steps_kw, np.ones(count), np.full(_DAYS, 1 / _DAYS))
+        weekdays = np.arange(_DAYS) % 7
+        return Valuation(site, hours, self._storage, decided, is_due, weekdays, NEUTRAL_PCT)
 
 
-def _rounded(caps_kw: Floats) -> Floats:
-    return np.array([float(f"{cap_kw:.3g}") for cap_kw in caps_kw])
+def _cells(count: int) -> np.ndarray:
+    """For each past day, so many hours from its start on. The last day is followed by the first."""
+    return (24 * np.arange(_DAYS)[:, None] + np.arange(count)) % (24 * _DAYS)
 
 
 def _on_usual_days(site: SiteSettings) -> SiteSettings:
@@ -182,4 +185,4 @@ def _last_weeks(data: SiteData, settings: Settings, day: date) -> ScenarioSet:
     scenarios = ScenarioSet(time_grid, times, net_load_kw, buying, selling, net_load_kw, conditions)
     jobs = find_jobs(site, time_grid, end - timedelta(days=_DAYS), len(times), {})
     flexible = timer_columns(site, jobs, "even", buying[0])
-    return scenarios.with_more_load(flexible_kw(site, flexible)).hourly
+    return scenarios.with_more_load(flexible_kw(site, flexible))

@@ -1,30 +1,22 @@
 """When generators and flexible loads run, by the program over a few scenarios."""
 
-from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 import numpy as np
 
 from ....conf.settings import Settings
-from ...plant.state import PlantState
 from ...series.time_grid import Floats
-from ..peaks import PeakTerms
 from ..program.backends import Outcome
 from ..program.penalties import minimise_with_penalties
 from ..program.problem import Problem
 from ..program.program import Program
 from ..program.solver import Block, pyo
-from ..scenario_set import ScenarioSet
-from .horizon import Horizon
-from .merit_order import Decisions, standby_per_kwh
+from .merit_order import NEUTRAL_PCT, Decisions, standby_per_kwh
 from .reserve import least_supply_kw
-from .storage import Storage
+from .situation import Situation
 
 VALUE_BANDS = 8
 """The energy left at the end is valued in this many bands, each worth less than the one below."""
-MOST_PCT_WITH_STANDBY = 95
-"""Above this confidence, the committed generators alone must serve the program's scenarios."""
 _SERVED_SCENARIOS = 4
 """The program serves this many scenarios below the confidence level, and one at it."""
 _GAP_PCT = 0.2
@@ -38,33 +30,26 @@ class UnitCommitment:
         self._programs: dict[int, Program] = {}
 
     def solve(
-        self,
-        horizon: Horizon,
-        storage: Storage,
-        start: datetime,
-        state: PlantState,
-        terms: PeakTerms,
-        values_per_kwh: Floats,
-        served_share: float,
+        self, situation: Situation, values_per_kwh: Floats
     ) -> tuple[Decisions, dict[str, Floats], Outcome]:
         """The chance constraint: rank the scenarios by the supply they need, and serve a few that
-        lie evenly up to `served_share`.
+        lie evenly up to the confidence level.
 
         The program's steps are clock hours, of which the first has only the part still to come.
         """
         site, options, count = self._settings.site, self._settings.schedule, _SERVED_SCENARIOS
-        per_hour, over = horizon.scenarios.time_grid.steps_per_hour, horizon.first_step
-        hourly = _hours_to_come(horizon.scenarios, over)
-        ranking = least_supply_kw(storage, hourly.net_load_kw, 1.0).argsort(kind="stable")
+        per_hour, over = situation.scenarios.time_grid.steps_per_hour, situation.horizon.first_step
+        hourly, served_share = situation.scenarios.hourly, options.confidence_pct / 100
+        ranking = least_supply_kw(situation.storage, hourly.net_load_kw, 1.0).argsort(kind="stable")
         shares = served_share * np.r_[(np.arange(count) + 0.5) / count, 1]
         chosen = hourly.select(ranking[(shares * len(ranking)).astype(int)])
         weights = np.r_[np.full(count, served_share / count), 1 - served_share]
-        is_to_come = np.arange(terms.is_counted.shape[-1]) >= over
-        peaks = replace(terms, is_counted=terms.is_counted & is_to_come).by_hour(per_hour)
+        state, peaks = situation.state, situation.peak_terms().by_hour(per_hour)
+        # Where risk has a price, the committed generators alone must serve these scenarios.
         standby = {
             unit.name: standby_per_kwh(unit, site, options.confidence_pct)
             for unit in site.generators
-            if unit.max_kwh_per_day is None and options.confidence_pct <= MOST_PCT_WITH_STANDBY
+            if unit.max_kwh_per_day is None and options.confidence_pct <= NEUTRAL_PCT
         }
         program = self._load(
             Problem(site, state, chosen, peaks, weights.tolist(), per_hour, over, standby)
@@ -76,8 +61,7 @@ class UnitCommitment:
             for unit, block in program.generators
             if unit.max_kwh_per_day is not None
         }
-        peaks_kw = program.solver.read(program.model.grid.billed) if site.grid else np.zeros(0)
-        return Decisions(peaks_kw, program.commitments(), rations_kw), program.deliveries(), outcome
+        return Decisions(program.commitments(), rations_kw), program.deliveries(), outcome
 
     def _load(self, problem: Problem) -> Program:
         program = self._programs.get(problem.steps_over)
@@ -103,21 +87,3 @@ def _add_bands(problem: Problem, model: Block) -> None:
             sum(m.left[k, :]) + m.floor <= sum(b.energy[k, last] for b in m.batteries)
         ),
     )
-
-
-def _hours_to_come(scenarios: ScenarioSet, over: int) -> ScenarioSet:
-    """By the hour. The first `over` steps have no part in the first hour's figures."""
-    per_hour, steps = scenarios.time_grid.steps_per_hour, np.arange(len(scenarios.times_utc))
-
-    def fill(values: Floats) -> Floats:
-        return np.where(steps < over, values[..., over:per_hour].mean(-1, keepdims=True), values)
-
-    conditions = scenarios.conditions.map(lambda values: values[np.maximum(steps, over)])
-    generation_kw = {name: fill(kw) for name, kw in conditions.generation_kw.items()}
-    return replace(
-        scenarios,
-        net_load_kw=fill(scenarios.net_load_kw),
-        import_per_kwh=fill(scenarios.import_per_kwh),
-        export_per_kwh=fill(scenarios.export_per_kwh),
-        conditions=replace(conditions, generation_kw=generation_kw),
-    ).hourly

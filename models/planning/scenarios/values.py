@@ -1,193 +1,109 @@
-"""What stored energy is worth, worked out backward along the scenarios, and the levels that follow.
+"""What stored energy and a lower peak are worth, worked out backward along the scenarios.
 
-In each hour, from the last to the first, the levels are those that are cheapest on average over
-all scenarios, given the levels already chosen for later hours. So no level counts on knowing which
-scenario it is on, while each scenario keeps the way its errors last.
+In each hour, from the last to the first, the thresholds are those that are cheapest on average,
+given those already chosen for later hours. So no choice counts on knowing which scenario it is on,
+while each scenario keeps the way its errors last. Where a new plan is due, it may raise the cap.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ....conf.site import SiteSettings
 from ...series.time_grid import Floats
-from ..scenario_set import ScenarioSet
+from ...tariffs.calendar import Flags
+from .hours import Dispatch, Hours, NewPeaks
+from .merit_order import Decisions, MeritOrder, risk_price
+from .peak_value import Ladder
 from .storage import Storage
 
-_TIE = 1e-4
-"""Where it makes no difference, a store is used rather than kept, and not filled."""
-_SALE_MARGIN = 0.02
-"""A sale from store must gain this share, which is more than the ladder's rounding can feign."""
-
 
 @dataclass(frozen=True, eq=False)
-class Supply:
-    """A source that the controller can raise. Arrays are scenarios by hours, or one row."""
+class Valuation:
+    site: SiteSettings
+    hours: Hours
+    storage: Storage
+    decided: Decisions
+    is_plan_due: Flags
+    """As each hour begins."""
+    groups: NDArray[np.intp]
+    """By scenario. Those of one group cannot be told apart, and get the same instructions."""
+    confidence_pct: float
 
-    price_per_kwh: Floats
-    room_kw: Floats
-    may_charge: bool = True
+    def costs(self, ladder: Ladder) -> Floats:
+        """The mean cost to come by peak and level, at the start of each hour and at their end.
 
-
-@dataclass(frozen=True, eq=False)
-class MeritOrder:
-    """All that is at hand in each hour, and what it costs to run out. Arrays are as `Supply`'s."""
-
-    supplies: Sequence[Supply]
-    least_kw: Floats
-    """What running generators give at their lowest."""
-    export_kw: Floats
-    short_per_kwh: Floats
-    """The price of energy beyond the supplies."""
-    short_per_kw: Floats
-    """The charge on the highest power beyond them."""
-    discharge_kw: Floats
-    charging_share: Floats
-    """With `discharge_kw`, what outages and a shared inverter leave of the batteries' power."""
-    above_inverter_kw: Floats
-    backup_kwh: Floats
-
-    @cached_property
-    def most_kw(self) -> Floats:
-        return self.least_kw + sum(supply.room_kw for supply in self.supplies)
-
-
-def value_stores(
-    scenarios: ScenarioSet, storage: Storage, offer: MeritOrder, end_costs: Floats | None
-) -> list[Floats]:
-    """The cost to come, scenarios by levels, at the start of each hour and at their
-    end."""
-    scenario_count, hour_count = scenarios.net_load_kw.shape
-    shape, hours = (scenario_count, len(storage.levels_kwh)), _Hours(scenarios, storage, offer)
-    costs = [np.zeros(shape) if end_costs is None else end_costs]
-    rows = np.arange(scenario_count)[:, None] * shape[1]
-    rungs_per_kwh = np.float32((shape[1] - 1) / storage.size_kwh)
-    for hour in reversed(range(hour_count)):
-        later = costs[-1]
-        end_kwh, paid = hours.run(hour, later.mean(0))
-        place = end_kwh * rungs_per_kwh
-        below = np.minimum(place.astype(np.intp), shape[1] - 2)
-        cells = rows + below
-        low = later.take(cells)
-        costs.append(low + (place - below) * (later.take(cells + 1) - low) + paid)
-    return costs[::-1]
+        The costs of one moment may all be off by the same amount.
+        """
+        hours, storage, groups = self.hours, self.storage, self.groups
+        tiers = ladder.tiers(hours.means.conditions.import_limit_kw)
+        order = MeritOrder.of(self.site, hours.means, tiers, self.decided, self.confidence_pct)
+        shares = (groups[:, None] == np.arange(groups.max() + 1)) * hours.weights[:, None]
+        shares = (shares / shares.sum(0)).astype(np.float32)
+        dispatch, peaks = Dispatch(hours, storage, order, shares), None
+        if order.gives_way.any():
+            peaks = NewPeaks(hours, storage, order, ladder, risk_price(self.confidence_pct))
+        end = ladder.peak.at(ladder.peaks_kw)
+        count = len(groups)
+        later = (end - end[0, -1]).astype(np.float32)[..., None].repeat(count, -1)
+        table, weights = _Table(storage, later.shape), hours.weights.astype(np.float32)
+        means = [later[..., 0]]
+        for hour in reversed(range(len(hours.lengths))):
+            by_group = (later @ shares).transpose(0, 2, 1)
+            end_kwh, paid = dispatch.run(hour, by_group, groups)
+            if peaks is None:
+                costs = table.read(later, end_kwh, table.rungs)
+            else:
+                costs = table.read_with_peaks(later, end_kwh, peaks, dispatch, hour)
+            costs += paid
+            later = costs - costs[0, -1]
+            if self.is_plan_due[hour] and len(later) > 1:
+                later = table.with_best_cap(later, later @ shares, groups)
+            means.append(later @ weights)
+        return np.array(means[::-1], float)
 
 
-def keep_level(storage: Storage, cost: Floats, price_per_kwh: Floats) -> Floats:
-    """Down to where discharging beats buying at this price. `cost` has the levels last."""
-    worth = (price_per_kwh - storage.wear_per_kwh) * storage.discharge_efficiency * (1 + _TIE)
-    return storage.levels_kwh[(cost + worth[..., None] * storage.levels_kwh).argmin(-1)]
+class _Table:
+    """Reads costs that are peaks by levels by scenarios."""
 
+    def __init__(self, storage: Storage, shape: tuple[int, ...]) -> None:
+        self._storage, self._count, self._size = storage, shape[2], shape[1] * shape[2]
+        self._levels = storage.levels_kwh.astype(np.float32)
+        gaps = np.diff(self._levels)
+        self._per_gap, self._squares = 1 / gaps, gaps[1:-1, None] ** 2
+        self._per_two_gaps = 1 / (gaps[1:] + gaps[:-1])[:, None]
+        self.rungs = np.arange(shape[0])[:, None, None]
+        self._scenarios, self._cells = np.arange(shape[2]), np.arange(self._size).reshape(shape[1:])
 
-def reach_level(storage: Storage, cost: Floats, price_per_kwh: Floats) -> Floats:
-    """Up to where charging at this price pays."""
-    paid = price_per_kwh + abs(_TIE * price_per_kwh)
-    return storage.levels_kwh[(cost + paid[..., None] * storage.bought_kwh).argmin(-1)]
+    def read(self, costs: Any, energy_kwh: Any, rungs: Any) -> Any:
+        """Between two levels by a parabola, with the lesser of the bends on either side. Straight
+        lines would blur the costs a little more each hour, and so feign a risk."""
+        below = self._storage.rung_below(energy_kwh)
+        cells = below * self._count + (rungs * self._size + self._scenarios)
+        share = (energy_kwh - self._levels.take(below)) * self._per_gap.take(below)
+        rises, sags = np.zeros((2, *costs.shape), np.float32)
+        np.subtract(costs[:, 1:], costs[:, :-1], out=rises[:, :-1])
+        slopes = rises[:, :-1] * self._per_gap[:, None]
+        bends = (slopes[:, 1:] - slopes[:, :-1]) * self._per_two_gaps
+        sags[:, 1:-2] = np.maximum(np.minimum(bends[:, 1:], bends[:, :-1]), 0) * self._squares
+        return costs.take(cells) + share * (rises.take(cells) - (1 - share) * sags.take(cells))
 
+    def read_with_peaks(
+        self, later: Any, energy_kwh: Any, peaks: NewPeaks, dispatch: Dispatch, hour: int
+    ) -> Any:
+        costs = self.read(later, energy_kwh, peaks.weak_rungs[hour]) + peaks.weak_cost[hour]
+        needed_kwh, spare_kwh = peaks.needed_kwh[hour], dispatch.spare_kwh[hour]
+        if count := spare_kwh[:, 0].searchsorted(needed_kwh.max()):
+            level = self._levels.searchsorted(dispatch.backup_kwh[hour]).clip(max=count - 1)
+            empty = later[peaks.empty_rungs[hour], level, self._scenarios] + peaks.empty_cost[hour]
+            share = np.maximum(needed_kwh - spare_kwh[:count], 0) * peaks.share_per_kwh[hour]
+            costs[:, :count] += np.minimum(share, 1) * np.maximum(empty - costs[:, :count], 0)
+        return costs
 
-def export_level(storage: Storage, cost: Floats, price_per_kwh: Floats) -> Floats:
-    """Down to where selling from store pays; full where it does not."""
-    worth = (
-        (price_per_kwh - storage.wear_per_kwh) * storage.discharge_efficiency * (1 - _SALE_MARGIN)
-    )
-    return storage.levels_kwh[::-1][
-        (cost + worth[..., None] * storage.levels_kwh)[..., ::-1].argmin(-1)
-    ]
-
-
-def _by_hour(values: Floats) -> Any:
-    """A column of scenarios for each hour. Single precision is twice as fast, and exact enough."""
-    return np.ascontiguousarray(np.atleast_2d(values).T[..., None], np.float32)
-
-
-def _within(values: Any, highest: Any) -> Any:
-    return np.minimum(np.maximum(values, 0), highest)  # np.clip takes longer than both
-
-
-class _Hours:
-    """The controller in one hour, from every level on every scenario."""
-
-    def __init__(self, scenarios: ScenarioSet, storage: Storage, offer: MeritOrder) -> None:
-        self._storage, self._supplies = storage, offer.supplies
-        self._levels = (storage.hourly_kept_share * storage.levels_kwh).astype(np.float32)
-        self._efficiency = storage.charge_efficiency.astype(np.float32)
-        open_kw = scenarios.net_load_kw + offer.above_inverter_kw - offer.least_kw
-        self._short_kw, self._surplus_kw = _by_hour(open_kw.clip(0)), _by_hour((-open_kw).clip(0))
-        above_kw = scenarios.highest_kw + offer.above_inverter_kw - offer.most_kw
-        self._above_kw, self._free_kw = (
-            _by_hour(above_kw.clip(0)),
-            _by_hour(offer.above_inverter_kw),
-        )
-        self._prices = [_by_hour(supply.price_per_kwh) for supply in offer.supplies]
-        self._mean_prices = [each.mean((1, 2), dtype=float) for each in self._prices]
-        self._rooms_kw = [_by_hour(supply.room_kw) for supply in offer.supplies]
-        self._export_kw = _by_hour(offer.export_kw)
-        self._sale_prices = _by_hour(scenarios.export_per_kwh.clip(0))
-        self._short_per_kwh = _by_hour(offer.short_per_kwh)
-        self._short_per_kw = _by_hour(offer.short_per_kw)
-        self._discharge_kw = _by_hour(offer.discharge_kw)
-        self._gain_kwh = _by_hour(offer.charging_share) * storage.hourly_gain_kwh.astype(np.float32)
-        self._backup_kwh = np.atleast_2d(offer.backup_kwh).mean(0).tolist()
-
-    def run(self, hour: int, cost: Floats) -> tuple[Floats, Floats]:
-        """The level that is reached, and what is paid. `cost` is that to come, by level."""
-        storage, short_kw = self._storage, self._short_kw[hour]
-        out_kw, paid, rooms_kw = np.float32(0), np.float32(0), {}
-        for n in sorted(range(len(self._prices)), key=lambda n: self._mean_prices[n][hour]):
-            level_kwh = keep_level(storage, cost, self._mean_prices[n][hour])
-            more_kw = _within(self._most_down_to(hour, level_kwh) - out_kw, short_kw)
-            short_kw = short_kw - more_kw
-            used_kw = np.minimum(short_kw, self._rooms_kw[n][hour])
-            out_kw, short_kw = out_kw + more_kw, short_kw - used_kw
-            paid = paid + self._prices[n][hour] * used_kw
-            rooms_kw[n] = self._rooms_kw[n][hour] - used_kw
-        more_kw = _within(self._most_down_to(hour, 0.0) - out_kw, short_kw)
-        out_kw, short_kw = out_kw + more_kw, short_kw - more_kw
-        paid = paid + self._short_per_kwh[hour] * short_kw + self._peak_cost(hour, short_kw, out_kw)
-
-        in_kw, out_kw, earned = self._use_surplus(hour, cost, out_kw)
-        for n, room_kw in rooms_kw.items():
-            level_kwh = reach_level(storage, cost, self._mean_prices[n][hour])
-            if self._supplies[n].may_charge and (
-                level_kwh := max(level_kwh, self._backup_kwh[hour])
-            ):
-                more_kw = _within(self._most_up_to(hour, level_kwh) - in_kw, room_kw)
-                in_kw, paid = in_kw + more_kw, paid + self._prices[n][hour] * more_kw
-        end_kwh = self._levels + self._efficiency * in_kw - out_kw / storage.discharge_efficiency
-        return _within(end_kwh, storage.size_kwh), paid - earned + storage.wear_per_kwh * out_kw
-
-    def _use_surplus(self, hour: int, cost: Floats, out_kw: Any) -> tuple[Any, Any, Any]:
-        """The charging, the discharging with what is sold from store, and what sales earn."""
-        storage, export_kw, free_kw = self._storage, self._export_kw[hour], self._free_kw[hour]
-        surplus_kw, price = self._surplus_kw[hour] + free_kw, self._sale_prices[hour]
-        in_kw = np.minimum(surplus_kw, self._most_up_to(hour, storage.size_kwh))
-        if not export_kw.any():
-            return in_kw, out_kw, 0.0
-        most_kw = np.minimum(self._surplus_kw[hour], export_kw)
-        above_kwh = export_level(storage, cost, price.mean(dtype=float))
-        if above_kwh < storage.size_kwh:
-            wanted_kw = self._most_up_to(hour, max(above_kwh, self._backup_kwh[hour]))
-            in_kw = np.minimum(in_kw, np.maximum(wanted_kw, surplus_kw - most_kw))
-        sold_kw = np.minimum(surplus_kw - in_kw, most_kw)
-        if above_kwh < storage.size_kwh and storage.may_export:
-            more_kw = _within(self._most_down_to(hour, above_kwh) - out_kw, export_kw - sold_kw)
-            out_kw, sold_kw = out_kw + more_kw, sold_kw + more_kw
-        return in_kw, out_kw, price * sold_kw
-
-    def _peak_cost(self, hour: int, short_kw: Any, out_kw: Any) -> Any:
-        """A store that runs out leaves the hour's highest interval uncovered, however little is
-        missing."""
-        above_kw, most_kw = self._above_kw[hour], self._discharge_kw[hour]
-        if not (above_kw.any() and self._short_per_kw[hour].any()):
-            return 0.0
-        is_empty = (short_kw > 1e-4) & (out_kw < most_kw - 1e-3)
-        return self._short_per_kw[hour] * np.maximum(is_empty * above_kw, above_kw - most_kw)
-
-    def _most_down_to(self, hour: int, level_kwh: Any) -> Any:
-        spare_kwh = self._levels - float(max(level_kwh, self._backup_kwh[hour]))
-        return _within(spare_kwh * self._storage.discharge_efficiency, self._discharge_kw[hour])
-
-    def _most_up_to(self, hour: int, level_kwh: Any) -> Any:
-        return _within(float(level_kwh) - self._levels, self._gain_kwh[hour]) / self._efficiency
+    def with_best_cap(self, costs: Any, by_group: Any, groups: Any) -> Any:
+        """Each state takes the costs of the cheapest peak at or above its own."""
+        is_best = by_group <= np.minimum.accumulate(by_group[::-1])[::-1]
+        best = np.minimum.accumulate(np.where(is_best, self.rungs, len(costs))[::-1])[::-1]
+        return costs.take((best * self._size).take(groups, -1) + self._cells)

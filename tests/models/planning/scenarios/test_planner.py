@@ -4,14 +4,16 @@ import pytest
 from gridmorrow.models.planning.scenarios.reserve import needed_kwh
 from gridmorrow.models.planning.scenarios.storage import Storage
 from gridmorrow.models.scheduling import PlantState, check_plan
+from support.forecasting import day
 from support.operation import CHEAP_NIGHTS, EVENING_PEAK_KW, shop
 from support.scheduling import generator
 
 PEAK_TARIFF = {"import_limit_kw": 100, "tariff_per_kwh": 0.2, "demand_charge_per_kw": 10}
 BASE_LOAD = generator("base", max_kw=13, fuel_per_kwh=0.5, must_run=True)
+LAST_DAY = next(number for number in range(90, 119) if day(number + 1).day == 1)
 
 
-def test_paths_have_the_spread_and_the_memory_of_the_real_errors():
+def test_scenarios_have_the_spread_and_the_memory_of_the_real_errors():
     scenarios_kw = (
         shop(50, spread_kw=5, memory=0.9, grid=CHEAP_NIGHTS).forecast(110).net_load_scenarios_kw
     )
@@ -24,12 +26,12 @@ def test_paths_have_the_spread_and_the_memory_of_the_real_errors():
 
 def test_the_reserve_holds_what_the_worst_run_of_hours_takes():
     site = shop(10, grid=CHEAP_NIGHTS).settings.site
-    pool = Storage.of(site, PlantState(battery_kwh={"B": 0}))
+    storage = Storage.of(site, PlantState(battery_kwh={"B": 0}))
     open_kw = np.array([5.0, -3, 10, -50, 25])  # the surplus of 50 kW charges at 20 kW
-    assert needed_kwh(pool, open_kw, 1.0).tolist() == [17, 12, 15, 5, 25, 0]
+    assert needed_kwh(storage, open_kw, 1.0).tolist() == [17, 12, 15, 5, 25, 0]
 
 
-def test_the_store_fills_in_the_cheap_hours_and_the_cost_is_as_expected():
+def test_the_battery_fills_in_the_cheap_hours_and_the_cost_is_as_expected():
     planned = shop(10, grid=CHEAP_NIGHTS).plan(100, battery_kwh={"B": 0})
     cost = 0.1 * (60 + 40) + 0.3 * (180 - 40)
     assert check_plan(planned.plan) == []
@@ -40,7 +42,7 @@ def test_the_store_fills_in_the_cheap_hours_and_the_cost_is_as_expected():
     assert expectation.saving_against_rule == pytest.approx(0.2 * 40, abs=0.3)
 
 
-def test_the_store_is_filled_before_midnight_for_a_dear_morning():
+def test_the_battery_is_filled_before_midnight_for_a_dear_morning():
     tariff = {"import_limit_kw": 100, "tariff_per_kwh": [0.3] * 21 + [0.1] * 3}
     assert shop(10, grid=tariff).plan(100).plan.end_state.battery_kwh["B"] == pytest.approx(40)
 
@@ -65,7 +67,7 @@ def test_a_daily_peak_is_shaved_and_its_charge_is_not_the_days_cost():
 )
 def test_a_higher_confidence_buys_a_lower_risk(site, spread_kw, chance):
     bold, careful = (
-        shop(EVENING_PEAK_KW, spread_kw, 0.8, confidence_pct, **site).plan(100).expect()
+        shop(EVENING_PEAK_KW, spread_kw, 0.8, confidence_pct, **site).plan(LAST_DAY).expect()
         for confidence_pct in (60, 99)
     )
     assert getattr(careful, chance) < getattr(bold, chance) / 3
