@@ -1,7 +1,8 @@
 """The reference sites and test days that the benchmarks of operation share.
 
 Run `gridmorrow ingest --config PRESET` first. The forecasts are those of `backtest`, with the
-default models, and take some minutes a site; `--keep` saves them for the next run.
+default models, and take some minutes a site; `--keep` saves them for the next run. To spare hours,
+the models learn again each quarter; `--training-days 7` makes it weekly, as under `serve`.
 """
 
 import argparse
@@ -13,8 +14,9 @@ from typing import Any, Self
 
 from gridmorrow.conf.settings import Settings
 from gridmorrow.conf.strategies import OperationStrategy
-from gridmorrow.models.forecasting.evaluation.rolling_origin import rolling_forecasts
+from gridmorrow.models.forecasting.evaluation.as_served import forecasts_as_served
 from gridmorrow.models.forecasting.selection.forecasts import Forecasts
+from gridmorrow.models.forecasting.selection.training import train_model
 from gridmorrow.models.operation.backtest.history import Past
 from gridmorrow.models.operation.backtest.strategies import StrategyRun, run_strategy
 from gridmorrow.models.series.site_data import SiteData, TargetKind
@@ -60,6 +62,8 @@ def argument_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--home", help="the home into which the presets were ingested")
     parser.add_argument("--keep", type=Path, help="a folder for the day-ahead forecasts")
+    parser.add_argument("--models", nargs="+", help="forecasters other than the default ones")
+    parser.add_argument("--training-days", type=int, default=91, help="between two trainings")
     return parser
 
 
@@ -67,15 +71,20 @@ def load_site(
     preset: str, arguments: argparse.Namespace, span: tuple[str, str] | None = None
 ) -> OperatedSite:
     workspace = Workspace.open(preset, arguments.home)
+    workspace = workspace.with_settings({"forecast": {"models": arguments.models}})
     first, last = span or TEST_DAYS[preset]
     site = OperatedSite(workspace.settings, load_site_data(workspace), {}, []).on_days(first, last)
-    kept = arguments.keep and arguments.keep / f"{preset}-{first}-{last}.pickle"
+    name = "-".join([workspace.settings.slug, first, last, *(arguments.models or ())])
+    name += f"-{arguments.training_days}"
+    kept = arguments.keep and arguments.keep / f"{name}.pickle"
     if kept and kept.exists():
         return replace(site, day_ahead=pickle.loads(kept.read_bytes()))
-    day_ahead = {
-        kind: rolling_forecasts(target, site.days, site.settings)
-        for kind, target in site.data.targets.items()
-    }
+    day_ahead, issued_at = {}, TimeGrid.of(site.settings).issue_time(site.days[0])
+    for kind, target in site.data.targets.items():
+        model = train_model(target.until(issued_at), site.settings)
+        day_ahead[kind] = forecasts_as_served(
+            model, target, site.days, site.settings, arguments.training_days
+        )
     if kept:
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(pickle.dumps(day_ahead))
