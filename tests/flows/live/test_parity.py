@@ -17,17 +17,17 @@ FIRST, STEP = datetime(2016, 9, 29, 22, tzinfo=UTC), timedelta(minutes=15)
 
 
 @pytest.mark.parametrize(
-    ("replan_minutes", "reports_state"),
+    ("replan_minutes", "reports_state", "targets"),
     [
-        pytest.param(225, True, id="at each quarter of the hour in turn"),
-        pytest.param(50, False, id="by the meter alone", marks=pytest.mark.long),
+        pytest.param(225, True, ["load"], id="at each quarter of the hour in turn"),
+        pytest.param(50, False, ["load", "pv"], id="by the meter alone", marks=pytest.mark.long),
     ],
 )
 def test_posted_readings_and_a_backtest_give_the_same_instructions_across_a_months_turn(
-    make_home, replan_minutes, reports_state
+    make_home, replan_minutes, reports_state, targets
 ):
     meter = profiles(15).drop("wind_kw")
-    settings = {"step_minutes": 15, "targets": ("load", "pv")}
+    settings = {"step_minutes": 15, "targets": targets}
     settings |= {"schedule": {"replan_minutes": replan_minutes}}
     whole = write_site(make_home(), meter, **settings)
     summary = backtest(*DAYS, home=str(whole), strategies=["intraday"])
@@ -39,7 +39,7 @@ def test_posted_readings_and_a_backtest_give_the_same_instructions_across_a_mont
         operator.catch_up()
         served.append(operator.in_force().instructions())
         state = {"battery_kwh": step["battery.energy_kwh"]} if reports_state else {}
-        powers = Reading(time=step["time_utc"], load_kw=step["load_kw"], pv_kw=step["pv_kw"])
+        powers = Reading(time=step["time_utc"], **{f"{k}_kw": step[f"{k}_kw"] for k in targets})
         operator.accept([powers, Reading(time=step["time_utc"] + STEP, **state)])
 
     assert (operator.faults, len(served)) == ({}, 192)
