@@ -50,8 +50,8 @@ class OperationsSettings(SettingsGroup):
     """Whether readings arrive through the day in files or from providers. `serve` then re-plans
     every `schedule.replan_minutes`, as it does anyway while readings are posted."""
     replan_stray_pct: float = Field(default=10, gt=0, le=100)
-    """`serve` re-plans at once when a posted charge is this far from the plan's, as a share of the
-    battery's range."""
+    """`serve` re-plans at once when a posted state of charge is this far from what the
+    instructions make of the posted load, as a share of the battery's range."""
     keep_days: int | None = Field(default=None, ge=1, le=36_500)
     """`serve` prunes plans, runs and models older than this once a day. By default it keeps all."""
     train_cron: str = "30 3 * * sun"

@@ -11,8 +11,7 @@ from ...progress import Progress, ignore_progress
 from ...series.site_data import Target
 from ...series.time_grid import TimeGrid
 from ..features.history import actual_values
-from ..selection.day_ahead import forecast_days, forecast_with_record
-from ..selection.following import follow_changes
+from ..selection.day_ahead import forecast_days, forecast_with_record, ready_for_plans
 from ..selection.forecasts import Forecasts, join_spreads
 from ..selection.split import split_days
 from ..selection.trained_model import TrainedModel
@@ -40,7 +39,7 @@ def forecasts_as_served(
             would give it. It keeps its tuning, and no challenger replaces it.
         progress: Told of each training.
     """
-    time_grid, selected = TimeGrid.of(settings), model.inputs.select(target)
+    time_grid = TimeGrid.of(settings)
     test_days = [*test_days, test_days[-1] + timedelta(days=1)]
     parts = [forecast_with_record(model, target, test_days[:training_days][-1])]
     for first in range(training_days, len(test_days), training_days):
@@ -59,4 +58,4 @@ def forecasts_as_served(
         {day: fallback for part in parts for day, fallback in part.fallbacks.items()},
         join_spreads([part.spread for part in parts], [len(part.days) for part in parts]),
     )
-    return follow_changes(hourly, selected, settings).at_steps(target, settings)
+    return ready_for_plans(hourly, model, target, settings)

@@ -1,6 +1,7 @@
 """A trained model's forecasts of whole days."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -13,6 +14,8 @@ from ..features.history import actual_values
 from .following import follow_changes
 from .forecasts import Forecasts, join_spreads, predict_or_fail, spread_or_none, with_fallbacks
 from .trained_model import TrainedModel
+
+_DECIMALS = 6
 
 
 def forecast_days(model: TrainedModel, target: Target, days: Sequence[date]) -> Forecasts:
@@ -61,5 +64,14 @@ def forecast_for_plan(
     model: TrainedModel, target: Target, day: date, settings: Settings
 ) -> Forecasts:
     """As `forecast_with_record`, following any lasting change, and at the site's step."""
-    own = forecast_with_record(model, target, day)
-    return follow_changes(own, model.inputs.select(target), settings).at_steps(target, settings)
+    return ready_for_plans(forecast_with_record(model, target, day), model, target, settings)
+
+
+def ready_for_plans(
+    hourly: Forecasts, model: TrainedModel, target: Target, settings: Settings
+) -> Forecasts:
+    """The last digits depend on how many days were forecast at once. They are rounded off, as they
+    would else decide between a planner's equally good choices."""
+    own = follow_changes(hourly, model.inputs.select(target), settings).at_steps(target, settings)
+    spread = None if own.spread is None else own.spread.round(_DECIMALS)
+    return replace(own, values=own.values.round(_DECIMALS), spread=spread)

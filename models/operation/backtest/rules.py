@@ -102,7 +102,7 @@ class TunedRulePlanner:
         before = _days_before(past, request.when.start)
         tried: dict[Timer, tuple[float, _Tuning]] = {t: _tune(before, t) for t in self._timers}
         timer = min(tried, key=lambda each: tried[each][0])
-        self._timers, tuning = [timer], tried[timer][1]
+        self._timers, tuning = (timer,), tried[timer][1]
         first = int(past.times_utc.searchsorted(to_datetime64(request.when.start)))
         is_cheap = np.zeros(len(past.prices), bool)
         rest = past.select(slice(first, None))

@@ -195,7 +195,8 @@ class SiteOperator:
         if not state or (state.time or now) < current.step_span[0] - self.workspace.time_grid.step:
             return None
         tolerance_pct = self.workspace.settings.operations.replan_stray_pct
-        self._has_new_state = current.is_left_by(state, tolerance_pct)
+        posted = PostedStore(self.workspace.data_dir)
+        self._has_new_state = current.is_left_by(state, tolerance_pct, posted)
         return _STRAYED if self._has_new_state else None
 
     def _is_scheduled(self, current: InForce) -> bool:

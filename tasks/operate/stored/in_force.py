@@ -6,11 +6,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+import polars as pl
+
+from ....models.forecasting.features.history import fill_unknown
 from ....models.plans.actions import list_actions
 from ....models.plans.plan import Plan
 from ....models.plant import instructions as names
+from ....models.simulation.settlement import Readings, settle_rows
 from ....models.simulation.simulator import flow_columns
 from ....models.simulation.starting_state import MeasuredState
+from ...data.posted.store import PostedStore
 from ...runtime.summary import Summary
 from ...runtime.workspace import Workspace
 from .folders import NIGHT_JSON, days_reaching, folders_in_force
@@ -92,9 +98,14 @@ class InForce:
         }
         return Summary(results, summary["warnings"]).to_json()
 
-    def is_left_by(self, state: MeasuredState, tolerance_pct: float) -> bool:
-        """Whether a state is off the trajectory that the plan expects within this step."""
-        start, end = map(self.plan.state_at, self.step_span)
+    def is_left_by(self, state: MeasuredState, tolerance_pct: float, posted: PostedStore) -> bool:
+        """Whether a state is not what the instructions make of the posted load, within this step.
+
+        They are made to absorb the forecast's errors, so those alone call for no new plan.
+        """
+        plan, rows = self.plan, slice(0, self.step + 1)
+        run = settle_rows(plan, rows, self._readings(posted, plan.steps[rows]), plan.start)
+        start, end = plan.state_after(run.steps[:-1], run.start), run.end_state
         for unit in self.plan.site.batteries:
             low_kwh, high_kwh = sorted(each.battery_kwh[unit.name] for each in (start, end))
             slack_kwh = tolerance_pct / 100 * (unit.max_kwh - unit.min_kwh)
@@ -106,3 +117,19 @@ class InForce:
             for name, each in state.generators.items()
             if name in start.generators
         )
+
+    def _readings(self, posted: PostedStore, steps: pl.DataFrame) -> Readings:
+        """Wind and PV that were not posted are taken to have been as forecast."""
+        times, step_of = steps.select("time_utc"), self.plan.time_grid.floor_column
+
+        def read(series: str) -> np.ndarray:
+            quarters = posted.quarters(series, self.plan.span_utc[0])
+            means = quarters.group_by(time_utc=step_of(pl.col("time_utc"))).agg(pl.mean("value"))
+            return times.join(means, "time_utc", "left", maintain_order="left")["value"].to_numpy()
+
+        made_kw = {
+            name: fill_unknown(read(name).clip(0), steps[name].to_numpy())
+            for name in (names.PV, names.WIND)
+            if name in steps
+        }
+        return {"net_load_kw": read("load_kw") - sum(made_kw.values()), **made_kw}

@@ -14,6 +14,7 @@ from gridmorrow.flows.live.guard import Guard
 from gridmorrow.flows.replan import replan
 from gridmorrow.models.operation.clock import Clock
 from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
+from gridmorrow.models.scheduling import settle
 from gridmorrow.models.series.time_grid import to_datetime64
 from gridmorrow.tasks.data.site_series import load_site_series
 from gridmorrow.tasks.data.site_targets import load_site_data
@@ -195,6 +196,17 @@ def test_a_charge_that_strays_brings_a_plan_from_it_and_one_on_course_does_not(s
     post(client, {"time": "2016-09-20T00:05", "battery_pct": 2})
     assert operator.in_force().issued_at == START + timedelta(minutes=5)
     assert operator.in_force().plan.start.battery_kwh == {"battery": 2}
+
+
+def test_a_battery_that_a_surprise_has_drained_as_instructed_has_not_strayed(shop):
+    operator = operator_of(write_shop(shop, schedule={"replan_minutes": 720}))
+    client, plan, now = client_of(operator), operator.in_force().plan, START + 3 * HOUR
+    surprise_kw = plan.steps["net_load_kw"].to_numpy() + 40
+    stored_kwh = settle(plan, surprise_kw).steps["battery.energy_kwh"][2]
+    assert abs(stored_kwh - plan.steps["battery.energy_kwh"][2]) > 20
+    loads = [{"time": (START + n * HOUR).isoformat(), "load_kw": surprise_kw[n]} for n in range(3)]
+    post(client, *loads, {"time": now.isoformat(), "battery_kwh": stored_kwh})
+    assert operator.in_force().issued_at == START
 
 
 def test_by_the_real_clock_the_models_are_loaded_before_they_are_needed(shop, monkeypatch):
