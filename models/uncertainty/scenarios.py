@@ -35,6 +35,17 @@ def draw_errors(past_errors: Floats, fit: ErrorDistribution) -> Floats:
     return np.take_along_axis(by_place, chosen, 1).T
 
 
+def no_milder_than_seen(errors: Floats, past_errors: Floats, is_load: bool) -> Floats:
+    """Where a past day's error raised the net load, its scenarios do so by at least as much.
+
+    A fit smooths away the rare hour with every appliance on or the turbine stopped, and so a day's
+    peak. `past_errors` are by lead and past day, at the size that today's errors should have.
+    """
+    sign = -1 if is_load else 1
+    seen = sign * past_errors.T.repeat(len(errors) // past_errors.shape[1], 0)
+    return sign * np.where(seen > 0, np.maximum(sign * errors, seen), sign * errors)
+
+
 def _completed(errors: Floats) -> Floats:
     """An unknown error takes the one before it on its day, and before the first a middling one."""
     newest = np.maximum.accumulate(np.isfinite(errors) * np.arange(len(errors))[:, None], axis=0)

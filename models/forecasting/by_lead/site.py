@@ -16,7 +16,7 @@ from ...uncertainty import SiteOutlook
 from ...uncertainty.history import ForecastRecord, Windows, align_spread
 from ...uncertainty.net_load import net
 from ...uncertainty.rolling import ErrorSize
-from ...uncertainty.scenarios import draw_errors
+from ...uncertainty.scenarios import draw_errors, no_milder_than_seen
 from ...uncertainty.site import outlook_of
 from ...uncertainty.target import OTHER_SHARE, TargetFit, fit_errors
 from ..features.history import clip_forecast
@@ -97,7 +97,9 @@ class LeadForecast:
         scenarios: dict[TargetKind, Floats] = {}
         for kind, fit in self.fits.items():
             sizes = np.where(fit.size.past > 0, fit.size.past, np.nan)
-            errors = draw_errors((fit.windows.errors / sizes)[0], fit.distribution[0])
+            past = (fit.windows.errors / sizes)[0]
+            errors = draw_errors(past, fit.distribution[0])
+            errors = no_milder_than_seen(errors, past * fit.size.ahead[0, :, None], kind == "load")
             scenarios[kind] = np.clip(fit.forecast - errors, fit.limits[0], _ceiling(fit))
             if np.isfinite(fit.other).any():
                 doubted = scenarios[kind][:: round(1 / OTHER_SHARE)]
