@@ -7,6 +7,8 @@ from operated_sites import OperatedSite, argument_parser, load_site
 
 from gridmorrow.models.forecasting.by_lead import forecast_by_lead
 from gridmorrow.models.operation.backtest.history import Past
+from gridmorrow.models.planning.plan_time import PlanTime
+from gridmorrow.models.planning.planner import PlanRequest
 from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
 from gridmorrow.models.plant.instructions import IMPORT_CAP
 from gridmorrow.models.scheduling import PlantState
@@ -23,10 +25,10 @@ def print_solar_home(site: OperatedSite) -> None:
 
 
 def print_rye(site: OperatedSite) -> None:
-    """Stores start empty, there is one peak charge, and the grid takes every error.
+    """Batteries start empty, there is one peak charge, and the grid takes every error.
 
     Each hour's charge and discharge are fixed before the hour is seen. They are the controller's on
-    the forecast, under a cap that leaves room for the highest path.
+    the forecast, under a cap that leaves room for the highest scenario.
     """
     plant = site.settings.site
     past = Past.between(site.data, site.settings, RYE_START, RYE_START + RYE_HOURS * HOUR)
@@ -39,7 +41,8 @@ def print_rye(site: OperatedSite) -> None:
         start = RYE_START + hour * HOUR
         state = PlantState(battery_kwh=stored_kwh, peak_import_kw=max(imports_kw, default=0.0))
         forecast = forecast_by_lead(site.data, site.day_ahead, start, site.settings)
-        plan = planner.plan(forecast, start, start + HOUR, state).plan
+        request = PlanRequest(PlanTime.at(past.time_grid, start), state, forecast)
+        plan = planner.plan(request).until(start + HOUR)
         spare_kw = max(plan.steps[IMPORT_CAP][0], state.peak_import_kw) - (
             forecast.net_load_scenarios_kw[:, 0].max() - forecast.net_load_kw[0]
         )
