@@ -79,7 +79,8 @@ class SimulatedPlant:
         """The steps that follow the settled ones, and the state that they lead to."""
         site, time_grid, times = self._site, self._time_grid, orders["time_utc"]
         state = self._state.fitted_to(site, time_grid.local(times[0]))
-        steps = follow_readings(site, time_grid, state, orders, meter(times.to_numpy()))
+        readings = meter(times.to_numpy())
+        steps = follow_readings(site, time_grid, state, orders, readings, is_priced=False)
         return steps, state.after(steps, time_grid.timezone, time_grid.step_minutes, site)
 
 

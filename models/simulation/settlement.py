@@ -114,6 +114,7 @@ def follow_readings(
     start: PlantState,
     orders: pl.DataFrame,
     readings: Readings,
+    is_priced: bool = True,
 ) -> pl.DataFrame:
     """As `follow_table`. A step without a reading goes as `orders` expect."""
     orders = orders.with_columns(
@@ -121,4 +122,4 @@ def follow_readings(
         for name, values in readings.items()
         if name in orders.columns
     )
-    return follow_table(site, time_grid, start, orders, orders["net_load_kw"].to_numpy())
+    return follow_table(site, time_grid, start, orders, orders["net_load_kw"].to_numpy(), is_priced)

@@ -65,6 +65,7 @@ def follow_table(
     start: PlantState,
     orders: pl.DataFrame,
     net_load_kw: Floats,
+    is_priced: bool = True,
 ) -> pl.DataFrame:
     """`orders`, which has `time_utc`, prices and instructions, with the flows and cost of each
     step."""
@@ -72,6 +73,9 @@ def follow_table(
     steps = list(zip(times, orders.iter_rows(named=True), net_load_kw.tolist(), strict=True))
     rows = list(follow_orders(site, time_grid, start, steps))
     columns = {name: _column([row[name] for row in rows]) for name in flow_columns(site)}
+    if not is_priced:  # for a caller that prices many such tables at once
+        given = orders.drop(columns, strict=False)
+        return given.hstack([pl.Series(name, values) for name, values in columns.items()])
     return with_cost(site, time_grid, start, orders, {"net_load_kw": net_load_kw, **columns})
 
 

@@ -93,23 +93,22 @@ class TunedRulePlanner:
 
     def __init__(self, past: Past) -> None:
         self._past = past
-        self._timers: Sequence[Timer] = get_args(Timer)[
-            : 3 if past.settings.site.flexible_loads else 1
-        ]
+        timers: Sequence[Timer] = get_args(Timer)
+        self._timers = timers if past.settings.site.flexible_loads else timers[:1]
 
     def plan(self, request: PlanRequest) -> Planned:
         past, site = self._past, self._past.settings.site
         before = _days_before(past, request.when.start)
-        tried: dict[Timer, tuple[float, _Tuning]] = {t: _tune(before, t) for t in self._timers}
-        timer = min(tried, key=lambda each: tried[each][0])
-        self._timers, tuning = (timer,), tried[timer][1]
+        tried = [_tune(before, timer) for timer in self._timers]
+        best = int(np.argmin([cost for cost, _ in tried]))
+        self._timers, tuning = self._timers[best : best + 1], tried[best][1]
         first = int(past.times_utc.searchsorted(to_datetime64(request.when.start)))
         is_cheap = np.zeros(len(past.prices), bool)
         rest = past.select(slice(first, None))
         is_cheap[first:] = _find_cheap_steps(before, rest)[len(before.prices) :]
         given = _given(past)
         values = tuning.instructions(site, given.get(names.BACKUP), is_cheap, _is_in_window(past))
-        return _planned(past, request, values | given | _timed(past, timer))
+        return _planned(past, request, values | given | _timed(past, self._timers[0]))
 
 
 def _days_before(past: Past, start: datetime) -> Past:
