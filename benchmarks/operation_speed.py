@@ -8,6 +8,7 @@ from statistics import median
 from operated_sites import OperatedSite, argument_parser, load_site
 
 from gridmorrow.models.operation.forecasters import site_forecaster
+from gridmorrow.models.operation.loop import Forecaster
 from gridmorrow.models.planning.plan_time import PlanTime
 from gridmorrow.models.planning.planner import PlanRequest
 from gridmorrow.models.planning.scenarios.planner import ScenarioPlanner
@@ -40,7 +41,7 @@ def nightly_seconds(site: OperatedSite) -> list[float]:
     return seconds
 
 
-def _forecaster(site: OperatedSite):
+def _forecaster(site: OperatedSite) -> Forecaster:
     return site_forecaster(site.data, site.day_ahead, site.settings)
 
 

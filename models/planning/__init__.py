@@ -1,1 +1,1 @@
-"""The planners, and what they share. docs/operation.md has the method."""
+"""The planners, and what they share. docs/planning.md has the method."""

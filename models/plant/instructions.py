@@ -1,4 +1,4 @@
-"""The columns of a plan that instruct the plant. docs/operation.md says what each means.
+"""The columns of a plan that instruct the plant. docs/planning.md says what each means.
 
 An amount in kWh is the energy stored in all the batteries together.
 """

@@ -14,7 +14,7 @@ from ....conf.errors import InputError
 from ....conf.settings import Settings
 from ....conf.site import SiteSettings
 from ...planning.prices import draw_prices
-from ...planning.scenarios.terminal_value import bridge_gaps
+from ...planning.scenarios.valuation.terminal_value import bridge_gaps
 from ...plant.conditions import Conditions
 from ...plant.flexible_loads import Job, find_jobs
 from ...plant.instructions import EXPORT_PRICE, IMPORT_PRICE

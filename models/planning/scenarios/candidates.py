@@ -14,8 +14,8 @@ from ...plant import instructions as names
 from ...plant.instructions import Columns
 from ...series.time_grid import Floats
 from ...simulation.outcomes import Outcome, add_up
-from .merit_order import risk_price
 from .situation import BilledPeak, Situation
+from .valuation.merit_order import risk_price
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,12 +50,12 @@ class Horizon:
 
         scenarios_kw = to_come(forecast.net_load_scenarios_kw[:, leads] + moved_kw)
         later = np.r_[leads, leads[-1] + 1 : len(forecast.times_utc)]
-        generated = [kind for kind in forecast.fits if kind != "load"]
+        made_kw = {f"{k}_kw": fit.revised[0] for k, fit in forecast.fits.items() if k != "load"}
         conditions = Conditions.of(
             settings.site,
             times,
             time_grid,
-            {f"{kind}_kw": to_come(forecast.fits[kind].revised[0, leads]) for kind in generated},
+            {name: to_come(kw[leads]) for name, kw in made_kw.items()},
             forecast.scenarios_kw["load"][:, later] if settings.site.backup else None,
             settings.schedule.confidence_pct,
         ).map(lambda values: values[np.maximum(offsets, 0) + first_step])

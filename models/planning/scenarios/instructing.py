@@ -8,12 +8,12 @@ import numpy as np
 from ...plant.instructions import IMPORT_CAP, Columns
 from ...series.time_grid import Floats
 from .candidates import Later, cheapest, rules
-from .hours import Hours
-from .levels import choose_instructions
-from .merit_order import Decisions
-from .peak_value import Ladder
 from .situation import Situation
-from .values import Valuation
+from .thresholds import choose_instructions
+from .valuation.backward_pass import Valuation
+from .valuation.hours import Hours
+from .valuation.merit_order import Decisions
+from .valuation.peak_value import Ladder
 
 _RUNGS = 8
 _MOST_LADDERS = 3
@@ -75,7 +75,7 @@ class Instructor:
     def _ladder(self, number: int, peaks_kw: list[float], foot_kw: float, count: int) -> Ladder:
         """Up to the highest net load, with the rungs closest at the foot."""
         peaks = self.situation.peaks
-        by_hour = [peak.is_counted.reshape(self._hour_count, -1).any(1) for peak in peaks]
+        by_hour = [peak.is_counted.reshape(self._hour_count, -1).max(1) for peak in peaks]
         others = [
             (peak.value, max(kw, peak.value.expected_kw), by_hour[n])
             for n, (peak, kw) in enumerate(zip(peaks, peaks_kw, strict=True))

@@ -25,12 +25,12 @@ from .candidates import Later, cheapest, rules
 from .expectation import expect
 from .horizon import HOURS, Horizon
 from .instructing import Instructor
-from .merit_order import NEUTRAL_PCT, Decisions
 from .reserve import quantiles
 from .situation import Situation
-from .storage import Storage
-from .terminal_value import TerminalValue, valuation_day
 from .unit_commitment import VALUE_BANDS, UnitCommitment
+from .valuation.merit_order import NEUTRAL_PCT, Decisions
+from .valuation.storage import Storage
+from .valuation.terminal_value import TerminalValue, valuation_day
 
 _ROUNDED = ("cap_kw", "keep_kwh", "reach_kwh", "above_kwh", "below_kwh", "saved_kwh")
 

@@ -1,19 +1,19 @@
-"""The energy that must be in store for the sources at hand to suffice."""
+"""The energy that must be stored for the sources at hand to suffice."""
 
 import numpy as np
 
 from ...series.time_grid import Floats
 from ..scenario_set import ScenarioSet
-from .storage import Storage
+from .valuation.storage import Storage
 
 
 def needed_kwh(
     storage: Storage, open_kw: Floats, step_hours: float, floor_kwh: Floats | float = 0.0
 ) -> Floats:
-    """On each scenario, the charge needed before each step and after the last.
+    """On each scenario, the stored energy needed before each step and after the last.
 
     `open_kw` is the net load less all that the sources can give, with the steps last. Where it is
-    negative, they can charge the store again. `floor_kwh` is to be left at each of those moments.
+    negative, they can recharge the batteries. `floor_kwh` is to be left at each of those moments.
     """
     efficiency, most_gain_kw = storage.charge_efficiency[0], storage.gains_kw.sum()
     drawn_kw = np.where(
@@ -33,7 +33,7 @@ def reserve_kwh(
     confidence_pct: float,
     backup_kwh: Floats,
 ) -> Floats:
-    """The charge after each step with which `supplied_kw` suffices this surely, and
+    """The stored energy after each step with which `supplied_kw` suffices this surely, and
     leaves the backup whole."""
     open_kw = scenarios.net_load_kw - supplied_kw
     if not storage.may_charge_from_grid:
@@ -61,7 +61,7 @@ def rest_of_hour_kwh(storage: Storage, scenarios: ScenarioSet, supplied_kw: Floa
 
 
 def least_supply_kw(storage: Storage, net_load_kw: Floats, step_hours: float) -> Floats:
-    """For each scenario, the steady supply with which the stores would just last."""
+    """For each scenario, the steady supply with which the batteries would just last."""
     lowest, highest = net_load_kw.max(1) - storage.max_discharge_kw, net_load_kw.max(1)
     for _ in range(10):
         middle = (lowest + highest) / 2

@@ -18,9 +18,9 @@ from ...tariffs.demand import PeakLedger, billing_month, rate_per_kw
 from ..peaks import PeakTerms
 from ..scenario_set import ScenarioSet
 from .horizon import Horizon
-from .peak_value import PeakValue
-from .storage import Storage
-from .terminal_value import TerminalValue
+from .valuation.peak_value import PeakValue
+from .valuation.storage import Storage
+from .valuation.terminal_value import TerminalValue
 
 
 @dataclass(frozen=True, eq=False)

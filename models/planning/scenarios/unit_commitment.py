@@ -11,9 +11,9 @@ from ..program.penalties import minimise_with_penalties
 from ..program.problem import Problem
 from ..program.program import Program
 from ..program.solver import Block, pyo
-from .merit_order import NEUTRAL_PCT, Decisions, standby_per_kwh
 from .reserve import least_supply_kw
 from .situation import Situation
+from .valuation.merit_order import NEUTRAL_PCT, Decisions, standby_per_kwh
 
 VALUE_BANDS = 8
 """The energy left at the end is valued in this many bands, each worth less than the one below."""

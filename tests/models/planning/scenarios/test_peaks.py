@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from gridmorrow.models.planning.scenarios.terminal_value import TerminalValue
+from gridmorrow.models.planning.scenarios.valuation.terminal_value import TerminalValue
 from gridmorrow.models.scheduling import check_plan
 from support.forecasting import day
 from support.operation import EVENING_PEAK_KW, shop

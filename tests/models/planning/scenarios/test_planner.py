@@ -1,11 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from gridmorrow.models.forecasting.selection.forecasts import Forecasts
 from gridmorrow.models.planning.scenarios.reserve import needed_kwh
-from gridmorrow.models.planning.scenarios.storage import Storage
+from gridmorrow.models.planning.scenarios.valuation.storage import Storage
 from gridmorrow.models.scheduling import PlantState, check_plan
+from gridmorrow.models.series.site_data import SiteData, Target
+from gridmorrow.models.series.timeline import Timeline
 from support.forecasting import day
-from support.operation import CHEAP_NIGHTS, EVENING_PEAK_KW, shop
+from support.operation import CHEAP_NIGHTS, DAYS, EVENING_PEAK_KW, shop
 from support.scheduling import generator
 
 PEAK_TARIFF = {"import_limit_kw": 100, "tariff_per_kwh": 0.2, "demand_charge_per_kw": 10}
@@ -71,3 +76,21 @@ def test_a_higher_confidence_buys_a_lower_risk(site, spread_kw, chance):
         for confidence_pct in (60, 99)
     )
     assert getattr(careful, chance) < getattr(bold, chance) / 3
+
+
+def test_no_scenario_has_more_pv_than_the_panels_have_made():
+    site = shop(10, grid=CHEAP_NIGHTS)
+    clear_kw = 100 * np.maximum(np.sin((np.arange(24) - 6) / 12 * np.pi), 0).round(6)
+    made_kw = clear_kw * np.random.default_rng(3).beta(3, 0.5, (len(DAYS), 24))
+    frame = site.time_grid.steps(DAYS).with_columns(value=site.time_grid.spread(DAYS, made_kw))
+    targets = {**site.data.targets, "pv": Target("pv", Timeline.measured("pv", "kW", frame))}
+    record = Forecasts("usual", DAYS, np.tile(0.85 * clear_kw, (len(DAYS), 1)), made_kw, {})
+    sunny = replace(site, data=SiteData(targets), day_ahead=site.day_ahead | {"pv": record})
+    drawn_kw = sunny.forecast(110).scenarios_kw["pv"]
+    assert 0 <= drawn_kw.min() < 95 < drawn_kw.max() <= 100
+
+
+def test_where_there_is_nothing_to_gain_a_plan_costs_no_more_than_the_rule():
+    site = shop(10, spread_kw=15, memory=0.7, grid={"import_limit_kw": 200, "tariff_per_kwh": 0.2})
+    ours, theirs = (site.run(name, 100, 104).run.cost for name in ("nightly", "rule"))
+    assert ours == pytest.approx(theirs, abs=0.05)

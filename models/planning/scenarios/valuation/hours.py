@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...series.time_grid import Floats
-from ..scenario_set import ScenarioSet
+from ....series.time_grid import Floats
+from ...scenario_set import ScenarioSet
 from .merit_order import MeritOrder
 from .peak_value import Ladder
 from .storage import Storage
@@ -99,7 +99,7 @@ class Dispatch:
         ends_kw = np.concatenate([0 * rooms_kw[:, :1], rooms_kw.cumsum(1)], 1)
         ends_kw = ends_kw + (balanced_kw - export_kw)[:, None]
         short = by_hour(order.short_per_kwh)[:, None] + 0 * prices[:, :1]
-        rises = np.diff(np.concatenate([0 * short, prices + 0 * short, short], 1), axis=1)
+        rises: Any = np.diff(np.concatenate([0 * short, prices + 0 * short, short], 1), axis=1)
         self._rises = rises * hours.lengths.astype(np.float32)[:, None, None, None, None]
         self._unpaid = (self._rises * ends_kw).sum(1)
         # PV that the inverter cannot pass charges the batteries first, and for nothing.

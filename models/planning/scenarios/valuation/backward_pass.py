@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....conf.site import SiteSettings
-from ...series.time_grid import Floats
-from ...tariffs.calendar import Flags
+from .....conf.site import SiteSettings
+from ....series.time_grid import Floats
+from ....tariffs.calendar import Flags
 from .hours import Dispatch, Hours, NewPeaks
 from .merit_order import Decisions, MeritOrder, risk_price
 from .peak_value import Ladder
@@ -83,7 +83,7 @@ class _Table:
         below = self._storage.rung_below(energy_kwh)
         cells = below * self._count + (rungs * self._size + self._scenarios)
         share = (energy_kwh - self._levels.take(below)) * self._per_gap.take(below)
-        rises, sags = np.zeros((2, *costs.shape), np.float32)
+        rises, sags = np.zeros_like(costs), np.zeros_like(costs)
         np.subtract(costs[:, 1:], costs[:, :-1], out=rises[:, :-1])
         slopes = rises[:, :-1] * self._per_gap[:, None]
         bends = (slopes[:, 1:] - slopes[:, :-1]) * self._per_two_gaps

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ....conf.site import BatterySettings, SiteSettings
-from ...plant.instructions import by_efficiency
-from ...plant.state import PlantState
-from ...series.time_grid import Floats
+from .....conf.site import BatterySettings, SiteSettings
+from ....plant.instructions import by_efficiency
+from ....plant.state import PlantState
+from ....series.time_grid import Floats
 
 _RUNGS = 24
 _NO_BATTERY = BatterySettings(name="none", max_kwh=1e-6, max_charge_kw=1e-6, max_discharge_kw=1e-6)

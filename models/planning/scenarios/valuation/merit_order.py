@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....conf.site import GeneratorSettings, SiteSettings
-from ...plant import fuel, renewables
-from ...series.time_grid import Floats
-from ..scenario_set import ScenarioSet
+from .....conf.site import GeneratorSettings, SiteSettings
+from ....plant import fuel, renewables
+from ....series.time_grid import Floats
+from ...scenario_set import ScenarioSet
 
 Commitments = Mapping[str, NDArray[np.bool_]]
 """For each generator, whether it runs in each hour."""

@@ -11,24 +11,24 @@ from datetime import date, datetime, timedelta
 
 import numpy as np
 
-from ....conf.settings import Settings
-from ....conf.site import SiteSettings
-from ...plant.conditions import Conditions
-from ...plant.flexible_loads import find_jobs, timer_columns
-from ...plant.instructions import flexible_kw
-from ...plant.state import PlantState
-from ...series.local_time import to_local
-from ...series.site_data import SiteData
-from ...series.time_grid import Floats, TimeGrid, to_datetime64
-from ...tariffs.calendar import Flags, TariffCalendar
-from ...tariffs.demand import add_months, billing_month, find_charged, first_day_of, rate_per_kw
-from ..prices import draw_prices
-from ..scenario_set import ScenarioSet
+from .....conf.settings import Settings
+from .....conf.site import SiteSettings
+from ....plant.conditions import Conditions
+from ....plant.flexible_loads import find_jobs, timer_columns
+from ....plant.instructions import flexible_kw
+from ....plant.state import PlantState
+from ....series.local_time import to_local
+from ....series.site_data import SiteData
+from ....series.time_grid import Floats, TimeGrid, to_datetime64
+from ....tariffs.calendar import Flags, TariffCalendar
+from ....tariffs.demand import add_months, billing_month, find_charged, first_day_of, rate_per_kw
+from ...prices import draw_prices
+from ...scenario_set import ScenarioSet
+from .backward_pass import Valuation
 from .hours import Hours
 from .merit_order import NEUTRAL_PCT, Decisions
 from .peak_value import Ladder, PeakValue
 from .storage import Storage
-from .values import Valuation
 
 _DAYS = 28
 _MONTH_HOURS = 31 * 24

@@ -9,11 +9,11 @@ from ...plant.fuel import fuel_and_carbon_per_kwh
 from ...plant.instructions import Columns
 from ...series.time_grid import Floats
 from ..scenario_set import ScenarioSet
-from .hours import tilts
-from .merit_order import MeritOrder
 from .reserve import reserve_kwh, rest_of_hour_kwh
-from .storage import Storage
-from .values import Valuation
+from .valuation.backward_pass import Valuation
+from .valuation.hours import tilts
+from .valuation.merit_order import MeritOrder
+from .valuation.storage import Storage
 
 
 def choose_instructions(

@@ -11,8 +11,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...series.time_grid import Floats
-from ...tariffs.calendar import Flags
+from ....series.time_grid import Floats
+from ....tariffs.calendar import Flags
 
 _FAR_KW = 1e9
 _FREE_SHARE = 0.02
