@@ -66,19 +66,21 @@ class ScenarioPlanner:
         hold_hours = min(math.ceil((due - first_hour) / timedelta(hours=1)), HOURS)
         instructor = Instructor(situation, decided, confidence_pct, hold_hours, every_hours)
         instructor, columns = _commit_or_stand_by(instructor)
+        # A re-plan that is late, or fails once, must not let the plant charge under a higher cap.
+        overdue = due + (due - start) * (request.when.reason == "replan")
 
         @cache
         def unattended() -> Columns:
-            """Once the next plan is due, the instructions must hold even if it never comes."""
+            """Once the next plan is overdue, the instructions must hold even if it never comes."""
             later = replace(instructor, hold_hours=HOURS).instructions()
-            is_held = horizon.scenarios.times_utc < to_datetime64(due)
+            is_held = horizon.scenarios.times_utc < to_datetime64(overdue)
             return {name: np.where(is_held, columns[name], later[name]) for name in columns}
 
         def rows(end: datetime) -> slice:
             return slice(horizon.first_step, (end - first_hour) // time_grid.step)
 
         def orders(end: datetime) -> pl.DataFrame:
-            chosen = unattended() if end > due and situation.peaks else columns
+            chosen = unattended() if end > overdue and situation.peaks else columns
             return self._orders(horizon, chosen, rows(end))
 
         dearest_per_kwh = horizon.scenarios.dearest_per_kwh(site)

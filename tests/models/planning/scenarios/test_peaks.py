@@ -109,3 +109,10 @@ def test_a_larger_battery_never_raises_the_bill():
         for size in sizes
     ]
     assert costs[0].run.cost > costs[1].run.cost > costs[2].run.cost
+
+
+def test_a_replans_cap_outlasts_one_missed_replan_and_then_turns_careful():
+    site = shop(EVENING_PEAK_KW, 5, 0.8, grid=TARIFF)
+    plan = site.replan(LAST_DAY - 2, 6, battery_kwh={"B": 40}, peak_import_kw=8)
+    caps_kw = plan.steps["import_cap_kw"]
+    assert caps_kw[0] == caps_kw[1] < caps_kw[2] - 1
