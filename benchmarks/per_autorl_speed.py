@@ -63,10 +63,8 @@ def mixed_agents(targets: list[Target]) -> dict[int, Agent]:
     time_grid, random, agents = TimeGrid(TIMEZONE), np.random.default_rng(0), {}
     kinds = cycle(product(get_args(Reward), get_args(Activation)))
     for target in targets:
-        inputs, actual = (
-            paper_inputs(target, time_grid, DAYS),
-            actual_values(target, time_grid, DAYS),
-        )
+        inputs = paper_inputs(target, time_grid, DAYS)
+        actual = actual_values(target, time_grid, DAYS)
         for hour in range(24):
             days = HourExamples.usable(inputs[:, hour], actual[:, hour])
             episode = HourScaling.fitted(days.inputs, days.actual).episode(days.inputs, days.actual)

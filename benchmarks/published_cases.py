@@ -32,10 +32,8 @@ def print_rye(site: OperatedSite) -> None:
     """
     plant = site.settings.site
     past = Past.between(site.data, site.settings, RYE_START, RYE_START + RYE_HOURS * HOUR)
-    planner, stored_kwh = (
-        ScenarioPlanner(site.settings),
-        {unit.name: 0.0 for unit in plant.batteries},
-    )
+    planner = ScenarioPlanner(site.settings)
+    stored_kwh = {unit.name: 0.0 for unit in plant.batteries}
     imports_kw = []
     for hour, net_load_kw in enumerate(past.net_load_kw):
         start = RYE_START + hour * HOUR

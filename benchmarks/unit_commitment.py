@@ -49,10 +49,8 @@ def kazarlis(folder: Path) -> tuple[float, float]:
     plan, seconds = plan_case(units, demand_mw, 0.001, reserve_kw=0.1 * demand_mw)
     cost = plan.cost_by_part["starts"]
     for name, (_, _, a, b, c, *_) in zip(units, rows, strict=True):
-        hours, p = (
-            plan.steps[f"{name}.is_on"].sum(),
-            plan.steps[f"{name}.output_kw"].to_numpy() / KW,
-        )
+        hours = plan.steps[f"{name}.is_on"].sum()
+        p = plan.steps[f"{name}.output_kw"].to_numpy() / KW
         cost += a * hours + (b * p + c * p * p).sum()
     return cost, seconds
 

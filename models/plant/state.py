@@ -137,10 +137,8 @@ class PlantState(SettingsGroup):
         time_grid = TimeGrid(timezone, step_minutes=step_minutes)
         local = to_local(hours["time_utc"].to_numpy(), timezone)
         months = [billing_month(time, site.billing_day if site else 1) for time in local]
-        peak_kw, peaks_kw = (
-            self.peak_import_kw if self.peak_month == months[-1] else 0,
-            self.peaks_kw,
-        )
+        peak_kw = self.peak_import_kw if self.peak_month == months[-1] else 0
+        peaks_kw = self.peaks_kw
         if "import_kw" in hours.columns:
             peak_kw = max(peak_kw, *hours["import_kw"][months.index(months[-1]) :])
         if site and site.grid and peaks_kw:

@@ -71,10 +71,8 @@ class Battery:
     def flow_to(self, target_kwh: Amount) -> Amount:
         """The flow that ends the step as near to this stored energy as the battery may."""
         unit = self.unit
-        lowest, highest = (
-            lesser(unit.min_kwh, self.start_kwh),
-            greater(unit.max_kwh, self.start_kwh),
-        )
+        lowest = lesser(unit.min_kwh, self.start_kwh)
+        highest = greater(unit.max_kwh, self.start_kwh)
         drawn_kw = (self.start_kwh - between(target_kwh, lowest, highest)) / self._step_hours
         flow_kw = lesser(drawn_kw * unit.discharge_efficiency, drawn_kw / unit.charge_efficiency)
         return between(flow_kw, self._lowest_kw, self._highest_kw)

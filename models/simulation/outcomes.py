@@ -45,10 +45,8 @@ def add_up(
 ) -> Outcome:
     """Follow the steps, each a local time, an instruction and a net load, and add up the bill."""
     total = Outcome(PeakLedger.of(site.demand_charges, start.peaks_by_charge))
-    step_hours, run = (
-        time_grid.step_hours,
-        follow_orders(site, time_grid, start, steps, total.peaks),
-    )
+    step_hours = time_grid.step_hours
+    run = follow_orders(site, time_grid, start, steps, total.peaks)
     for (_, order, _), flows in zip(steps, run, strict=True):
         for _, cost in price_flows({**order, **flows}, site, step_hours):
             total.energy_cost = total.energy_cost + cost

@@ -108,10 +108,8 @@ class Windows:
         """Days by clock steps: each step's actual as first seen, and the index of the day that saw
         it."""
         day_count, step_count, length = self.actuals.shape
-        actual, seen_on = (
-            np.full((day_count, step_count), np.nan),
-            np.full((day_count, step_count), day_count),
-        )
+        actual = np.full((day_count, step_count), np.nan)
+        seen_on = np.full((day_count, step_count), day_count)
         for wait in range(min(length, day_count - 1), 0, -1):
             seen = self.actuals[wait:, :, wait - 1]
             is_seen = np.isfinite(seen)

@@ -50,10 +50,8 @@ def history_table(history):
 
 def event_trial(seed, has_temperature=True):
     """Dear for three cold hours on some days: 10 % less then, 4 % more before, none after."""
-    random, blank = (
-        np.random.default_rng(seed),
-        History.blank(date(2023, 1, 2), date(2023, 5, 21), Settings(timezone="UTC")),
-    )
+    random = np.random.default_rng(seed)
+    blank = History.blank(date(2023, 1, 2), date(2023, 5, 21), Settings(timezone="UTC"))
     hours, starts = np.arange(24), random.integers(4, 18, (140, 1))
     is_event = random.random((140, 1)) < 0.3
     is_dear, is_before = ((is_event & (abs(hours - starts - n) <= 1)).ravel() for n in (1, -2))

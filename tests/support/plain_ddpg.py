@@ -113,10 +113,8 @@ class PlainAgent:
     def update(self, slots, weights):
         state = self.states[self.days[slots]]
         following = self.states[(self.days[slots] + 1) % len(self.states)]
-        action, reward = (
-            torch.from_numpy(self.actions[slots]),
-            torch.from_numpy(self.rewards[slots]),
-        )
+        action = torch.from_numpy(self.actions[slots])
+        reward = torch.from_numpy(self.rewards[slots])
         with torch.no_grad():
             future = self.target_critic(torch.cat([following, self.target_actor(following)], 1))
         value = self.critic(torch.cat([state, action[:, None]], 1))

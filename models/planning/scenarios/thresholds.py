@@ -80,8 +80,6 @@ def choose_instructions(
 
 def _saved_kwh(rations_kw: Floats, scenarios: ScenarioSet) -> Floats:
     """After each step, what is allotted to the rest of its day."""
-    given_kwh, days = (
-        np.cumsum(rations_kw) * scenarios.time_grid.step_hours,
-        np.array(scenarios.days),
-    )
+    given_kwh = np.cumsum(rations_kw) * scenarios.time_grid.step_hours
+    days = np.array(scenarios.days)
     return given_kwh[days.searchsorted(days, "right") - 1] - given_kwh

@@ -58,10 +58,8 @@ def test_linear_continues_a_trend_with_a_weekly_wave_exactly():
 def test_a_model_uses_the_weather_survives_storage_and_learns_nothing_later(name):
     target = load_target(has_weather=True)
     forecaster = fitted(name, target)
-    forecast, actual = (
-        forecaster.predict(target, TEST_DAYS),
-        actual_values(target, TIME_GRID, TEST_DAYS),
-    )
+    forecast = forecaster.predict(target, TEST_DAYS)
+    actual = actual_values(target, TIME_GRID, TEST_DAYS)
     assert (
         mae(forecast, actual) < mae(fitted("linear", target).predict(target, TEST_DAYS), actual) / 2
     )

@@ -82,10 +82,8 @@ def test_a_plan_that_the_home_cannot_take_is_saved_elsewhere_or_printed(tmp_path
 
 
 def test_a_replan_erases_nothing_and_an_earlier_one_supersedes_it(tmp_path):
-    workspace, times = (
-        Workspace(Settings(), tmp_path),
-        [ISSUED + timedelta(hours=h) for h in (0, 20, 14)],
-    )
+    workspace = Workspace(Settings(), tmp_path)
+    times = [ISSUED + timedelta(hours=h) for h in (0, 20, 14)]
     for time in times:
         summary = json.dumps({"issued_at_utc": time.isoformat()})
         publish_files(workspace, DAY, time, {"night.json": summary, "plan.csv": str(time)})
