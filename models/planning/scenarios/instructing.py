@@ -34,7 +34,8 @@ class Instructor:
     def instructions(self) -> Columns:
         """The caps are chosen one peak at a time."""
         situation, end_hour = self.situation, self.hold_hours
-        is_simulated = end_hour > 1 and not situation.site.generators
+        # Instructions for the whole horizon only stand by, and are not worth the time.
+        is_simulated = 1 < end_hour < self._hour_count and not situation.site.generators
         find_rungs = self._all_rungs if is_simulated else self._best_rung
         end_step = end_hour * situation.scenarios.time_grid.steps_per_hour
         peaks_kw, best, later = [peak.value.expected_kw for peak in situation.peaks], {}, None
