@@ -57,7 +57,7 @@ def report(bills: pl.DataFrame) -> None:
         gained = (rows["intraday"] - rows["tuned_rule"]).sum() / (100 - rows["tuned_rule"]).sum()
         print(f"Of the way, {name}: mean {rows['way'].mean():.0f} %, pooled {100 * gained:.0f} %")
     rises = bills.sort("hours").select(
-        (100 * pl.col(name).diff() / most).over("site", "tariff").max()
+        (100 * pl.col(name).diff() / most).over("site", "tariff").max().alias(name)
         for name in ("nightly", "intraday")
     )
     print("The bill's largest rise with a larger battery, in points:", rises.row(0, named=True))

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...plant.instructions import IMPORT_CAP, Columns
 from ...series.time_grid import Floats
+from ..scenario_set import ScenarioSet
 from .candidates import Later, cheapest, rules
 from .situation import Situation
 from .thresholds import choose_instructions
@@ -18,6 +20,8 @@ from .valuation.peak_value import Ladder
 _RUNGS = 8
 _MOST_LADDERS = 3
 _SCENARIOS = 45
+_LASTING_HOURS, _FORESEEN_SHARE = 12, 0.4
+"""Hourly plans foresee this share of an error's mean over so many hours, that far ahead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +110,17 @@ class Instructor:
     @cached_property
     def _valuation(self) -> Valuation:
         situation, hour_count = self.situation, self._hour_count
-        scenarios, (chosen, weights) = situation.scenarios, _representatives(situation)
-        steps_kw = scenarios.net_load_kw[chosen].reshape(len(chosen), hour_count, -1)
+        chosen, weights = _representatives(situation)
+        scenarios = situation.scenarios.select(chosen)
+        if situation.peaks and self.every_hours == 1 and self.hold_hours < hour_count:
+            scenarios = _less_what_will_be_foreseen(scenarios, weights)
+        steps_kw = scenarios.net_load_kw.reshape(len(chosen), hour_count, -1)
         lengths = np.ones(hour_count)
         lengths[0] -= situation.horizon.first_step / steps_kw.shape[-1]
         since = np.arange(hour_count) - self.hold_hours
         return Valuation(
             situation.site,
-            Hours(scenarios.hourly.select(chosen), steps_kw, lengths, weights),
+            Hours(scenarios.hourly, steps_kw, lengths, weights),
             situation.storage,
             self.decided,
             (since >= 0) & (since % self.every_hours == 0),
@@ -140,3 +147,14 @@ def _representatives(situation: Situation) -> tuple[np.ndarray, Floats]:
     places = np.arange(_SCENARIOS + 1)
     edges = places + (count - _SCENARIOS) * places**3 // _SCENARIOS**3
     return worst_first[(edges[:-1] + edges[1:]) // 2], np.diff(edges) / count
+
+
+def _less_what_will_be_foreseen(scenarios: ScenarioSet, weights: Floats) -> ScenarioSet:
+    """An error that lasts for many hours shows early, and later plans will adjust to it. The
+    backward pass learns nothing, and would hold a reserve for all of it. Short ones stay whole."""
+    count = scenarios.time_grid.steps_per_hour
+    errors_kw = scenarios.net_load_kw - weights @ scenarios.net_load_kw
+    lasting_kw = uniform_filter1d(errors_kw, _LASTING_HOURS * count, axis=1)
+    leads = np.arange(errors_kw.shape[1]) / count
+    shares = np.interp(leads, [1, _LASTING_HOURS], [0, _FORESEEN_SHARE])
+    return scenarios.with_more_load(-shares * lasting_kw)
