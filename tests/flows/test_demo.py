@@ -25,4 +25,8 @@ def test_the_demo_runs_every_stage(cli, home, prefect_server):
     assert (reads.shape, reads.sum()) == ((9, 24), 8 * 9)
     assert len(pl.read_csv(folder / "proposed_prices.csv")) == 24
     assert "Network check" in Path(summary["report_html"]).read_text()
-    assert summary["operation"]["strategies"]["nightly"]["saving_against_rule"] > 0
+    # A full battery is worth more than two weeks' saving, so what is left counts: at the fuel
+    # price of the cheapest turbine, less a tenth for the losses.
+    ours, theirs = (summary["operation"]["strategies"][name] for name in ("nightly", "rule"))
+    left_kwh = ours["stored_at_end_kwh"] - theirs["stored_at_end_kwh"]
+    assert ours["saving_against_rule"] + 0.9 * 0.26 * left_kwh > 0

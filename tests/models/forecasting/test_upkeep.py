@@ -46,7 +46,7 @@ def test_three_days_after_a_lasting_change_the_forecast_has_followed(model, chan
     own = forecast_with_record(model, target_of(grid), day(CHANGE + 3)).values
     assert mae(followed[-1], grid[CHANGE + 3]) < 0.2 * grid[CHANGE + 3].mean()
     assert mae(followed[-1], grid[CHANGE + 3]) <= mae(own[-1], grid[CHANGE + 3])
-    np.testing.assert_array_equal(followed[:-4], own[:-4])
+    np.testing.assert_allclose(followed[:-4], own[:-4], atol=1e-6)  # plans get six decimals
 
 
 def alarms(model, grid, last_day, count):
