@@ -1,7 +1,7 @@
 """The cases of the matrix: real sites, each with tariffs and batteries that it does not have.
 
 The planner was developed on the cases of `DEVELOPMENT`, which lie in earlier months. Those of
-`HELD_OUT` were run once it was frozen.
+`HELD_OUT` are for judging it.
 """
 
 import os
