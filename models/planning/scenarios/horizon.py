@@ -1,7 +1,7 @@
 """The steps that one plan looks at, with their forecast and their scenarios."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from ...forecasting.by_lead import LeadForecast
 from ...plant.conditions import Conditions
 from ...series.time_grid import Floats, TimeGrid
+from ..planner import HORIZON
 from ..prices import PriceScenarios, draw_prices
 from ..scenario_set import ScenarioSet
 
-HOURS = 37
-"""Whole clock hours, so that at least 36 lie ahead of any step."""
+HOURS = HORIZON // timedelta(hours=1) + 1
+"""Whole clock hours, so that all of `HORIZON` lies ahead of any step."""
 
 
 @dataclass(frozen=True, eq=False)
